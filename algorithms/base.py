@@ -1,0 +1,153 @@
+"""What all algorithms share: identity, help, checking options, and running a workflow inside QGIS."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+    QgsProcessingParameterDefinition,
+)
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QIcon
+
+from ..core import dependencies
+from ..core.about import PACKAGE_FOLDER
+from ..core.errors import Cancelled, NoisewiseError
+from ..core.progress import Progress
+from ..core.settings import use_settings
+from .inputs import Inputs
+from .outputs import Outputs
+from .settings import stored_settings
+from .translation import tr
+
+
+def _group_titles() -> dict[str, str]:
+    return {
+        "classification": tr("Classification"),
+        "accuracy": tr("Accuracy"),
+        "noise": tr("Noise"),
+        "radar_edges": tr("Radar edges"),
+        "targets": tr("Targets and anomalies"),
+        "texture": tr("Texture"),
+        "support": tr("Support"),
+    }
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """An algorithm's file name is its id, and its folder is its group.
+
+    The toolbox must load without numba or scikit-learn, so `execute` imports its workflow when it runs. At the
+    top of the file, import from `core` only options and other modules that need no more than Python itself.
+    """
+
+    help_page = "index"  # in help/, without the extension
+    needs: tuple[dependencies.Dependency, ...] = dependencies.ESSENTIAL
+
+    def displayName(self) -> str:
+        raise NotImplementedError
+
+    def summary(self) -> str:
+        """What it does and when to use it, as plain paragraphs."""
+        raise NotImplementedError
+
+    def keywords(self) -> str:
+        """Search words, separated by commas."""
+        raise NotImplementedError
+
+    def declare(self) -> list[Any]:
+        """Parameters and number outputs, in the dialog's order."""
+        raise NotImplementedError
+
+    def options(self, given: Inputs) -> Any:
+        """The workflow's options. Making them checks them, so the dialog can refuse before any work."""
+        return None
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        """Call one workflow, then hand its results to `outputs`."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return type(self).__module__.split(".")[-1]
+
+    def groupId(self) -> str:
+        return type(self).__module__.split(".")[-2]
+
+    def group(self) -> str:
+        return _group_titles()[self.groupId()]
+
+    def tags(self) -> list[str]:
+        return [word.strip() for word in self.keywords().split(",")]
+
+    def shortDescription(self) -> str:
+        return self.summary().split(". ")[0].split("\n")[0].rstrip(".") + "."
+
+    def shortHelpString(self) -> str:
+        return escape(self.summary(), quote=False)
+
+    def helpUrl(self) -> str:
+        # The zip carries the manual as HTML too; a checkout has only the Markdown.
+        page = PACKAGE_FOLDER / "help" / f"{self.help_page}.html"
+        return QUrl.fromLocalFile(str(page if page.exists() else page.with_suffix(".md"))).toString()
+
+    def icon(self) -> QIcon:
+        return self.provider().icon() if self.provider() else super().icon()
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        for item in self.declare():
+            if isinstance(item, QgsProcessingOutputDefinition):
+                self.addOutput(item)
+            elif isinstance(item, QgsProcessingParameterDefinition):
+                self.addParameter(item)
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
+        # QGIS 3.22 overlooks a band's default, and refuses BANDS as qgis_process passes them.
+        bands = {"BAND": parameters.get("BAND") or 1, "BANDS": None}
+        accepted, message = super().checkParameterValues({**parameters, **bands}, context)
+        if accepted:
+            try:
+                self.options(Inputs(self, parameters, context, Progress()))
+            except NoisewiseError as error:
+                return False, str(error)
+        return accepted, message
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
+    ) -> dict[str, Any]:
+        feedback = feedback or QgsProcessingFeedback()
+        progress = Progress(
+            on_fraction=lambda fraction: feedback.setProgress(100 * fraction),
+            on_info=feedback.pushInfo,
+            on_warning=feedback.pushWarning,
+            is_cancelled=feedback.isCanceled,
+        )
+        given = Inputs(self, parameters, context, progress)
+        try:
+            dependencies.require(*self.needs)
+            outputs = Outputs(self, parameters, context, given.files())
+            with use_settings(stored_settings()), outputs:
+                self._execute_noting_compilation(given, outputs, progress)
+        except Cancelled:
+            raise QgsProcessingException(tr("Cancelled. No output was written.")) from None
+        except NoisewiseError as error:
+            raise QgsProcessingException(str(error)) from None
+        progress.on_fraction(1.0)
+        return outputs.results
+
+    def _execute_noting_compilation(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        if dependencies.NUMBA not in self.needs:
+            self.execute(given, outputs, progress)
+            return
+        from ..core.jit import on_compile
+
+        log_only = Progress(on_info=progress.on_info)
+        with on_compile(lambda: log_only.info(tr("Compiling for this computer. Later runs start at once."))):
+            self.execute(given, outputs, progress)

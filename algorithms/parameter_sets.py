@@ -1,0 +1,131 @@
+"""Parameters that mean the same in every algorithm that has them."""
+
+from __future__ import annotations
+
+from . import parameters as p
+from .parameters import Parameter
+from .translation import tr
+
+
+def image(label: str = "", one_band: bool = False, optional: bool = False) -> list[Parameter]:
+    """INPUT, BAND or BANDS, NODATA and EXCLUDE, which `Inputs.image` reads."""
+    if one_band:
+        bands = [p.band("BAND", tr("Band"), tr("The band of the image to use."))]
+    else:
+        help_text = tr("The bands to use. By default, all but an alpha band.")
+        bands = p.advanced(p.band("BANDS", tr("Bands"), help_text, several=True))
+    return [
+        p.raster("INPUT", label or tr("Image"), tr("Any raster file that GDAL reads."), optional),
+        *bands,
+        *p.advanced(
+            p.number(
+                "NODATA",
+                tr("Additional nodata value"),
+                tr("One more stored value to treat as nodata, such as the 0 of an untagged border."),
+                None,
+                lowest=None,
+                decimals=6,
+            ),
+            p.features(
+                "EXCLUDE",
+                tr("Areas to leave out"),
+                tr("Polygons, such as land or cloud, whose pixels count as nodata."),
+                [p.POLYGONS],
+            ),
+        ),
+    ]
+
+
+def class_map(label: str = "") -> list[Parameter]:
+    """The parameters of `image`, for a raster of classes."""
+    layer, band, *rest = image(label or tr("Class map"), one_band=True)
+    layer.setHelp(tr("A raster of whole-number classes, from Noisewise or any other program."))
+    return [layer, *p.advanced(band), *rest]
+
+
+def training() -> list[Parameter]:
+    """TRAINING, CLASS_FIELD and TRAINING_RASTER, which `Inputs.labels("TRAINING")` reads."""
+    return [
+        p.features(
+            "TRAINING",
+            tr("Training areas"),
+            tr("Polygons or points of known class. Several spread over the image for each class work best."),
+            [p.POLYGONS, p.POINTS],
+        ),
+        _class_field("TRAINING"),
+        *p.advanced(
+            p.raster(
+                "TRAINING_RASTER",
+                tr("Training raster, in place of areas"),
+                tr("A raster of class codes, with nodata where the class is unknown."),
+                optional=True,
+            )
+        ),
+    ]
+
+
+def reference(with_classes: bool) -> list[Parameter]:
+    """REFERENCE and REFERENCE_RASTER, with CLASS_FIELD where classes matter."""
+    if with_classes:
+        features_help = tr("Polygons or points of known class that were not used for training.")
+        raster_help = tr("A raster of true classes, with nodata where the class is unknown.")
+    else:
+        features_help = tr("Polygons, lines or points that mark what should be detected.")
+        raster_help = tr("A mask that is 0 for the background and anything else for what should be detected.")
+    kinds = [p.POLYGONS, p.LINES, p.POINTS]
+    return [
+        p.features("REFERENCE", tr("Reference features"), features_help, kinds),
+        *([_class_field("REFERENCE")] if with_classes else []),
+        p.raster("REFERENCE_RASTER", tr("Reference raster, in place of features"), raster_help, optional=True),
+    ]
+
+
+def radar_scale() -> Parameter:
+    return p.choice(
+        "SCALE",
+        tr("Radar values are"),
+        tr("Automatic judges from the values and says so in the log. Complex bands are always recognised."),
+        [tr("Automatic"), tr("Amplitude"), tr("Intensity"), tr("Decibels")],
+    )
+
+
+def looks() -> Parameter:
+    return p.number(
+        "LOOKS",
+        tr("Number of looks (0: estimate)"),
+        tr("The speckle's equivalent number of looks: 1 for single-look data, about 5 for Sentinel-1 GRD."),
+        0.0,
+    )
+
+
+def false_alarm(default: float) -> Parameter:
+    return p.number(
+        "FALSE_ALARM",
+        tr("False-alarm probability"),
+        tr("The chance that a pixel of plain background is marked: 0.0001 marks 100 in a million."),
+        default,
+        decimals=10,
+    )
+
+
+def seed() -> Parameter:
+    return p.whole("SEED", tr("Random seed"), tr("The same seed gives the same result."), 1)
+
+
+def reports(main: bool = False) -> list[Parameter]:
+    """OUTPUT_REPORT and OUTPUT_JSON. The dialog makes the page by default if it is the `main` result."""
+    page_help = tr("One self-contained page with the figures and plots.")
+    return [
+        p.file_output("OUTPUT_REPORT", tr("Report"), page_help, "html", optional=True, ticked=main),
+        json_output(),
+    ]
+
+
+def json_output(main: bool = False) -> Parameter:
+    help_text = tr("The figures, for other programs.")
+    return p.file_output("OUTPUT_JSON", tr("Figures as JSON"), help_text, "json", optional=True, ticked=main)
+
+
+def _class_field(layer: str) -> Parameter:
+    help_text = tr("Numbers keep their codes in the map. Names are numbered from 1 in alphabetical order.")
+    return p.field("CLASS_FIELD", tr("Class field"), help_text, layer)

@@ -1,0 +1,124 @@
+"""One way to declare each kind of parameter and output. Every parameter has help."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterBand,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+
+Parameter = Any
+
+POINTS = QgsProcessing.SourceType.TypeVectorPoint
+LINES = QgsProcessing.SourceType.TypeVectorLine
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+
+
+def advanced(*parameters: Parameter) -> list[Parameter]:
+    """The same parameters, hidden until "Advanced" is opened."""
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return list(parameters)
+
+
+def raster(name: str, label: str, help_text: str, optional: bool = False) -> Parameter:
+    return _with_help(QgsProcessingParameterRasterLayer(name, label, optional=optional), help_text)
+
+
+def features(name: str, label: str, help_text: str, kinds: list[Any], optional: bool = True) -> Parameter:
+    return _with_help(QgsProcessingParameterFeatureSource(name, label, kinds, optional=optional), help_text)
+
+
+def field(name: str, label: str, help_text: str, layer: str) -> Parameter:
+    return _with_help(QgsProcessingParameterField(name, label, None, layer, optional=True), help_text)
+
+
+def band(name: str, label: str, help_text: str, several: bool = False) -> Parameter:
+    default = None if several else 1
+    return _with_help(QgsProcessingParameterBand(name, label, default, "INPUT", several, several), help_text)
+
+
+def choice(name: str, label: str, help_text: str, options: list[str]) -> Parameter:
+    """Saved models store the option's number: append, never reorder. The first is the default."""
+    return _with_help(QgsProcessingParameterEnum(name, label, options, defaultValue=0), help_text)
+
+
+def flag(name: str, label: str, help_text: str, default: bool) -> Parameter:
+    return _with_help(QgsProcessingParameterBoolean(name, label, default), help_text)
+
+
+def whole(name: str, label: str, help_text: str, default: int | None, lowest: int | None = 0) -> Parameter:
+    """An integer; optional if `default` is None. Upper limits belong to the options, which can explain them."""
+    kind = QgsProcessingParameterNumber.Type.Integer
+    return _number(QgsProcessingParameterNumber(name, label, kind, default, default is None), help_text, lowest)
+
+
+def number(
+    name: str, label: str, help_text: str, default: float | None, lowest: float | None = 0.0, decimals: int = 3
+) -> Parameter:
+    """A real number; optional if `default` is None."""
+    kind = QgsProcessingParameterNumber.Type.Double
+    parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None)
+    parameter.setMetadata({"widget_wrapper": {"decimals": decimals}})
+    return _number(parameter, help_text, lowest)
+
+
+def text(name: str, label: str, help_text: str, default: str | None = None) -> Parameter:
+    """Text, such as a typed list; optional if `default` is None."""
+    return _with_help(QgsProcessingParameterString(name, label, default, optional=default is None), help_text)
+
+
+def json_file(name: str, label: str, help_text: str, optional: bool = False) -> Parameter:
+    parameter = QgsProcessingParameterFile(name, label, optional=optional, fileFilter="JSON (*.json);;All files (*.*)")
+    return _with_help(parameter, help_text)
+
+
+def raster_output(name: str, label: str, help_text: str, optional: bool = False) -> Parameter:
+    parameter = QgsProcessingParameterRasterDestination(name, label, None, optional, not optional)
+    return _with_help(parameter, help_text)
+
+
+def vector_output(
+    name: str, label: str, help_text: str, kind: Any, optional: bool = False, ticked: bool = False
+) -> Parameter:
+    """`ticked` makes the dialog create an optional output unless the user skips it."""
+    parameter = QgsProcessingParameterFeatureSink(name, label, kind, None, optional, ticked or not optional)
+    return _with_help(parameter, help_text)
+
+
+def file_output(
+    name: str, label: str, help_text: str, extension: str, optional: bool = False, ticked: bool = False
+) -> Parameter:
+    pattern = f"{extension.upper()} files (*.{extension})"
+    parameter = QgsProcessingParameterFileDestination(name, label, pattern, None, optional, ticked or not optional)
+    return _with_help(parameter, help_text)
+
+
+def number_output(name: str, label: str) -> QgsProcessingOutputNumber:
+    return QgsProcessingOutputNumber(name, label)
+
+
+def _number(parameter: Parameter, help_text: str, lowest: float | None) -> Parameter:
+    if lowest is not None:
+        parameter.setMinimum(lowest)
+    return _with_help(parameter, help_text)
+
+
+def _with_help(parameter: Parameter, help_text: str) -> Parameter:
+    parameter.setHelp(help_text)
+    return parameter

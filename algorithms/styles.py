@@ -1,0 +1,136 @@
+"""How outputs are drawn. A style is a function that sets a layer's renderer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsColorRampShader,
+    QgsContrastEnhancement,
+    QgsFillSymbol,
+    QgsLineSymbol,
+    QgsMapLayer,
+    QgsPalettedRasterRenderer,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsReadWriteContext,
+    QgsSingleBandGrayRenderer,
+    QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtXml import QDomDocument
+
+from ..core.raster.legend import REJECTED_COLOUR
+from .translation import tr
+
+if TYPE_CHECKING:
+    from ..core.raster.classmap import ClassCoding
+
+Style = Callable[[Any], None]
+
+_OUR_MARK = "<!-- Noisewise replaces this style whenever it writes the raster again. -->\n"
+_ALERT = "#ff2d55"
+_SCORE_RAMP = ("#000004", "#51127c", "#b73779", "#fc8961", "#fcfdbf")
+
+
+def classes(coding: ClassCoding, show_rejected: bool = False) -> Style:
+    entries = [(entry.code, entry.colour, entry.name) for entry in coding.legend.classes]
+    if show_rejected and coding.rejected is not None:
+        entries.append((coding.rejected, REJECTED_COLOUR, tr("Rejected")))
+    return _paletted(entries)
+
+
+def mask(label: str) -> Style:
+    """Detections in one colour; everything else is transparent."""
+    return _paletted([(1, _ALERT, label)])
+
+
+def score(lowest: float | None = None, highest: float | None = None) -> Style:
+    """A colour ramp between the two values, or over most of the layer's own."""
+
+    def apply(layer: QgsRasterLayer) -> None:
+        low, high = _cut(layer, 0.02, 0.998) if lowest is None or highest is None else (lowest, highest)
+        ramp = QgsColorRampShader(low, high)
+        stops = [(low + (high - low) * i / (len(_SCORE_RAMP) - 1), c) for i, c in enumerate(_SCORE_RAMP)]
+        ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(v, QColor(c), f"{v:.3g}") for v, c in stops])
+        ramp.setSourceColorRamp(ramp.createColorRamp())
+        shader = QgsRasterShader(low, high)
+        shader.setRasterShaderFunction(ramp)
+        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+        renderer.setClassificationMin(low)
+        renderer.setClassificationMax(high)
+        layer.setRenderer(renderer)
+
+    return apply
+
+
+def grey(layer: QgsRasterLayer) -> None:
+    """One band stretched so that a few bright pixels do not darken the rest. Others keep QGIS's default."""
+    if layer.bandCount() > 2:
+        return
+    stretch = QgsContrastEnhancement(layer.dataProvider().dataType(1))
+    stretch.setContrastEnhancementAlgorithm(QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum)
+    low, high = _cut(layer, 0.02, 0.98)
+    stretch.setMinimumValue(low)
+    stretch.setMaximumValue(high)
+    renderer = QgsSingleBandGrayRenderer(layer.dataProvider(), 1)
+    renderer.setContrastEnhancement(stretch)
+    layer.setRenderer(renderer)
+
+
+def outlines(layer: QgsVectorLayer) -> None:
+    """Lines, or polygons without a fill, so that the image shows through."""
+    if layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
+        symbol = QgsLineSymbol.createSimple({"color": _ALERT, "width": "0.7"})
+    else:
+        symbol = QgsFillSymbol.createSimple({"style": "no", "outline_color": _ALERT, "outline_width": "0.5"})
+    layer.setRenderer(QgsSingleSymbolRenderer(symbol))
+
+
+def save_beside(raster_path: str, style: Style) -> None:
+    """Save the style as the raster's .qml, unless the user keeps a style of their own there."""
+    path = Path(raster_path).with_suffix(".qml")
+    # The raster is whole and carries its own palette, so a style that cannot be saved is no failure.
+    with suppress(OSError):
+        if path.exists() and _OUR_MARK.strip().encode() not in path.read_bytes():
+            return
+        options = QgsRasterLayer.LayerOptions(False)
+        options.skipCrsValidation = True
+        layer = QgsRasterLayer(raster_path, "", "gdal", options)
+        if layer.isValid():
+            style(layer)
+            document = QDomDocument()
+            layer.exportNamedStyle(document, QgsReadWriteContext(), QgsMapLayer.StyleCategory.Symbology)
+            path.write_text(document.toString() + _OUR_MARK, encoding="utf-8")
+
+
+def _paletted(entries: list[tuple[int, str, str]]) -> Style:
+    def apply(layer: QgsRasterLayer) -> None:
+        items = [QgsPalettedRasterRenderer.Class(code, QColor(colour), name) for code, colour, name in entries]
+        layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, items))
+
+    return apply
+
+
+def _cut(layer: QgsRasterLayer, lower: float, upper: float) -> tuple[float, float]:
+    """Quantiles of a sample of the pixels. QGIS's own come from a histogram, which bright targets ruin."""
+    import numpy as np
+
+    from ..core.errors import NoisewiseError
+    from ..core.progress import Progress
+    from ..core.raster.image import open_image
+    from ..core.raster.sampling import sample_tiles
+    from ..core.raster.sources import Source
+
+    try:
+        tiles = sample_tiles(open_image(Source(layer.source(), (1,)), Progress()), 64, 64, Progress())
+    except NoisewiseError:
+        return 0.0, 1.0
+    low, high = np.quantile(np.concatenate([tile.values[0][tile.valid] for tile in tiles]), (lower, upper))
+    return float(low), float(high if high > low else low + 1)

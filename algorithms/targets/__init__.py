@@ -1,0 +1,1 @@
+"""The toolbox group “Targets and anomalies”."""

@@ -1,0 +1,1 @@
+"""Accuracy of class maps and detectors against a reference."""

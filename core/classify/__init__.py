@@ -1,0 +1,1 @@
+"""Supervised classification and label filters."""

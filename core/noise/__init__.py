@@ -1,0 +1,1 @@
+"""Estimating, adding and removing noise."""

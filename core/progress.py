@@ -1,0 +1,70 @@
+"""The one channel from a running job to its caller: progress, messages and cancelling."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+from .errors import Cancelled
+
+Item = TypeVar("Item")
+
+
+def _ignore(_: object) -> None:
+    return None
+
+
+def _never() -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`Progress()` is silent and never cancels. Messages are also kept, for the report."""
+
+    on_fraction: Callable[[float], object] = _ignore
+    on_info: Callable[[str], object] = _ignore
+    on_warning: Callable[[str], object] = _ignore
+    is_cancelled: Callable[[], bool] = _never
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    span: tuple[float, float] = (0.0, 1.0)
+
+    def check(self) -> None:
+        """Raise `Cancelled` if the user asked to stop. Call it several times a second."""
+        if self.is_cancelled():
+            raise Cancelled
+
+    def update(self, fraction: float) -> None:
+        """Report how much of this part is done, and check for cancelling."""
+        self.on_fraction(self._overall(fraction))
+        self.check()
+
+    def part(self, start: float, end: float) -> Progress:
+        """A channel for the step that takes this one from `start` to `end`."""
+        return replace(self, span=(self._overall(start), self._overall(end)))
+
+    def each(self, items: Sequence[Item]) -> Iterator[tuple[Item, Progress]]:
+        """Each item with an equal part of this channel."""
+        for index, item in enumerate(items):
+            self.update(index / len(items))
+            yield item, self.part(index / len(items), (index + 1) / len(items))
+
+    def quiet(self) -> Progress:
+        """The same channel without messages, for a step that is repeated."""
+        return replace(self, on_info=_ignore, on_warning=_ignore, notes=[], warnings=[])
+
+    def info(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+            self.on_info(message)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.on_warning(message)
+
+    def _overall(self, fraction: float) -> float:
+        start, end = self.span
+        return start + (end - start) * fraction

@@ -1,0 +1,1 @@
+"""Grids, reading with validity, safe writing, sampling and the tile engine."""

@@ -1,0 +1,75 @@
+"""Reading one raster on another's grid, by nearest neighbour."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from osgeo import osr
+from scipy import ndimage
+
+from ..errors import NoisewiseError
+from ..progress import Progress
+from .gdal_calls import gdal_errors
+from .grid import Grid
+from .tiles import Window
+
+_MOST_NODES = 257
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Where a lattice over the target grid falls in the source raster.
+
+    One lattice serves all tiles, so the result does not depend on them, as GDAL's approximate warp would.
+    """
+
+    source: Window
+    nodes: np.ndarray  # (2, rows, columns): the source's row and column
+    spacing: tuple[float, float]
+
+    def source_pixels(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each pixel of a target window: the source's row, its column, and whether they exist."""
+        at = np.mgrid[window.row : window.bottom, window.column : window.right] + 0.5
+        at /= np.array(self.spacing)[:, None, None]
+        rows, columns = (np.floor(ndimage.map_coordinates(n, at, order=1, mode="nearest") + 1e-6) for n in self.nodes)
+        inside = (rows >= 0) & (rows < self.source.height) & (columns >= 0) & (columns < self.source.width)
+        return np.where(inside, rows, 0).astype(np.int64), np.where(inside, columns, 0).astype(np.int64), inside
+
+
+def align(name: str, source: Grid, target_name: str, target: Grid, progress: Progress) -> Alignment | None:
+    """How to read `source` on the `target` grid. None if they already agree."""
+    if source.same_pixels_as(target):
+        return None
+    if not (source.is_georeferenced and target.is_georeferenced):
+        if source.window != target.window:
+            raise NoisewiseError(
+                f"“{name}” and “{target_name}” differ in size, and cannot be aligned without georeferencing "
+                "on both. Georeference them, or give rasters of the same size."
+            )
+        progress.warn(f"Only one of “{name}” and “{target_name}” is georeferenced: matched pixel for pixel.")
+        return None
+
+    counts = min(target.height + 1, _MOST_NODES), min(target.width + 1, _MOST_NODES)
+    rows, columns = np.mgrid[0 : target.height : counts[0] * 1j, 0 : target.width : counts[1] * 1j]
+    points = target.to_map(np.column_stack([columns.ravel(), rows.ravel()]))
+    if source.map_crs and target.map_crs:
+        points = _reproject(points, target.map_crs, source.map_crs, name)
+    elif source.map_crs or target.map_crs:
+        progress.warn(f"One of “{name}” and “{target_name}” has no CRS, and is assumed to have the other's.")
+    pixels = source.to_pixels(points)
+    if not ((pixels.max(axis=0) > 0).all() and (pixels.min(axis=0) < (source.width, source.height)).all()):
+        raise NoisewiseError(f"“{name}” does not overlap “{target_name}”. Check the CRS and extent of both.")
+    progress.info(f"“{name}” is on another grid, and was aligned to “{target_name}” by nearest neighbour.")
+    nodes = np.ascontiguousarray(pixels[:, ::-1].T).reshape(2, *counts)
+    return Alignment(source.window, nodes, (target.height / (counts[0] - 1), target.width / (counts[1] - 1)))
+
+
+def _reproject(points: np.ndarray, from_wkt: str, to_wkt: str, name: str) -> np.ndarray:
+    references = [osr.SpatialReference(wkt) for wkt in (from_wkt, to_wkt)]
+    for reference in references:
+        reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    if references[0].IsSame(references[1]):
+        return points
+    with gdal_errors(f"“{name}” does not overlap the image in any usable CRS", "Check the CRS of both."):
+        return np.array(osr.CoordinateTransformation(*references).TransformPoints(points.tolist()))[:, :2]

@@ -1,0 +1,213 @@
+"""Class maps as files: their codes, and the names and colours that they carry."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from osgeo import gdal
+
+from ..errors import NoisewiseError
+from ..progress import Progress
+from .class_kernels import count_by_row, look_up, mark_present
+from .engine import map_tiles
+from .gdal_calls import open_dataset
+from .image import Image, open_image
+from .legend import LARGEST_CODE, MAX_CLASSES, REJECTED_COLOUR, REJECTED_NAME, Legend, make_legend
+from .sampling import sample_tiles
+from .sources import Source
+from .tiles import Tile
+from .writer import RasterFormat
+
+# GeoTIFF has no place for category names, so they also go into this metadata item, which stays in the file.
+LEGEND_ITEM = "NOISEWISE_CLASSES"
+# Class indices in a uint8 tile; real classes stay below MAX_CLASSES.
+REJECTED_INDEX, NODATA_INDEX = 254, 255
+
+
+@dataclass(frozen=True)
+class ClassCoding:
+    """How a class map stores its classes, and its two reserved codes."""
+
+    legend: Legend
+    dtype: str
+    nodata: int
+    rejected: int | None
+
+    @classmethod
+    def for_legend(cls, legend: Legend) -> ClassCoding:
+        """The smallest type whose two highest values are free."""
+        lowest, highest = min(legend.codes), max(legend.codes)
+        dtype = "int32" if lowest < 0 or highest > 65533 else "uint16" if highest > 253 else "uint8"
+        return cls(legend, dtype, int(np.iinfo(dtype).max), int(np.iinfo(dtype).max) - 1)
+
+    def raster_format(self) -> RasterFormat:
+        return RasterFormat(self.dtype, self.nodata, ("class",), compress=True, annotate=partial(_annotate, self))
+
+    def code_table(self) -> np.ndarray:
+        """The code for each of the 256 class indices."""
+        table = np.full(256, self.nodata, self.dtype)
+        table[: len(self.legend)] = self.legend.codes
+        table[REJECTED_INDEX] = self.nodata if self.rejected is None else self.rejected
+        return table
+
+
+@dataclass(frozen=True)
+class ClassMap:
+    """A raster of classes, ours or anyone's, with whatever names and colours its file gives."""
+
+    image: Image
+    names: dict[int, str]
+    colours: dict[int, str]
+    rejected: int | None = None
+    declared: tuple[int, ...] = ()  # our own maps list their classes, also those with no pixel
+
+    def aligned_to(self, other: Image, progress: Progress) -> ClassMap:
+        return replace(self, image=self.image.aligned_to(other, progress))
+
+    def legend(self, found_codes: list[int]) -> Legend:
+        codes = {*self.declared, *found_codes} - {self.rejected}
+        require_few_classes(len(codes), self.image.name)
+        names = {code: self.names.get(code) or str(code) for code in codes if code is not None}
+        return make_legend(names, {code: self.colours[code] for code in names if code in self.colours})
+
+
+@dataclass(frozen=True)
+class Census:
+    """Pixels and square metres of each code. `areas` is None for a raster with no CRS."""
+
+    pixels: dict[int, int]
+    areas: dict[int, float] | None
+
+
+def open_class_map(source: Source, progress: Progress) -> ClassMap:
+    """Open one band of classes. A continuous raster is refused from a sample, without reading it all."""
+    image = open_image(replace(source, bands=source.bands[:1] or (1,)), progress, as_stored=True)
+    if image.stored_type != np.uint8:
+        found = [index_classes(tile, image.name)[0] for tile in sample_tiles(image, 64, 16, progress.part(0, 0))]
+        require_few_classes(len(np.unique(np.concatenate(found))), image.name)
+    dataset = open_dataset(image.path, image.name)
+    band = dataset.GetRasterBand(image.bands[0].number)
+    ours = _read_legend(image, band.GetMetadataItem(LEGEND_ITEM))
+    if ours:
+        return ours
+    names = {code: name for code, name in enumerate(band.GetCategoryNames() or ()) if name}
+    palette = image.bands[0].palette
+    colours = {} if palette is None else {code: "#" + bytes(rgba[:3]).hex() for code, rgba in enumerate(palette)}
+    return ClassMap(image, {**_attribute_table_names(band.GetDefaultRAT()), **names}, colours)
+
+
+def index_classes(tile: Tile, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The codes in a class map's tile, ascending, and each pixel's uint8 index in them or `NODATA_INDEX`."""
+    stored = tile.values[0]
+    if stored.dtype not in (np.uint8, np.uint16):
+        return _index_any_type(stored, tile.valid, name)
+    present = np.zeros(np.iinfo(stored.dtype).max + 1, bool)
+    mark_present(stored.ravel(), tile.valid.ravel(), present)
+    codes = np.flatnonzero(present)
+    require_few_classes(len(codes) - 1, name)  # one may be the rejected code
+    table = np.zeros(len(present), np.uint8)
+    table[codes] = np.arange(len(codes))
+    indices = np.empty(stored.shape, np.uint8)
+    look_up(table, stored.ravel(), indices.ravel())
+    if not tile.valid.all():
+        indices[~tile.valid] = NODATA_INDEX
+    return codes, indices
+
+
+def encode_classes(indices: np.ndarray, code_table: np.ndarray) -> np.ndarray:
+    """`code_table[indices]` for uint8 indices, several times faster."""
+    codes = np.empty(indices.shape, code_table.dtype)
+    look_up(code_table, np.ascontiguousarray(indices).ravel(), codes.ravel())
+    return codes
+
+
+def take_census(class_map: ClassMap, progress: Progress) -> Census:
+    row_areas = class_map.image.grid.row_areas()
+    pixels: Counter[int] = Counter()
+    areas: dict[int, float] = {}
+    for window, (codes, counts) in map_tiles(_CountByRow(class_map.image.name), [class_map.image], progress):
+        for code, by_row in zip(codes.tolist(), counts.T, strict=True):
+            pixels[code] += int(by_row.sum())
+            if row_areas is not None:
+                areas[code] = areas.get(code, 0.0) + float(by_row @ row_areas[window.row : window.bottom])
+        require_few_classes(len(pixels) - 1, class_map.image.name)
+    # Rounding hides the order of summation, which follows the tiles.
+    rounded = {code: float(f"{area:.11g}") for code, area in areas.items()}
+    return Census(dict(pixels), None if row_areas is None else rounded)
+
+
+def require_few_classes(count: int, name: str) -> None:
+    if count > MAX_CLASSES:
+        raise NoisewiseError(
+            f"“{name}” has more than {MAX_CLASSES} different values, the limit for classes. "
+            "Choose a class map, not a continuous raster."
+        )
+
+
+@dataclass(frozen=True)
+class _CountByRow:
+    name: str
+    halo = 0
+    bytes_per_pixel = 16
+
+    def __call__(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+        codes, indices = index_classes(tile, self.name)
+        return codes, count_by_row(indices)[:, : len(codes)]
+
+
+def _index_any_type(stored: np.ndarray, valid: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+    codes = np.unique(stored[valid])
+    if stored.dtype.kind == "c" or (codes != np.round(codes)).any() or (np.abs(codes) > LARGEST_CODE + 1).any():
+        raise NoisewiseError(
+            f"“{name}” holds values that are not whole numbers below 2³¹, so they cannot be classes. "
+            "Choose a class map, not a continuous raster."
+        )
+    require_few_classes(len(codes) - 1, name)
+    return codes.astype(np.int64), np.where(valid, np.searchsorted(codes, stored), NODATA_INDEX).astype(np.uint8)
+
+
+def _annotate(coding: ClassCoding, dataset: gdal.Dataset) -> None:
+    band = dataset.GetRasterBand(1)
+    entries = [(entry.code, entry.name, entry.colour) for entry in coding.legend.classes]
+    stored = {"version": 1, "classes": entries, "rejected": coding.rejected}
+    # GDAL unescapes this item as XML once too often in some versions, so it holds no markup characters.
+    band.SetMetadataItem(LEGEND_ITEM, re.sub("[<>&]", lambda m: f"\\u{ord(m[0]):04x}", json.dumps(stored)))
+    if coding.dtype not in ("uint8", "uint16"):
+        return
+    names = [""] * (max(coding.legend.codes, default=0) + 1)
+    table = gdal.ColorTable()
+    if coding.rejected is not None:
+        table.SetColorEntry(coding.rejected, (*bytes.fromhex(REJECTED_COLOUR[1:]), 255))
+        if coding.dtype == "uint8":
+            names += [""] * (coding.rejected + 1 - len(names))
+            names[coding.rejected] = REJECTED_NAME
+    for code, name, colour in entries:
+        table.SetColorEntry(code, (*bytes.fromhex(colour[1:]), 255))
+        names[code] = name
+    band.SetColorTable(table)
+    band.SetCategoryNames(names)
+
+
+def _read_legend(image: Image, text: str | None) -> ClassMap | None:
+    """Our own legend, or None if the file has none or another program has mangled it."""
+    try:
+        stored = json.loads(text or "")
+        names = {int(code): str(name) for code, name, _ in stored["classes"]}
+        colours = {int(code): c for code, _, c in stored["classes"] if re.fullmatch("#[0-9a-f]{6}", c)}
+        rejected = None if stored["rejected"] is None else int(stored["rejected"])
+    except (ValueError, TypeError, KeyError):
+        return None
+    return ClassMap(image, names, colours, rejected, tuple(names))
+
+
+def _attribute_table_names(table: gdal.RasterAttributeTable | None) -> dict[int, str]:
+    if table is None or (name := table.GetColOfUsage(gdal.GFU_Name)) < 0:
+        return {}
+    value = table.GetColOfUsage(gdal.GFU_MinMax)
+    rows = range(table.GetRowCount())
+    return {row if value < 0 else table.GetValueAsInt(row, value): table.GetValueAsString(row, name) for row in rows}

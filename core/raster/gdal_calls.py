@@ -1,0 +1,50 @@
+"""Calling GDAL without changing its exception mode or configuration, which belong to all of QGIS."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from osgeo import gdal, ogr
+
+from ..errors import NoisewiseError
+
+
+@contextmanager
+def gdal_errors(what: str, remedy: str) -> Iterator[None]:
+    """Turn any GDAL failure on this thread into the refusal "`what`: GDAL's cause. `remedy`"."""
+    failures: list[str] = []
+
+    def collect(level: int, _number: int, message: str) -> None:
+        if level >= gdal.CE_Failure:
+            failures.append(message)
+
+    gdal.PushErrorHandler(collect)
+    try:
+        yield
+    except RuntimeError as error:
+        failures.append(str(error))
+    except (AttributeError, TypeError, ValueError):
+        # With exceptions off, a failed call returns None and the next line trips over it.
+        if not failures:
+            raise
+    finally:
+        gdal.PopErrorHandler()
+    if failures:
+        raise NoisewiseError(f"{what}: {failures[0].strip().rstrip('.')}. {remedy}")
+
+
+def open_dataset(path: str, name: str) -> gdal.Dataset:
+    with gdal_errors(f"Cannot open the raster “{name}”", "Check that the file exists and is whole."):
+        dataset = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+        if dataset is None:
+            raise RuntimeError("GDAL does not recognise it")
+    if dataset.RasterCount == 0:
+        raise NoisewiseError(f"“{name}” has no bands of its own. Choose one of its sub-datasets.")
+    return dataset
+
+
+def memory_vectors() -> ogr.DataSource:
+    """An empty vector dataset in memory. GDAL 3.11 moved the driver from "Memory" to "MEM"."""
+    driver = "MEM" if int(gdal.VersionInfo()) >= 3_110_000 else "Memory"
+    return ogr.GetDriverByName(driver).CreateDataSource("")

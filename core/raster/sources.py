@@ -1,0 +1,33 @@
+"""What a workflow is given to read: plain data that needs neither GDAL nor QGIS."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import Union
+
+Label = Union[int, float, str, None]  # noqa: UP007 (the toolbox must load on QGIS's Python 3.9)
+
+
+@dataclass(frozen=True)
+class Features:
+    """Geometries as WKB in the raster's CRS, with a class label each where classes matter."""
+
+    geometries: tuple[bytes, ...]
+    labels: tuple[Label, ...] = ()
+    name: str = "features"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A raster that GDAL can open, and which of its pixels count."""
+
+    path: str
+    bands: tuple[int, ...] = ()  # numbered from 1; empty: all but alpha
+    nodata: float | None = None  # besides the file's own
+    exclude: Features | None = None
+    name: str = ""  # for messages; empty: the file's name
+
+    @property
+    def title(self) -> str:
+        return self.name or os.path.basename(self.path)

@@ -1,0 +1,157 @@
+"""Writing a raster tile by tile. Give it a path from `Staging`, so that only a whole file gets its name."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ..errors import NoisewiseError
+from ..progress import Progress
+from .gdal_calls import gdal_errors
+from .grid import Grid
+from .tiles import Window
+
+MASK_NODATA = 255
+_BLOCK = 256
+_FLUSH_BYTES = 4 * 2**20
+_MOST_UNFLUSHED_BYTES = 96 * 2**20
+_REMEDY = "Check that the disk has room and that the format can hold this data; GeoTIFF (.tif) always can."
+
+
+@dataclass(frozen=True)
+class RasterFormat:
+    """What an output holds. `annotate` adds a palette, scale or metadata to the new dataset."""
+
+    dtype: str
+    nodata: float | None
+    band_names: tuple[str, ...] = ("",)
+    compress: bool = False  # worth it for classes and masks; on noisy floats it costs sevenfold the time
+    annotate: Callable[[gdal.Dataset], None] | None = None
+
+
+def float_format(*band_names: str) -> RasterFormat:
+    """Scores and measurements: Float32 with NaN for nodata."""
+    return RasterFormat("float32", np.nan, band_names)
+
+
+def mask_format(name: str = "detected") -> RasterFormat:
+    """Byte: 1 detected, 0 not, 255 nodata."""
+    return RasterFormat("uint8", MASK_NODATA, (name,), compress=True)
+
+
+class RasterWriter:
+    """A context manager. The format follows the extension; tiles are expected in reading order."""
+
+    def __init__(self, path: str, grid: Grid, content: RasterFormat, progress: Progress) -> None:
+        self._path, self._grid, self._content, self._progress = path, grid, content, progress
+        self._what = f"Cannot write “{Path(path).name}”"
+        self._driver = _driver_for(path)
+        self._tiff = path if self._driver == "GTiff" else path + ".tiles.tif"
+        self._dataset: gdal.Dataset = None
+        self._unflushed = 0
+
+    def __enter__(self) -> RasterWriter:
+        content, grid = self._content, self._grid
+        dtype, bands = np.dtype(content.dtype), len(content.band_names)
+        size = grid.height * grid.width * bands * dtype.itemsize
+        if not content.compress and size > shutil.disk_usage(Path(self._path).parent).free:
+            raise NoisewiseError(
+                f"{self._what}: it needs {size / 2**20:,.0f} MB, and the disk has no room. Choose another disk."
+            )
+        # Without the photometric option, a fourth Byte band would be tagged as alpha.
+        options = ["TILED=YES", "BIGTIFF=IF_SAFER"]
+        options += ["INTERLEAVE=BAND", "PHOTOMETRIC=MINISBLACK"] if bands > 1 else []
+        options += ["COMPRESS=DEFLATE", "ZLEVEL=1"] if content.compress else []
+        kind = gdal_array.NumericTypeCodeToGDALTypeCode(dtype.type)
+        with gdal_errors(self._what, _REMEDY):
+            dataset = gdal.GetDriverByName("GTiff").Create(self._tiff, grid.width, grid.height, bands, kind, options)
+            grid.apply_to(dataset)
+            for number, name in enumerate(content.band_names, 1):
+                dataset.GetRasterBand(number).SetDescription(name)
+                if content.nodata is not None:
+                    dataset.GetRasterBand(number).SetNoDataValue(float(content.nodata))
+            if content.annotate:
+                content.annotate(dataset)
+        self._dataset = dataset
+        return self
+
+    def write(self, window: Window, array: np.ndarray) -> None:
+        """Write (rows, columns) or (bands, rows, columns)."""
+        planes = array.reshape(-1, *window.shape) if array.ndim == 2 else array
+        with gdal_errors(self._what, _REMEDY):
+            for number, plane in enumerate(planes, 1):
+                self._dataset.GetRasterBand(number).WriteArray(plane, window.column, window.row)
+            self._unflushed += array.nbytes
+            # Flush whole blocks only: a compressed block that is written twice takes its room twice.
+            if self._unflushed > (_FLUSH_BYTES if self._ends_blocks(window) else _MOST_UNFLUSHED_BYTES):
+                self._dataset.FlushCache()
+                self._unflushed = 0
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if error is not None:
+            self._abandon()
+            return
+        try:
+            with gdal_errors(self._what, _REMEDY):
+                self._dataset.FlushCache()
+                if self._tiff != self._path:
+                    self._convert()
+                self._dataset = None
+        finally:
+            self._abandon()
+            self._progress.check()
+        if self._tiff != self._path:
+            for leftover in (self._tiff, self._tiff + ".aux.xml"):
+                Path(leftover).unlink(missing_ok=True)
+
+    def _ends_blocks(self, window: Window) -> bool:
+        if window.bottom % _BLOCK and window.bottom < self._grid.height:
+            return False
+        return window.right == self._grid.width or not (window.row % _BLOCK or window.right % _BLOCK)
+
+    def _convert(self) -> None:
+        def keep_going(*_: object) -> int:
+            return not self._progress.is_cancelled()
+
+        driver = gdal.GetDriverByName(self._driver)
+        lossless = ["REVERSIBLE=YES", "QUALITY=100"] if self._driver == "JP2OpenJPEG" else []
+        copy = driver.CreateCopy(self._path, self._dataset, strict=1, options=lossless, callback=keep_going)
+        if copy is None:
+            raise RuntimeError(f"the {self._driver} format refused it")
+        copy.FlushCache()
+
+    def _abandon(self) -> None:
+        if self._dataset is None:
+            return
+        # Closing fills every unwritten block, which for a large image would delay cancelling by seconds.
+        # GDAL skips that for a dataset that it is to delete.
+        if hasattr(self._dataset, "MarkSuppressOnClose"):
+            self._dataset.MarkSuppressOnClose()
+        gdal.PushErrorHandler("CPLQuietErrorHandler")
+        try:
+            self._dataset = None
+        finally:
+            gdal.PopErrorHandler()
+
+
+def _driver_for(path: str) -> str:
+    extension = os.path.splitext(path)[1].lower().lstrip(".")
+    if extension in ("tif", "tiff", ""):
+        return "GTiff"
+    # These would change the values, or point at pixels that are not kept.
+    if extension not in ("jpg", "jpeg", "webp", "vrt"):
+        for driver in map(gdal.GetDriver, range(gdal.GetDriverCount())):
+            about = driver.GetMetadata() or {}
+            writes = gdal.DCAP_RASTER in about and (gdal.DCAP_CREATE in about or gdal.DCAP_CREATECOPY in about)
+            if writes and extension in about.get(gdal.DMD_EXTENSIONS, "").split():
+                return driver.ShortName
+    raise NoisewiseError(f"Cannot write “{Path(path).name}”: .{extension} cannot hold exact pixels. Use .tif.")

@@ -1,0 +1,1 @@
+"""HTML, JSON and CSV reports, and their plots."""

@@ -1,0 +1,65 @@
+"""The Processing provider: its algorithms, and its entries under Processing options."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from processing.core.ProcessingConfig import ProcessingConfig, Setting
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from .. import algorithms
+from ..algorithms import settings
+from ..algorithms.base import Algorithm
+from ..algorithms.translation import tr
+from ..core.about import version
+
+
+class NoisewiseProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "noisewise"
+
+    def name(self) -> str:
+        return "Noisewise"
+
+    def versionInfo(self) -> str:
+        return version()
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return str(Path(__file__).with_name("icon.svg"))
+
+    def load(self) -> bool:
+        ProcessingConfig.settingIcons[self.name()] = self.icon()
+        for name, label, default, kind in (
+            (settings.THREADS, tr("Threads (0: one for each core)"), 0, Setting.INT),
+            (settings.TILE, tr("Tile side in pixels (0: automatic)"), 0, Setting.INT),
+            (settings.SCHEDULER, tr("Dask scheduler address (empty: this computer)"), "", Setting.STRING),
+        ):
+            setting = Setting(self.name(), name, label, default, valuetype=kind)
+            ProcessingConfig.addSetting(setting)
+            setting.read()
+        self.refreshAlgorithms()
+        return True
+
+    def unload(self) -> None:
+        for name in (settings.THREADS, settings.TILE, settings.SCHEDULER):
+            ProcessingConfig.removeSetting(name)
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in _algorithm_classes():
+            self.addAlgorithm(algorithm())
+
+
+def _algorithm_classes() -> Iterator[type[Algorithm]]:
+    """Every algorithm defined in a group's folder."""
+    for found in pkgutil.walk_packages(algorithms.__path__, algorithms.__name__ + "."):
+        for member in vars(importlib.import_module(found.name)).values():
+            defined_here = isinstance(member, type) and member.__module__ == found.name
+            if defined_here and issubclass(member, Algorithm) and member is not Algorithm:
+                yield member

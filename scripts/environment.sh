@@ -1,0 +1,67 @@
+# Sourced by the other scripts: installs what is missing and points Python and QGIS at this checkout.
+# All state lives under NOISEWISE_HOME, so the checkout and the user's QGIS profile stay as they are.
+
+root="$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)"
+home="${NOISEWISE_HOME:-${XDG_CACHE_HOME:-$HOME/.cache}/noisewise-dev}"
+system_python=/usr/bin/python3 # the one QGIS is built against; PATH may hold another
+
+install_system_packages() {
+    local package missing=() as_root=()
+    for package in qgis python3-qgis qgis-providers python3-gdal python3-numpy python3-scipy \
+        python3-matplotlib python3-venv ca-certificates git; do
+        dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+    done
+    [ ${#missing[@]} -eq 0 ] && return
+    echo "Installing ${missing[*]}"
+    [ "$(id -u)" -eq 0 ] || as_root=(sudo)
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
+
+install_python_packages() {
+    local wanted
+    wanted="$(cat "$root/requirements-dev.txt"; dpkg-query -W python3-numpy python3-scipy python3-qgis)"
+    [ "$(cat "$venv/installed" 2>/dev/null)" = "$wanted" ] && return
+    echo "Preparing the virtual environment in $venv"
+    "$system_python" -m venv --system-site-packages "$venv"
+    # QGIS and GDAL are compiled against the system's NumPy, so pip must not replace it.
+    "$system_python" -I - >"$venv/constraints.txt" <<'PYTHON'
+import numpy, scipy
+from qgis.core import Qgis
+print(f"numpy=={numpy.__version__}\nscipy=={scipy.__version__}")
+print("pytest-qgis==2.1.0" if Qgis.QGIS_VERSION_INT < 33400 else "")
+PYTHON
+    "$venv/bin/python" -I -m pip install -q -c "$venv/constraints.txt" -r "$root/requirements-dev.txt"
+    echo "$wanted" >"$venv/installed"
+}
+
+link_plugin() {
+    mkdir -p "$plugins" "$profile/profiles/default/QGIS"
+    [ -L "$plugins/noisewise" ] || ln -s "$root" "$plugins/noisewise"
+    local settings="$profile/profiles/default/QGIS/QGIS3.ini"
+    [ -f "$settings" ] || printf '[PythonPlugins]\nnoisewise=true\nprocessing=true\n' >"$settings"
+}
+
+mkdir -p "$home"
+checkout="$home/checkout-$(printf %s "$root" | cksum | cut -d' ' -f1)"
+plugins="$checkout/plugins"
+profile="$checkout/profile"
+{
+    flock 9
+    install_system_packages
+    python_name="$(basename "$(readlink -f "$system_python")")"
+    venv="$home/venv-$python_name"
+    install_python_packages
+    link_plugin
+} 9>"$home/lock" >&2
+
+export PYTHONPATH="$plugins:$venv/lib/$python_name/site-packages:/usr/share/qgis/python/plugins${PYTHONPATH:+:$PYTHONPATH}"
+export PYTHONPYCACHEPREFIX="${PYTHONPYCACHEPREFIX:-$home/bytecode}"
+export QGIS_PLUGINPATH="$plugins"
+export QGIS_CUSTOM_CONFIG_PATH="$profile"
+export QT_QPA_PLATFORM="${QT_QPA_PLATFORM:-offscreen}"
+if [ -z "${XDG_RUNTIME_DIR:-}" ]; then
+    export XDG_RUNTIME_DIR="$home/runtime"
+    install -d -m 700 "$XDG_RUNTIME_DIR"
+fi

@@ -1,0 +1,76 @@
+"""Time each job file to file, warm, beside its peer in the same run, and print a Markdown table."""
+
+import argparse
+import importlib
+import pkgutil
+import re
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from .harness import REPEATS, PeerMissing, time_ours
+from .scenes import DataMissing, Scenes
+
+
+def all_jobs():
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        if module.name.startswith("jobs_"):
+            yield from importlib.import_module(f".{module.name}", __package__).JOBS
+
+
+@cache
+def peer_seconds(peer, scenes):
+    return peer.seconds(scenes)
+
+
+def measure(job, scenes, arguments):
+    """The job's table row, and whether it met its target."""
+    try:
+        parameters = job.parameters(scenes)
+    except DataMissing:
+        return [job.name, "not run: set NOISEWISE_DATA", *[""] * 5], True
+    ours = time_ours(job.algorithm, parameters, arguments.repeats)
+    floor = f"{ours['floor']:.2f}" if ours["floor"] > 0 else ""
+    row = [job.name, f"{ours['seconds']:.2f}", floor, f"{ours['peak']:.0f}"]
+    if arguments.threads:
+        single = time_ours(job.algorithm, parameters, arguments.repeats, threads=1)["seconds"]
+        return [*row, "itself on one thread", f"{single:.2f}", f"{single / ours['seconds']:.2f}x"], True
+    if job.peer is None or arguments.no_peers:
+        return [*row, "", "", ""], True
+    try:
+        theirs = peer_seconds(job.peer, scenes)
+    except PeerMissing:
+        return [*row, job.peer.name, "not run: not installed", ""], True
+    ratio = theirs / ours["seconds"]
+    met = job.target is None or ratio >= job.target
+    target = f" (target {job.target:g}{'' if met else ', missed'})" if job.target else ""
+    return [*row, job.peer.name, f"{theirs:.2f}", f"{ratio:.1f}x{target}"], met
+
+
+def main():
+    parser = argparse.ArgumentParser("scripts/bench", description=__doc__)
+    parser.add_argument("pattern", nargs="?", default="", help="run the jobs whose name or algorithm matches")
+    parser.add_argument("--size", type=int, default=Scenes.size, help="side of the scenes in pixels")
+    parser.add_argument("--striped", action="store_true", help="striped, compressed inputs")
+    parser.add_argument("--no-peers", action="store_true", help="time Noisewise alone")
+    parser.add_argument("--threads", action="store_true", help="compare with one thread, not with the peer")
+    parser.add_argument("--repeats", type=int, default=REPEATS, help="warm runs; 0 times the first run")
+    parser.add_argument("--folder", type=Path, help="keep the scenes here for later runs")
+    arguments = parser.parse_args()
+
+    print("| Job | Seconds | Floor | Peak MiB | Peer | Its seconds | Ratio |\n|---|--:|--:|--:|---|--:|---|")
+    all_met = True
+    with tempfile.TemporaryDirectory(prefix="noisewise-bench-") as scratch:
+        scenes = Scenes((arguments.folder or Path(scratch)).absolute(), arguments.size, arguments.striped)
+        scenes.folder.mkdir(parents=True, exist_ok=True)
+        for job in all_jobs():
+            chosen = re.search(arguments.pattern, f"{job.name} {job.algorithm}", re.IGNORECASE)
+            if chosen and (job.scales or scenes.size == Scenes.size):
+                row, met = measure(job, scenes, arguments)
+                print("| " + " | ".join(row) + " |", flush=True)
+                all_met &= met
+    return 0 if all_met else 1
+
+
+sys.exit(main())

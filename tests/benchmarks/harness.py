@@ -1,0 +1,68 @@
+"""What a benchmark job is, and how ours and its peer are timed."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .scenes import Scenes
+
+REPEATS = 3
+
+
+class PeerMissing(Exception):
+    """The peer is not installed; its row says so."""
+
+
+@dataclass(frozen=True)
+class Peer:
+    name: str
+    seconds: Callable[[Scenes], float]  # for as many pixels as our job has
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    algorithm: str
+    parameters: Callable[[Scenes], dict]
+    peer: Peer | None = None
+    target: float | None = None  # how many times faster than the peer
+    scales: bool = True  # whether its input grows with --size
+
+
+def time_ours(algorithm, parameters, repeats=REPEATS, threads=None):
+    """Seconds of the best warm run, the floor, and the peak MiB of a QGIS process that does nothing else."""
+    request = json.dumps({"algorithm": algorithm, "parameters": parameters, "repeats": repeats}, default=str)
+    environment = {**os.environ, **({"NOISEWISE_THREADS": str(threads)} if threads else {})}
+    done = subprocess.run(
+        [sys.executable, "-m", "benchmarks.child", request], env=environment, capture_output=True, text=True
+    )
+    if not done.stdout.strip().endswith("}"):
+        raise RuntimeError(f"{algorithm} failed:\n{done.stderr[-2000:]}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def time_call(function, repeats=1):
+    best = float("inf")
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+def run_peer(*command):
+    """Run a peer's program outside our Python environment, and return what it printed."""
+    if not shutil.which(command[0]):
+        raise PeerMissing(command[0])
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    environment["PATH"] = "/usr/bin:" + environment["PATH"]
+    return subprocess.run(list(map(str, command)), env=environment, check=True, capture_output=True, text=True).stdout
+
+
+def time_otb(application, *arguments):
+    return time_call(lambda: run_peer(f"otbcli_{application}", *arguments))

@@ -1,0 +1,73 @@
+"""Classification and label filters, beside GRASS and Orfeo ToolBox."""
+
+import tempfile
+from pathlib import Path
+
+from osgeo import gdal
+
+from .harness import Job, Peer, run_peer, time_otb, time_ours
+from .scenes import AMAZON
+
+TRAINING = str(AMAZON / "training.gpkg")
+
+
+def classifying(**options):
+    def parameters(scenes):
+        training = {"TRAINING": TRAINING, "CLASS_FIELD": "class"}
+        return {"INPUT": scenes.optical(), **training, "OUTPUT": scenes.output(), **options}
+
+    return parameters
+
+
+def speckled_map(scenes):
+    def make(path):
+        time_ours("classify", classifying(METHOD=1, CONTEXT=0)(scenes), repeats=0)
+        layout = ["COMPRESS=DEFLATE"] if scenes.striped else ["TILED=YES"]
+        gdal.Translate(path, scenes.output(), creationOptions=layout).FlushCache()
+
+    return scenes.made("classes.tif", make)
+
+
+def filtering(**options):
+    return lambda scenes: {"INPUT": speckled_map(scenes), "OUTPUT": scenes.output(), **options}
+
+
+def grass(train, classify):
+    """Time the classifying module alone: import, training and export are not counted."""
+
+    def seconds(scenes):
+        script = f"""set -e
+            r.in.gdal input='{scenes.optical()}' output=band
+            g.region raster=band.1
+            v.in.ogr -o input='{TRAINING}' output=areas
+            v.to.rast input=areas output=areas use=attr attribute_column=class_id
+            i.group group=g subgroup=g input=band.1,band.2,band.3,band.4,band.5,band.6
+            {train} trainingmap=areas group=g subgroup=g signaturefile=s
+            date +%s.%N
+            {classify} group=g subgroup=g signaturefile=s output=map --quiet
+            date +%s.%N
+        """
+        with tempfile.TemporaryDirectory(dir=scenes.folder) as folder:
+            Path(folder, "job.sh").write_text(script)
+            project = ["-c", scenes.optical(), f"{folder}/project"]
+            start, end = run_peer("grass", *project, "--exec", "bash", f"{folder}/job.sh").split()[-2:]
+        return float(end) - float(start)
+
+    return Peer(f"GRASS {classify}", seconds)
+
+
+def otb_majority(scenes):
+    files = ["-io.in", speckled_map(scenes), "-io.out", scenes.output("peer.tif"), "uint8"]
+    return time_otb("ClassificationMapRegularization", *files, "-ip.radius", 2)
+
+
+MAXLIK, SMAP = grass("i.gensig", "i.maxlik"), grass("i.gensigset", "i.smap")
+MAJORITY = Peer("OTB ClassificationMapRegularization", otb_majority)
+
+JOBS = [
+    Job("Gaussian, per pixel", "classify", classifying(METHOD=1, CONTEXT=0), MAXLIK, 5),
+    Job("Johnson SB, per pixel", "classify", classifying(CONTEXT=0), MAXLIK, 3),
+    Job("Johnson SB with context (default)", "classify", classifying(), SMAP, 6),
+    Job("5 × 5 majority", "filterclasses", filtering(METHOD=1, WINDOWS="5"), MAJORITY, 10),
+    Job("Extended median, three passes (default)", "filterclasses", filtering()),
+]
