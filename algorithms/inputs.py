@@ -90,13 +90,16 @@ class Inputs:
             )
         return Source(layer.source().split("|")[0], name=layer.name())
 
+    def require_labels(self, name: str) -> None:
+        """Refuse unless exactly one of the features `name` and the raster `name`_RASTER is given."""
+        if self.has(name) == self.has(f"{name}_RASTER"):
+            which = "not both" if self.has(name) else "since both are empty"
+            raise NoisewiseError(f"Give either {name} (features) or {name}_RASTER, {which}.")
+
     def labels(self, name: str, field: str | None = "CLASS_FIELD") -> Features | Source:
         """The features of `name` with the classes in `field`, or else the raster `name`_RASTER."""
-        raster = f"{name}_RASTER"
-        if self.has(name) == self.has(raster):
-            which = "not both" if self.has(name) else "since both are empty"
-            raise NoisewiseError(f"Give either {name} (features) or {raster}, {which}.")
-        return self.raster(raster) if self.has(raster) else self.features(name, field)
+        self.require_labels(name)
+        return self.features(name, field) if self.has(name) else self.raster(f"{name}_RASTER")
 
     def features(self, name: str, field: str | None = None) -> Features:
         """Features in the CRS of INPUT, honouring a selection, with the labels in the parameter `field`."""

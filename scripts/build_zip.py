@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
-import markdown
+import markdown  # type: ignore[import-untyped]
 
 from noisewise.core.about import PACKAGE_FOLDER, version
 from noisewise.core.report.page import html_document

@@ -51,7 +51,8 @@ def align(name: str, source: Grid, target_name: str, target: Grid, progress: Pro
         return None
 
     counts = min(target.height + 1, _MOST_NODES), min(target.width + 1, _MOST_NODES)
-    rows, columns = np.mgrid[0 : target.height : counts[0] * 1j, 0 : target.width : counts[1] * 1j]
+    down, across = np.linspace(0, target.height, counts[0]), np.linspace(0, target.width, counts[1])
+    rows, columns = np.meshgrid(down, across, indexing="ij")
     points = target.to_map(np.column_stack([columns.ravel(), rows.ravel()]))
     if source.map_crs and target.map_crs:
         points = _reproject(points, target.map_crs, source.map_crs, name)

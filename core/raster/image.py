@@ -35,6 +35,7 @@ class Image:
     name: str
     grid: Grid
     bands: tuple[Band, ...]
+    band_count: int  # in the file
     storage: Storage
     alpha_bands: tuple[int, ...] = ()
     excluded: Shapes | None = None
@@ -55,6 +56,9 @@ class Image:
 
     def open(self) -> ImageReader:
         return ImageReader(self)
+
+    def with_bands(self, bands: tuple[Band, ...]) -> Image:
+        return replace(self, bands=bands)
 
     def aligned_to(self, other: Image, progress: Progress) -> Image:
         """This raster on the other's grid, by nearest neighbour."""
@@ -83,7 +87,8 @@ def open_image(source: Source, progress: Progress, as_stored: bool = False) -> I
     grid = Grid.of(dataset)
     bands = tuple(_describe_band(dataset, number, source.nodata) for number in numbers)
     excluded = place_features(source.exclude, grid, progress) if source.exclude else None
-    image = Image(path, name, grid, bands, _describe_storage(dataset, bands), alpha_bands, excluded, as_stored)
+    storage = _describe_storage(dataset, bands)
+    image = Image(path, name, grid, bands, dataset.RasterCount, storage, alpha_bands, excluded, as_stored)
     if not as_stored and _has_zero_border(image):
         progress.warn(
             f"“{name}” has zeros along its border, and they count as data. If they are empty pixels, set "

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SERIES_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b52ab", "#5b6770")
 PAGE_INCHES = 9.0
@@ -18,7 +20,7 @@ def new_figure(
 ) -> tuple[Figure, list[Any]]:
     """A figure and its axes in reading order."""
     rows = math.ceil(panels / columns)
-    figure = Figure(figsize=(width, panel_height * rows), dpi=130, constrained_layout=True)
+    figure = _blank_figure(width, panel_height * rows, constrained_layout=True)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
     for axis in axes:
         axis.set_prop_cycle(color=SERIES_COLOURS)
@@ -28,6 +30,29 @@ def new_figure(
         axis.set_axisbelow(True)
         axis.tick_params(labelsize=8.5)
     return figure, axes
+
+
+def strip_figure(panels: int) -> tuple[Figure, list[Any]]:
+    """Rows of small plots with only an x axis. The layout is fixed, which is several times faster to draw."""
+    columns = math.ceil(panels / math.ceil(panels / 7))
+    rows = math.ceil(panels / columns)
+    figure = _blank_figure(min(PAGE_INCHES, 2.4 * columns), 1.35 * rows)
+    figure.subplots_adjust(0.015, 0.19 / rows, 0.985, 1 - 0.17 / rows, wspace=0.14, hspace=0.62)
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+    for axis in axes:
+        for side in ("top", "right", "left"):
+            axis.spines[side].set_visible(False)
+        axis.set_yticks([])
+        axis.locator_params(axis="x", nbins=3)
+        axis.tick_params(labelsize=7.5)
+    return figure, axes
+
+
+def _blank_figure(width: float, height: float, **options: Any) -> Figure:
+    # Imported late: it takes half a second, which a run with no report should not pay.
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), dpi=130, **options)
 
 
 def plain(text: str) -> str:

@@ -1,0 +1,47 @@
+from __future__ import annotations
+
+from ...core.progress import Progress
+from .. import parameter_sets, supervised
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..outputs import Outputs
+from ..translation import tr
+
+
+class AssessAccuracy(Algorithm):
+    help_page = "accuracy"
+
+    def displayName(self) -> str:
+        return tr("Assess map accuracy")
+
+    def summary(self) -> str:
+        return tr(
+            "Compares any class map with reference data, and reports its accuracy and its class areas. Use it "
+            "with reference points or polygons that did not train the map.\n"
+            "With a random sample of points, it also corrects each area for the map's errors and gives its 95% "
+            "interval. Classes are matched by name, or else by code."
+        )
+
+    def keywords(self) -> str:
+        return tr("confusion matrix, error matrix, kappa, validation, F1, area estimation, olofsson, user, producer")
+
+    def declare(self) -> list[p.Parameter]:
+        matrix_help = tr("Map classes in rows, reference classes in columns.")
+        return [
+            *parameter_sets.class_map(),
+            *parameter_sets.reference(with_classes=True),
+            *parameter_sets.reports(main=True),
+            p.file_output("OUTPUT_MATRIX", tr("Confusion matrix"), matrix_help, "csv", optional=True),
+            *supervised.accuracy_outputs(),
+        ]
+
+    def options(self, given: Inputs) -> None:
+        given.require_labels("REFERENCE")
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        from ...core.accuracy.assessment import assess_accuracy
+
+        paths = map(outputs.optional_path, ("OUTPUT_REPORT", "OUTPUT_JSON", "OUTPUT_MATRIX"))
+        confusion = assess_accuracy(given.image(), given.labels("REFERENCE"), progress, *paths).confusion
+        outputs.numbers(OVERALL_ACCURACY=confusion.overall_accuracy, KAPPA=confusion.kappa)

@@ -1,0 +1,62 @@
+from __future__ import annotations
+
+from ...core.progress import Progress
+from ...core.supervised.options import MappingOptions
+from .. import parameter_sets, supervised
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..outputs import Outputs
+from ..translation import tr
+
+
+class ApplyClassifier(Algorithm):
+    help_page = "classify"
+
+    def displayName(self) -> str:
+        return tr("Apply classifier")
+
+    def summary(self) -> str:
+        return tr(
+            "Classifies an image with a saved model. Use it on another scene with the same bands and units as the "
+            "one that the model was trained on.\n"
+            "If this image is noisier, a Johnson SB or Gaussian model widens its classes to suit it."
+        )
+
+    def keywords(self) -> str:
+        return tr("supervised, land cover, model, predict, batch, adapt, noise, texture")
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            *parameter_sets.image(),
+            p.json_file(
+                "MODEL", tr("Trained model"), tr("From “Train classifier”, “Classify image” or “Segment by texture”.")
+            ),
+            supervised.context(),
+            *p.advanced(
+                supervised.reject(),
+                p.flag(
+                    "ADAPT",
+                    tr("Adapt to this image's noise"),
+                    tr("Measures the noise and widens the classes by what the training image did not have."),
+                    True,
+                ),
+            ),
+            *supervised.map_outputs(),
+        ]
+
+    def options(self, given: Inputs) -> MappingOptions:
+        return supervised.mapping_options(given)
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        from ...core.classify.workflow import apply_classifier
+
+        mapping, model, confidence = (
+            self.options(given),
+            given.file("MODEL") or "",
+            outputs.optional_path("OUTPUT_CONFIDENCE"),
+        )
+        result = apply_classifier(
+            given.image(), model, outputs.path("OUTPUT"), mapping, progress, confidence, given.flag("ADAPT")
+        )
+        supervised.present(result, outputs, mapping.reject > 0)

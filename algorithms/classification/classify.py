@@ -1,0 +1,49 @@
+from __future__ import annotations
+
+from ...core.classify.options import TrainingOptions
+from ...core.progress import Progress
+from ...core.supervised.options import MappingOptions
+from .. import parameter_sets, supervised
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..outputs import Outputs
+from ..translation import tr
+from .training_parameters import declare_training, training_options
+
+
+class Classify(Algorithm):
+    help_page = "classify"
+
+    def displayName(self) -> str:
+        return tr("Classify image")
+
+    def summary(self) -> str:
+        return tr(
+            "Makes a land-cover map from an image and training areas, in one step. Each pixel's neighbours help "
+            "to decide its class, so noise is removed while clear roads and streams stay.\n"
+            "Ask for the report to get a cross-validated confusion matrix, class areas and a preview on one page."
+        )
+
+    def keywords(self) -> str:
+        return tr("supervised, land cover, classification, maximum likelihood, random forest, johnson, context, noise")
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            *declare_training(),
+            *supervised.map_outputs(),
+            supervised.model_output(optional=True),
+            *parameter_sets.reports(),
+            *supervised.accuracy_outputs(),
+        ]
+
+    def options(self, given: Inputs) -> tuple[TrainingOptions, MappingOptions]:
+        return training_options(given), supervised.mapping_options(given)
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        from ...core.classify.workflow import classify
+
+        options, mapping = self.options(given)
+        products, validation = supervised.products(outputs), supervised.validation_features(given)
+        result = classify(given.image(), given.labels("TRAINING"), products, options, mapping, progress, validation)
+        supervised.present(result, outputs, mapping.reject > 0)

@@ -1,0 +1,47 @@
+from __future__ import annotations
+
+from ...core.classify.options import TrainingOptions
+from ...core.progress import Progress
+from ...core.supervised.options import MappingOptions
+from .. import parameter_sets, supervised
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..outputs import Outputs
+from ..translation import tr
+from .training_parameters import declare_training, training_options
+
+
+class TrainClassifier(Algorithm):
+    help_page = "classify"
+
+    def displayName(self) -> str:
+        return tr("Train classifier")
+
+    def summary(self) -> str:
+        return tr(
+            "Learns classes from an image and training areas, and saves them as a model. Use it to map many "
+            "scenes, dates or tiles with “Apply classifier”.\n"
+            "Context and rejection affect only the accuracy that is measured here; they are not saved."
+        )
+
+    def keywords(self) -> str:
+        return tr("supervised, land cover, signatures, model, fit, random forest, separability, cross-validation")
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            *declare_training(),
+            supervised.model_output(optional=False),
+            *parameter_sets.reports(),
+            *supervised.accuracy_outputs(),
+        ]
+
+    def options(self, given: Inputs) -> tuple[TrainingOptions, MappingOptions]:
+        return training_options(given), supervised.mapping_options(given)
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        from ...core.classify.workflow import classify
+
+        products, validation = supervised.products(outputs, "OUTPUT_MODEL"), supervised.validation_features(given)
+        result = classify(given.image(), given.labels("TRAINING"), products, *self.options(given), progress, validation)
+        supervised.present(result, outputs)

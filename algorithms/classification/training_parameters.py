@@ -1,0 +1,57 @@
+"""The parameters that “Classify image” and “Train classifier” share."""
+
+from __future__ import annotations
+
+from ...core.classify.options import JohnsonFit, Method, Priors, TrainingOptions
+from .. import parameter_sets, supervised
+from .. import parameters as p
+from ..inputs import Inputs
+from ..translation import tr
+
+
+def declare_training() -> list[p.Parameter]:
+    return [
+        *parameter_sets.image(),
+        *parameter_sets.training(),
+        p.choice(
+            "METHOD",
+            tr("Method"),
+            tr(
+                "Johnson SB needs little training and adapts to noise. The forest suits mixed classes and plenty "
+                "of training, and needs scikit-learn. The last option tries all three."
+            ),
+            [tr("Johnson SB"), tr("Gaussian"), tr("Random forest"), tr("Best by cross-validation")],
+        ),
+        supervised.context(),
+        *p.advanced(
+            supervised.validation(),
+            p.choice(
+                "PRIORS",
+                tr("Class priors"),
+                tr("Use the training shares only if the training areas sample the image in proportion."),
+                [tr("Equal"), tr("Shares of the training pixels")],
+            ),
+            supervised.reject(),
+            p.choice(
+                "FIT",
+                tr("Johnson SB fit"),
+                tr("Least squares on the histogram is the published method; it is slower."),
+                [tr("Likelihood"), tr("Least squares on the histogram")],
+            ),
+            p.whole("TREES", tr("Forest: trees"), tr("More are steadier and slower."), TrainingOptions.trees, 1),
+            p.whole("DEPTH", tr("Forest: depth"), tr("The most splits from root to leaf."), TrainingOptions.depth, 1),
+            parameter_sets.seed(),
+        ),
+    ]
+
+
+def training_options(given: Inputs) -> TrainingOptions:
+    given.require_labels("TRAINING")
+    return TrainingOptions(
+        Method(given.choice("METHOD")),
+        Priors(given.choice("PRIORS")),
+        JohnsonFit(given.choice("FIT")),
+        given.whole("TREES"),
+        given.whole("DEPTH"),
+        given.whole("SEED"),
+    )

@@ -1,0 +1,86 @@
+"""Parameters and results that the supervised algorithms share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..core.raster.sources import Features
+from ..core.supervised.options import MappingOptions, Products
+from . import parameters as p
+from . import styles
+from .inputs import Inputs
+from .outputs import Outputs
+from .translation import tr
+
+if TYPE_CHECKING:
+    from ..core.supervised.job import SupervisedResult
+
+
+def context() -> p.Parameter:
+    return p.number(
+        "CONTEXT",
+        tr("Context strength"),
+        tr(
+            "How far a pixel's neighbours sway its class. 1 removes noise and keeps clear thin features, 2 "
+            "smooths more, and 0 classifies each pixel alone."
+        ),
+        MappingOptions.context,
+        decimals=2,
+    )
+
+
+def reject() -> p.Parameter:
+    return p.number(
+        "REJECT",
+        tr("Reject below confidence (0: off)"),
+        tr(
+            "Pixels with less confidence get the class “Rejected”. 0.01 rejects only those unlike every class, "
+            "such as cloud; 0.9 also rejects those in doubt between classes."
+        ),
+        MappingOptions.reject,
+        decimals=6,
+    )
+
+
+def validation() -> p.Parameter:
+    help_text = tr("Independent polygons or points with the same class field, on which accuracy is measured.")
+    return p.features("VALIDATION", tr("Validation areas"), help_text, [p.POLYGONS, p.POINTS])
+
+
+def map_outputs() -> list[p.Parameter]:
+    confidence_help = tr("From 0 to 1: low where classes compete, and where a pixel is unlike all of them.")
+    return [
+        p.raster_output("OUTPUT", tr("Class map"), tr("It carries its class names and colours.")),
+        p.raster_output("OUTPUT_CONFIDENCE", tr("Confidence"), confidence_help, optional=True),
+    ]
+
+
+def model_output(optional: bool) -> p.Parameter:
+    help_text = tr("A file that “Apply classifier” uses on other images.")
+    return p.file_output("OUTPUT_MODEL", tr("Trained model"), help_text, "json", optional)
+
+
+def accuracy_outputs() -> list[p.Parameter]:
+    return [p.number_output("OVERALL_ACCURACY", tr("Overall accuracy")), p.number_output("KAPPA", tr("Kappa"))]
+
+
+def mapping_options(given: Inputs) -> MappingOptions:
+    return MappingOptions(given.number("CONTEXT"), given.number("REJECT"))
+
+
+def validation_features(given: Inputs) -> Features | None:
+    return given.features("VALIDATION", "CLASS_FIELD") if given.has("VALIDATION") else None
+
+
+def products(outputs: Outputs, main: str = "OUTPUT") -> Products:
+    """The files that were asked for. `main` is the one that must be."""
+    outputs.path(main)
+    names = "OUTPUT", "OUTPUT_CONFIDENCE", "OUTPUT_MODEL", "OUTPUT_REPORT", "OUTPUT_JSON"
+    return Products(*map(outputs.optional_path, names))
+
+
+def present(result: SupervisedResult, outputs: Outputs, with_rejected: bool = False) -> None:
+    outputs.style("OUTPUT", styles.classes(result.coding, with_rejected))
+    outputs.style("OUTPUT_CONFIDENCE", styles.score(0, 1))
+    if result.accuracy:
+        outputs.numbers(OVERALL_ACCURACY=result.accuracy.overall_accuracy, KAPPA=result.accuracy.kappa)

@@ -1,0 +1,120 @@
+"""Assessing a class map against a reference, file to report."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import NoisewiseError
+from ..progress import Progress
+from ..raster.classmap import NODATA_INDEX, ClassMap, index_classes, open_class_map, take_census
+from ..raster.engine import map_tiles, plan_tiles
+from ..raster.labels import CLASS, CONTESTED, Labels, open_labels, warn_of_contested
+from ..raster.legend import Legend
+from ..raster.sources import Features, Source
+from ..raster.tiles import Tile
+from ..report.data import write_csv, write_json
+from ..report.page import Page
+from ..staging import Staging
+from . import sections
+from .areas import AdjustedAccuracy, adjust_for_area
+from .confusion import Confusion, confusion_of
+
+
+@dataclass(frozen=True)
+class Assessment:
+    confusion: Confusion
+    areas: sections.MappedAreas
+    adjusted: AdjustedAccuracy
+
+
+def assess_accuracy(
+    source: Source,
+    reference: Features | Source,
+    progress: Progress,
+    report: str | None = None,
+    json: str | None = None,
+    matrix: str | None = None,
+) -> Assessment:
+    """Compare every reference pixel with the map, and write whichever of the three files are named."""
+    class_map = open_class_map(source, progress)
+    labels = open_labels(reference, class_map.image, progress.part(0, 0.1))
+    with Staging([report, json, matrix], class_map.image.files + labels.storage.files) as staging:
+        census = take_census(class_map, progress.part(0.1, 0.4))
+        legend = class_map.legend(list(census.pixels))
+        confusion = _compare(class_map, legend, labels, progress.part(0.4, 0.8))
+        check_matching(confusion, labels.name, source.title, progress)
+        areas = sections.MappedAreas.of(class_map, legend, census)
+        # Strata: the map's classes, reference classes that it lacks, then its rejected pixels.
+        mapped = np.zeros(len(confusion.legend) + 1)
+        mapped[: len(legend)], mapped[-1] = areas.amounts[: len(legend)], areas.amounts[len(legend) :].sum()
+        adjusted = adjust_for_area(np.vstack([confusion.counts, confusion.rejected]), mapped)
+        if adjusted.unsampled_area:
+            progress.warn(
+                f"Map classes covering {adjusted.unsampled_area:,.4g} {areas.unit} have no reference pixel, so "
+                "the area-adjusted estimates leave them out."
+            )
+        progress.info(f"Overall accuracy {confusion.overall_accuracy:.1%}, kappa {confusion.kappa:.3f}.")
+        if report:
+            page = Page("Accuracy assessment", f"“{source.title}” against the reference “{labels.name}”")
+            page.headline(sections.accuracy_headline(confusion))
+            sections.add_map(page, class_map, areas, None, progress.part(0.8, 1))
+            page.heading("Accuracy")
+            sections.add_confusion(page, confusion)
+            sections.add_adjusted(page, confusion.legend, adjusted, mapped, areas.unit)
+            page.log(progress)
+            page.write(staging.path(report))
+        if json:
+            figures = {"map": source.title, "reference": labels.name, **sections.confusion_json(confusion)}
+            figures["areas"] = areas.to_json()
+            figures["area_adjusted"] = sections.adjusted_json(confusion.legend, adjusted, areas.unit)
+            write_json(staging.path(json), "assessaccuracy", figures, progress)
+        if matrix:
+            write_csv(staging.path(matrix), sections.confusion_csv(confusion))
+    return Assessment(confusion, areas, adjusted)
+
+
+def check_matching(confusion: Confusion, reference_name: str, map_name: str, progress: Progress) -> None:
+    """Refuse a reference that shares no class with the map, and warn of any class that the map lacks."""
+    if not confusion.total:
+        raise NoisewiseError(
+            f"No label of “{reference_name}” lies on a valid pixel of “{map_name}”. Check their extents and nodata."
+        )
+    known = len(confusion.legend) - len(confusion.unmapped)
+    unmapped = ", ".join(f"“{name}”" for name in confusion.unmapped[:12])
+    if not confusion.reference_totals[:known].any():
+        raise NoisewiseError(
+            f"No class of “{reference_name}” ({unmapped}) matches a class of “{map_name}” "
+            f"({', '.join(confusion.legend.names[:known][:12])}). Choose a class field that holds the map's names or codes."
+        )
+    if unmapped:
+        progress.warn(f"“{map_name}” has no class {unmapped}, so those reference pixels count as errors.")
+
+
+def _compare(class_map: ClassMap, legend: Legend, labels: Labels, progress: Progress) -> Confusion:
+    operation, layers = _CountPairs(class_map.image.name, len(labels.legend)), [class_map.image, labels]
+    row_of = {code: row for row, code in enumerate([*legend.codes, class_map.rejected])}
+    counts, contested, on_nodata = np.zeros((len(legend) + 1, len(labels.legend)), np.int64), 0, 0
+    windows = labels.narrow(plan_tiles(operation, layers))
+    for _, (codes, pairs, overlapping) in map_tiles(operation, layers, progress, windows):
+        counts[[row_of[code] for code in codes.tolist()]] += pairs[: len(codes)]
+        contested, on_nodata = contested + overlapping, on_nodata + int(pairs[NODATA_INDEX].sum())
+    warn_of_contested(contested, labels, progress)
+    if on_nodata:
+        progress.warn(f"{on_nodata:,} reference pixels lie on nodata in the map and were left out.")
+    return confusion_of(legend, labels.legend, counts[:-1], counts[-1])
+
+
+@dataclass(frozen=True)
+class _CountPairs:
+    name: str
+    classes: int
+    halo = 0
+    bytes_per_pixel = 48
+
+    def __call__(self, tile: Tile, labels: Tile) -> tuple[np.ndarray, np.ndarray, int]:
+        codes, indices = index_classes(tile, self.name)
+        pairs = indices[labels.valid].astype(np.intp) * self.classes + labels.values[CLASS][labels.valid]
+        counts = np.bincount(pairs, minlength=(NODATA_INDEX + 1) * self.classes).reshape(-1, self.classes)
+        return codes, counts, int(labels.values[CONTESTED].sum())

@@ -1,0 +1,214 @@
+"""The two maximum-likelihood rules: Gaussian, and Johnson SB with a heavy tail."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..modelfile import Section
+from ..progress import Progress
+from ..raster.tiles import Tile
+from ..supervised.rule import Evidence
+from ..supervised.samples import Samples
+from . import density_kernels
+from .johnson import DRAWS, JohnsonSB, fit_johnson, widen
+from .moments import class_moments
+from .options import JohnsonFit
+
+# SB's support is bounded, so this share of a Student t gives every pixel a likelihood in every class.
+TAIL_SHARE, TAIL_FREEDOM = 0.02, 4.0
+_BORROWED_GROUPS = 0.7
+# A pixel as far from every class as this share of a Gaussian's own is as likely to be of none.
+_UNFAMILIAR = 1e-9
+
+
+@dataclass(frozen=True)
+class GaussianRule:
+    bands: np.ndarray  # indices of the image's bands that the rule uses
+    means: np.ndarray
+    covariances: np.ndarray
+    method = "gaussian"
+    title = "Gaussian maximum likelihood"
+    halo = 0
+
+    @classmethod
+    def read(cls, file: Section, classes: int, image_bands: int) -> GaussianRule:
+        return GaussianRule(*_read_moments(file, classes, image_bands))
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        # Not memory alone: with many bands, a smaller tile keeps progress and cancelling prompt.
+        return 8 + len(self.means) * len(self.bands) ** 2 // 100
+
+    def to_json(self) -> Mapping[str, Any]:
+        return {"bands": self.bands, "means": self.means, "covariances": self.covariances}
+
+    def evidence(self, tile: Tile, with_familiarity: bool) -> Evidence:
+        values = tile.values.reshape(len(tile.values), -1)
+        scores = self._squared_distances(values)
+        familiarity = None
+        if with_familiarity:
+            limit = np.float32(special.chdtri(len(self.bands), _UNFAMILIAR))
+            familiarity = special.expit((limit - scores.min(axis=0)) / 2).reshape(tile.valid.shape)
+        self._to_log_likelihoods(values, scores)
+        return Evidence(scores.reshape(-1, *tile.valid.shape), familiarity)
+
+    def log_likelihoods(self, pixels: np.ndarray) -> np.ndarray:
+        """(classes, pixels) log densities of (pixels, used bands) values."""
+        values = np.zeros((self.bands.max() + 1, len(pixels)), np.float32)
+        values[self.bands] = pixels.T
+        scores = self._squared_distances(values)
+        self._to_log_likelihoods(values, scores)
+        return scores
+
+    def draw(self, index: int, count: int, generator: np.random.Generator) -> np.ndarray:
+        """(count, used bands) values from one class's density."""
+        root = np.linalg.cholesky(self.covariances[index])
+        return self.means[index] + generator.standard_normal((count, len(root))) @ root.T
+
+    def marginal(self, index: int, band: int, x: np.ndarray) -> np.ndarray:
+        """One class's density in one of the used bands."""
+        variance = self.covariances[index, band, band]
+        return np.exp(-((x - self.means[index, band]) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+
+    def widened(self, variances: np.ndarray, progress: Progress) -> GaussianRule:
+        """The rule for the same image with white noise of these variances added to its bands."""
+        return replace(self, covariances=self.covariances + np.diag(variances[self.bands]))
+
+    @cached_property
+    def _whitened(self) -> tuple[np.ndarray, np.ndarray]:
+        return _whiten(self.covariances)
+
+    def _squared_distances(self, values: np.ndarray) -> np.ndarray:
+        return density_kernels.squared_distances(values, self.bands, self.means.astype(np.float32), self._whitened[0])
+
+    def _to_log_likelihoods(self, values: np.ndarray, scores: np.ndarray) -> None:
+        constants = self._whitened[1] - len(self.bands) / 2 * np.log(2 * np.pi)
+        density_kernels.gaussian_from_distances(constants.astype(np.float32), scores)
+
+
+@dataclass(frozen=True)
+class JohnsonRule(GaussianRule):
+    """The tail has the class's mean, and its covariance as scale."""
+
+    bodies: tuple[JohnsonSB, ...]
+    method = "johnson_sb"
+    title = "Johnson SB maximum likelihood"
+
+    @classmethod
+    def read(cls, file: Section, classes: int, image_bands: int) -> JohnsonRule:
+        bands, means, covariances = _read_moments(file, classes, image_bands)
+        shape = (len(bands),)
+        bodies = tuple(
+            JohnsonSB(
+                body.array("epsilon", shape),
+                body.array("lambda", shape, 1e-30),
+                body.array("gamma", shape, -1e4, 1e4),
+                body.array("eta", shape, 1e-4, 1e4),
+                _positive_definite(body, "correlation", shape * 2),
+            )
+            for body in file.sections("johnson_sb", classes, classes)
+        )
+        return cls(bands, means, covariances, bodies)
+
+    def to_json(self) -> Mapping[str, Any]:
+        bodies = [
+            {"epsilon": b.epsilon, "lambda": b.lam, "gamma": b.gamma, "eta": b.eta, "correlation": b.correlation}
+            for b in self.bodies
+        ]
+        return {**super().to_json(), "johnson_sb": bodies}
+
+    def draw(self, index: int, count: int, generator: np.random.Generator) -> np.ndarray:
+        pixels, mean, tail = self.bodies[index].draw(count, generator), self.means[index], int(TAIL_SHARE * count)
+        stretch = np.sqrt(TAIL_FREEDOM / generator.chisquare(TAIL_FREEDOM, (tail, 1)))
+        pixels[:tail] = mean + (super().draw(index, tail, generator) - mean) * stretch
+        return pixels
+
+    def marginal(self, index: int, band: int, x: np.ndarray) -> np.ndarray:
+        scale = np.sqrt(self.covariances[index, band, band])
+        squares = ((x - self.means[index, band]) / scale) ** 2
+        tail = np.exp(_log_t_factor(1)) / scale * (1 + squares / TAIL_FREEDOM) ** (-(TAIL_FREEDOM + 1) / 2)
+        return (1 - TAIL_SHARE) * self.bodies[index].marginal(band, x) + TAIL_SHARE * tail
+
+    def widened(self, variances: np.ndarray, progress: Progress) -> JohnsonRule:
+        covariances = self.covariances + np.diag(variances[self.bands])
+        bodies = tuple(
+            fit_johnson(widen(body.draw(DRAWS, np.random.default_rng(1)), 1, mean, wider), JohnsonFit.LIKELIHOOD, step)
+            for (body, step), mean, wider in zip(progress.each(self.bodies), self.means, covariances, strict=True)
+        )
+        return replace(self, covariances=covariances, bodies=bodies)
+
+    @cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        marginals = np.array([np.column_stack([b.epsilon, 1 / b.lam, b.gamma, b.eta]) for b in self.bodies])
+        whitenings, log_scales = _whiten(np.array([body.correlation for body in self.bodies]))
+        bodies = log_scales + np.log(marginals[..., 1] * marginals[..., 3] / np.sqrt(2 * np.pi)).sum(axis=1)
+        tails = self._whitened[1] + _log_t_factor(len(self.bands))
+        constants = np.column_stack([bodies + np.log1p(-TAIL_SHARE), tails + np.log(TAIL_SHARE)])
+        return marginals.astype(np.float32), whitenings, constants.astype(np.float32)
+
+    def _to_log_likelihoods(self, values: np.ndarray, scores: np.ndarray) -> None:
+        density_kernels.johnson_from_distances(values, self.bands, *self._tables, TAIL_FREEDOM, scores)
+
+
+def fit_gaussian_rule(samples: Samples, bands: np.ndarray, progress: Progress) -> GaussianRule:
+    moments = class_moments(samples, bands, 0, progress)
+    return GaussianRule(bands, moments.means, moments.covariances)
+
+
+def fit_johnson_rule(samples: Samples, bands: np.ndarray, method: JohnsonFit, progress: Progress) -> JohnsonRule:
+    moments = class_moments(samples, bands, _BORROWED_GROUPS, progress)
+    bodies = []
+    for k, step in progress.each(range(len(samples.legend))):
+        pixels = samples.values[samples.classes == k][:, bands].astype(np.float64)
+        widened = widen(pixels, moments.own_weights[k], moments.means[k], moments.covariances[k])
+        bodies.append(fit_johnson(widened, method, step))
+    return JohnsonRule(bands, moments.means, moments.covariances, tuple(bodies))
+
+
+def theoretical_confusion(rule: GaussianRule, priors: np.ndarray, progress: Progress) -> np.ndarray:
+    """P(map class | true class) per pixel if the fitted densities were exact, with true classes as columns.
+
+    This is the integral of each density over each decision region, taken by sampling.
+    """
+    generator, classes = np.random.default_rng(0), len(priors)
+    count = int(np.clip(2e9 / (classes**2 * len(rule.bands) ** 2), 2000, 40_000))
+    columns = []
+    for index, _ in progress.each(range(classes)):
+        scores = rule.log_likelihoods(rule.draw(index, count, generator)) + np.log(priors)[:, None]
+        columns.append(np.bincount(scores.argmax(axis=0), minlength=classes) / count)
+    return np.column_stack(columns)
+
+
+def _log_t_factor(bands: int) -> float:
+    half = TAIL_FREEDOM / 2
+    return special.gammaln(half + bands / 2) - special.gammaln(half) - bands / 2 * np.log(TAIL_FREEDOM * np.pi)
+
+
+def _whiten(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The kernels' whitening matrices, and the logarithms of their determinants."""
+    inverses = np.tril(np.linalg.inv(np.linalg.cholesky(matrices)))
+    padded = np.pad(inverses, ((0, 0), (0, 0), (0, -inverses.shape[2] % 4)))
+    return np.clip(padded, -1e30, 1e30).astype(np.float32), np.log(inverses.diagonal(axis1=1, axis2=2)).sum(axis=1)
+
+
+def _read_moments(file: Section, classes: int, image_bands: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    bands = file.indices("bands", (None,), 0, image_bands - 1)
+    if not len(bands):
+        raise file.damaged("it uses no band")
+    shape = (classes, len(bands))
+    return bands, file.array("means", shape), _positive_definite(file, "covariances", (*shape, len(bands)))
+
+
+def _positive_definite(file: Section, key: str, shape: tuple[int, ...]) -> np.ndarray:
+    matrices = file.array(key, shape, -1e70, 1e70)
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        raise file.damaged(f"“{key}” is not positive definite") from None
+    return matrices

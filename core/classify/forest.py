@@ -1,0 +1,122 @@
+"""The random forest as stored and applied. It needs no scikit-learn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..modelfile import Section
+from ..raster.tiles import Tile
+from ..supervised.context_kernels import window_means
+from ..supervised.rule import Evidence
+from .forest_kernels import FULL_VOTE, forest_scores, project, quantise
+from .options import MAX_TREES
+
+MAX_LEAVES = 256
+SIDE = 5
+# Shares of votes are softer than likelihoods, so their logarithms are stretched before context weighs them.
+_VOTE_FLOOR, _VOTE_GAIN = 0.02, 2.0
+
+
+@dataclass(frozen=True)
+class Neighbourhoods:
+    """Describes a pixel by its bands, then each band's mean over the valid pixels of 5 × 5."""
+
+    halo = SIDE // 2
+
+    def value_count(self, bands: int) -> int:
+        return 2 * bands
+
+    def describe(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        top, bottom = rows.min() - self.halo, rows.max() + self.halo + 1
+        means = local_means(np.ascontiguousarray(tile.values[:, top:bottom]), tile.valid[top:bottom])
+        return np.vstack([tile.values[:, rows, columns], means[:, rows - top - self.halo, columns - self.halo]]).T
+
+
+def local_means(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    return window_means(values, valid.astype(np.float32), SIDE)
+
+
+@dataclass(frozen=True)
+class ForestFeatures:
+    """What the trees split on: the bands, their local means, and principal components of those means."""
+
+    bands: np.ndarray
+    components: np.ndarray  # (components, bands)
+    centres: np.ndarray
+    spreads: np.ndarray
+
+    def levels(self, values: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """(features, pixels) uint8, from the used bands' (bands, pixels) values and means."""
+        levels, start = np.empty((len(self.centres), values.shape[1]), np.uint8), 0
+        centres, spreads = self.centres.astype(np.float32), self.spreads.astype(np.float32)
+        for planes in (values, means, project(means, self.components.astype(np.float32))):
+            quantise(planes, centres[start:], spreads[start:], levels[start:])
+            start += len(planes)
+        return levels
+
+
+@dataclass(frozen=True)
+class Tree:
+    splits: np.ndarray  # (splits, 4), as `forest_scores` takes them
+    votes: np.ndarray  # (leaves, classes), from 0 to FULL_VOTE
+
+
+@dataclass(frozen=True)
+class ForestRule:
+    features: ForestFeatures
+    trees: tuple[Tree, ...]
+    method = "random_forest"
+    title = "Random forest"
+    halo = SIDE // 2
+
+    @classmethod
+    def read(cls, file: Section, classes: int, image_bands: int) -> ForestRule:
+        bands = file.indices("bands", (None,), 0, image_bands - 1)
+        components = file.array("components", (None, len(bands)))
+        count = 2 * len(bands) + len(components)
+        features = ForestFeatures(
+            bands, components, file.array("centres", (count,)), file.array("spreads", (count,), 1e-30)
+        )
+        trees = []
+        for entry in file.sections("trees", 1, MAX_TREES):
+            votes = entry.indices("votes", (None, classes), 0, FULL_VOTE)
+            splits = entry.indices("splits", (4 * len(votes) - 4,), 0, max(count, MAX_LEAVES)).reshape(-1, 4)
+            if len(votes) > MAX_LEAVES or (splits >= (count, 256, len(votes), len(votes))).any():
+                raise entry.damaged("a tree refers to a feature or leaf that it does not have")
+            trees.append(Tree(splits, votes))
+        return cls(features, tuple(trees))
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        return 8 * len(self.features.centres)
+
+    def to_json(self) -> Mapping[str, Any]:
+        return {**vars(self.features), "trees": [{"splits": t.splits.ravel(), "votes": t.votes} for t in self.trees]}
+
+    def evidence(self, tile: Tile, with_familiarity: bool) -> Evidence:
+        bands = self.features.bands
+        values = tile.values if np.array_equal(bands, np.arange(len(tile.values))) else tile.values[bands]
+        means = local_means(values, tile.valid)
+        own = np.ascontiguousarray(values[:, self.halo : -self.halo, self.halo : -self.halo])
+        scores = self.scores(self.features.levels(own.reshape(len(bands), -1), means.reshape(len(bands), -1)))
+        return Evidence(scores.reshape(-1, *means.shape[1:]))
+
+    def scores(self, levels: np.ndarray) -> np.ndarray:
+        scores = np.empty((self.trees[0].votes.shape[1], levels.shape[1]), np.float32)
+        forest_scores(levels, *self._tables, _VOTE_FLOOR, _VOTE_GAIN, scores)
+        return scores
+
+    @cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        classes = self.trees[0].votes.shape[1]
+        votes = np.zeros((len(self.trees), MAX_LEAVES, classes + -classes % 4), "<u2")
+        for table, tree in zip(votes, self.trees, strict=True):
+            table[: len(tree.votes), :classes] = tree.votes
+        starts = np.cumsum([0, *(len(tree.splits) for tree in self.trees)])
+        splits = np.concatenate([tree.splits for tree in self.trees]).astype(np.uint16)
+        return starts, splits, np.ascontiguousarray(votes.view("<u8").swapaxes(1, 2))

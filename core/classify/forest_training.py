@@ -1,0 +1,102 @@
+"""Growing a random forest with scikit-learn's trees."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..progress import Progress
+from ..settings import current_settings
+from ..supervised.samples import Samples
+from .forest import MAX_LEAVES, ForestFeatures, ForestRule, Tree
+from .forest_kernels import FULL_VOTE
+from .options import TrainingOptions
+
+_COMPONENTS = 6
+_DRAWS_FOR_A_CLASS = 400
+_GAIN_JITTER = 0.03
+_LEAF = 2
+_MF = "sqrt"
+_SPLITTER = "best"
+
+
+def fit_forest(
+    samples: Samples, image_bands: int, bands: np.ndarray, options: TrainingOptions, progress: Progress
+) -> ForestRule:
+    """`samples` are described by `Neighbourhoods`; `bands` are those to use."""
+    values, means = (np.ascontiguousarray(samples.values[:, offset + bands].T) for offset in (0, image_bands))
+    features = _choose_features(bands, values, means, 1 / samples.counts()[samples.classes])
+    members = [np.flatnonzero(samples.classes == k) for k in range(len(samples.legend))]
+    grow = partial(_grow, features, values, means, members, options)
+    pool = ThreadPoolExecutor(current_settings().threads, "noisewise")
+    try:
+        growing = [pool.submit(grow, number) for number in range(options.trees)]
+        return ForestRule(features, tuple(tree.result() for tree, _ in progress.each(growing)))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _choose_features(bands: np.ndarray, values: np.ndarray, means: np.ndarray, weights: np.ndarray) -> ForestFeatures:
+    """Trees split along one feature at a time, so the components let them cut across correlated bands."""
+    covariance = np.atleast_2d(np.cov(means, aweights=weights, bias=True))
+    scale = np.sqrt(covariance.diagonal()) + 1e-30
+    axes = np.linalg.eigh(covariance / np.outer(scale, scale))[1][:, ::-1][:, :_COMPONENTS].T
+    components = axes * np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None] / scale
+    planes = np.vstack([values, means, components @ means])
+    centres = np.average(planes, axis=1, weights=weights)
+    spreads = 2 * np.average(np.abs(planes - centres[:, None]), axis=1, weights=weights)
+    return ForestFeatures(bands, components, centres, np.maximum(spreads, 1e-20))
+
+
+def _grow(
+    features: ForestFeatures,
+    values: np.ndarray,
+    means: np.ndarray,
+    members: list[np.ndarray],
+    options: TrainingOptions,
+    number: int,
+) -> Tree:
+    """One tree, on equally many draws from each class, so that priors can be applied afterwards."""
+    from sklearn.tree import DecisionTreeClassifier
+
+    generator = np.random.default_rng([options.seed, number])
+    drawn = np.concatenate([generator.choice(pixels, _DRAWS_FOR_A_CLASS) for pixels in members])
+    # A class is a little brighter or darker in places that its few training areas do not show.
+    gain = 1 + _GAIN_JITTER * generator.standard_normal(len(drawn), np.float32)
+    levels = features.levels(np.take(values, drawn, axis=1) * gain, np.take(means, drawn, axis=1) * gain)
+    tree = DecisionTreeClassifier(
+        max_depth=options.depth,
+        max_leaf_nodes=MAX_LEAVES,
+        min_samples_leaf=_LEAF,
+        max_features=_MF,
+        splitter=_SPLITTER,
+        random_state=int(generator.integers(2**31)),
+    )
+    return flatten_tree(tree.fit(levels.T, np.repeat(np.arange(len(members)), _DRAWS_FOR_A_CLASS)).tree_)
+
+
+def flatten_tree(tree: Any) -> Tree:
+    """A scikit-learn tree on whole-number levels, in the kernel's form."""
+    left, right, feature, level = (
+        a.tolist() for a in (tree.children_left, tree.children_right, tree.feature, tree.threshold)
+    )
+    splits: list[list[int]] = []
+    leaves: list[int] = []
+
+    def visit(node: int) -> None:
+        if left[node] < 0:
+            leaves.append(node)
+            return
+        split = [feature[node], int(level[node]), len(leaves)]
+        splits.append(split)
+        visit(left[node])
+        split.append(len(leaves))
+        visit(right[node])
+
+    visit(0)
+    shares = tree.value[leaves, 0]
+    votes = np.rint(FULL_VOTE * shares / shares.sum(axis=1, keepdims=True)).astype(np.int64)
+    return Tree(np.array(splits, np.int64).reshape(-1, 4), votes)

@@ -1,0 +1,101 @@
+"""Training a spectral classifier by one method, or by whichever cross-validates best."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..dependencies import SCIKIT_LEARN, require, status_of
+from ..progress import Progress
+from ..raster.image import Image
+from ..raster.labels import Labels
+from ..supervised.job import Training
+from ..supervised.model import Model
+from ..supervised.options import MappingOptions
+from ..supervised.rule import Rule
+from ..supervised.samples import Samples, Spectra, collect_samples, require_two_classes
+from ..supervised.validation import cross_validate
+from .densities import fit_gaussian_rule, fit_johnson_rule
+from .forest import Neighbourhoods
+from .forest_training import fit_forest
+from .moments import informative_bands
+from .options import JohnsonFit, Method, Priors, TrainingOptions
+from .report import Contestant, RuleReport
+
+
+@dataclass(frozen=True)
+class Trainer:
+    """Fits one method to samples whose first values are the bands."""
+
+    options: TrainingOptions
+    band_titles: list[str]
+
+    def __call__(self, samples: Samples, progress: Progress) -> Model:
+        options, bands = self.options, informative_bands(samples, self.band_titles, progress)
+        rule: Rule
+        if options.method == Method.RANDOM_FOREST:
+            rule = fit_forest(samples, len(self.band_titles), bands, options, progress)
+        elif options.method == Method.GAUSSIAN:
+            rule = fit_gaussian_rule(samples, bands, progress)
+        else:
+            rule = fit_johnson_rule(samples, bands, options.johnson_fit, progress)
+        weights = samples.totals if options.priors == Priors.TRAINING_SHARES else np.ones(len(samples.legend))
+        return Model(rule, samples.legend, weights / weights.sum())
+
+
+def train(
+    image: Image, labels: Labels, options: TrainingOptions, mapping: MappingOptions, progress: Progress
+) -> Training:
+    """`mapping` matters only to a contest, which judges each method as it will be used."""
+    methods = _candidates(options.method, progress)
+    describer = Neighbourhoods() if Method.RANDOM_FOREST in methods else Spectra()
+    samples = collect_samples(image, labels, describer, progress.part(0, 0.3 / len(methods)))
+    require_two_classes(samples, labels)
+    progress.info(
+        f"Training on {samples.totals.sum():,} pixels of {len(samples.legend)} classes in {len(image.bands)} bands."
+    )
+    trainers = [Trainer(replace(options, method=method), [band.title for band in image.bands]) for method in methods]
+    progress, contest, best = progress.part(0.3 / len(methods), 1), [], 0
+    if len(trainers) == 1:
+        model = trainers[0](samples, progress)
+    else:
+        for trainer, step in progress.each(trainers):
+            model = trainer(samples, step.part(0, 0.15))
+            contest.append(Contestant(model, cross_validate(image, samples, trainer, mapping, step.part(0.15, 1))))
+        best = _winner(contest, progress)
+        model = contest[best].model
+    details = RuleReport(image, samples, model, contest)
+    crossed = contest[best].result if contest else None
+    return Training(image, labels, samples, model, trainers[best], details, _facts(trainers[best].options), crossed)
+
+
+def _candidates(method: Method, progress: Progress) -> list[Method]:
+    if method == Method.RANDOM_FOREST:
+        require(SCIKIT_LEARN)
+    if method != Method.BEST:
+        return [method]
+    if problem := status_of(SCIKIT_LEARN).problem:
+        progress.warn(f"The forest is out of the contest, because scikit-learn {problem}. Run “Check installation”.")
+        return [Method.JOHNSON_SB, Method.GAUSSIAN]
+    return [Method.JOHNSON_SB, Method.GAUSSIAN, Method.RANDOM_FOREST]
+
+
+def _winner(contest: list[Contestant], progress: Progress) -> int:
+    accuracies = np.array([entry.accuracy for entry in contest])
+    if np.isnan(accuracies).all():
+        progress.warn("No class has two separate training areas, so there was no contest. Johnson SB was used.")
+        return 0
+    best = int(np.nanargmax(accuracies))
+    results = "; ".join(f"{entry.model.rule.title} {entry.accuracy:.1%}" for entry in contest)
+    progress.info(f"Cross-validation chose: {contest[best].model.rule.title}. ({results}.)")
+    return best
+
+
+def _facts(options: TrainingOptions) -> list[tuple[str, str]]:
+    if options.method == Method.RANDOM_FOREST:
+        return [("Trees", f"{options.trees}, up to {options.depth} deep")]
+    if options.method == Method.JOHNSON_SB:
+        by_histogram = options.johnson_fit == JohnsonFit.HISTOGRAM
+        return [("Fit", "least squares on the histogram" if by_histogram else "profile likelihood")]
+    return []

@@ -1,0 +1,50 @@
+"""Context: letting a pixel's neighbours sway its class, without erasing thin features that are clear."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .context_kernels import best_classes, clip_below_best, update_beliefs
+
+_SIDE, _STEPS = 5, 3
+_NEIGHBOUR_WEIGHT = 6.5
+# A pixel may outvote all of its neighbours by this much, which is what keeps a one-pixel road.
+_OWN_MARGIN = 2.0
+# In heavy noise each pixel is nearly undecided, and beliefs that start there settle on whichever class has no
+# near rival. So they start from evidence pooled over a wider window, clipped so that no outlier rules it.
+_POOLED_SIDE, _POOLED_WEIGHT, _POOLED_DEPTH = 11, 20.0, 3.0
+
+
+@dataclass(frozen=True)
+class Context:
+    """Mean-field steps of a Potts model: q ← softmax(ℓ + weight · mean of q over 5 × 5)."""
+
+    strength: float
+
+    @property
+    def halo(self) -> int:
+        return _POOLED_SIDE // 2 + _STEPS * (_SIDE // 2) if self.strength else 0
+
+    def decide(
+        self, scores: np.ndarray, valid: np.ndarray, with_probability: bool
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Each pixel's uint8 class index and its probability, without the halo.
+
+        `scores` are float32 log-likelihoods (classes, rows, columns) with priors added, and are overwritten.
+        """
+        if not self.strength:
+            winners, best = best_classes(scores, 0)
+            if not with_probability:
+                return winners, None
+            scores -= best
+            return winners, 1 / np.exp(np.maximum(scores, -30, out=scores), out=scores).sum(axis=0)
+
+        weights, weight = valid.astype(np.float32), _NEIGHBOUR_WEIGHT * self.strength
+        support = clip_below_best(scores, weights, max(weight, _NEIGHBOUR_WEIGHT) + _OWN_MARGIN, _POOLED_DEPTH)
+        beliefs, margin = np.empty_like(scores), 0
+        for side, step_weight in [(_POOLED_SIDE, _POOLED_WEIGHT * self.strength), *[(_SIDE, weight)] * _STEPS]:
+            update_beliefs(scores, weights, support, margin, side, step_weight, beliefs)
+            support, beliefs, margin = beliefs, support, margin + side // 2
+        return best_classes(support, margin)

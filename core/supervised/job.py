@@ -1,0 +1,193 @@
+"""The course of every supervised job once its method is chosen: map, assess, save and report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..accuracy import sections
+from ..accuracy.assessment import check_matching
+from ..accuracy.confusion import Confusion
+from ..progress import Progress
+from ..raster.classmap import ClassCoding, open_class_map, take_census
+from ..raster.image import Image
+from ..raster.labels import Labels
+from ..raster.sources import Source
+from ..report.data import write_json
+from ..report.page import Page
+from ..staging import Staging
+from .mapping import Classifier, write_class_map
+from .model import Model, record_bands, save_model
+from .options import MappingOptions, Products
+from .samples import Samples, Spectra, collect_samples
+from .validation import BUFFER_PIXELS, CrossValidation, Fit, cross_validate, overlap_share, validate
+
+# Adds a method's own sections to the page, if there is one, and returns its figures for the JSON report.
+Details = Callable[[Page | None, Progress], dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Training:
+    """A trained model, and what is needed to train it again on part of its samples."""
+
+    image: Image
+    labels: Labels
+    samples: Samples
+    model: Model
+    fit: Fit
+    details: Details
+    facts: list[tuple[str, str]] = field(default_factory=list)  # the method's settings, for the report
+    cross_validation: CrossValidation | None = None  # if choosing the method has already made it
+    buffer: int = BUFFER_PIXELS
+
+
+@dataclass(frozen=True)
+class SupervisedResult:
+    model: Model
+    coding: ClassCoding
+    accuracy: Confusion | None = None  # from the validation layer, or else by cross-validation
+
+
+def finish_job(
+    kind: str,
+    training: Training,
+    options: MappingOptions,
+    validation: Labels | None,
+    products: Products,
+    staging: Staging,
+    progress: Progress,
+) -> SupervisedResult:
+    """Make the products that were asked for. `kind` names the JSON report."""
+    image, model = training.image, training.model
+    classifier, reporting = Classifier(model, options), bool(products.report or products.json)
+    mapped_by = 0.0 if not products.class_map else 0.5 if reporting else 0.9 if validation else 1.0
+    if products.class_map:
+        confidence = staging.path(products.confidence) if products.confidence else None
+        write_class_map(image, classifier, staging.path(products.class_map), confidence, progress.part(0, mapped_by))
+    progress = progress.part(mapped_by, 1)
+    if products.model:
+        bands = record_bands(image, progress.part(0, 0.05))
+        save_model(staging.path(products.model), replace(model, bands=bands, image_band_count=image.band_count))
+
+    validated = _validate(training, classifier, validation, progress.part(0.05, 0.2)) if validation else None
+    crossed = training.cross_validation
+    if reporting and crossed is None:
+        crossed = cross_validate(
+            image, training.samples, training.fit, options, progress.part(0.2, 0.6), training.buffer
+        )
+    if crossed and crossed.untested:
+        progress.warn(
+            f"Cross-validation could not test {', '.join(f'“{name}”' for name in crossed.untested)}: a class "
+            f"needs at least two separate {training.labels.group_name}."
+        )
+    accuracy = validated or (crossed.confusion if crossed else None)
+    if accuracy:
+        how = "on the validation features" if validated else "by cross-validation"
+        progress.info(f"Overall accuracy {how}: {accuracy.overall_accuracy:.1%}, kappa {accuracy.kappa:.3f}.")
+    if reporting and crossed:
+        report = _Report(training, options, crossed, validated, validation.name if validation else "")
+        report.write(kind, products, staging, progress.part(0.6, 1))
+    return SupervisedResult(model, ClassCoding.for_legend(model.legend), accuracy)
+
+
+def _validate(training: Training, classifier: Classifier, labels: Labels, progress: Progress) -> Confusion:
+    reference = collect_samples(training.image, labels, Spectra(), progress.part(0, 0.3))
+    if (shared := overlap_share(training.samples, reference)) > 0.01:
+        progress.warn(f"{shared:.0%} of the pixels of “{labels.name}” also trained the model, so they flatter it.")
+    confusion = validate(training.image, classifier, reference, progress.part(0.3, 1))
+    check_matching(confusion, labels.name, training.labels.name, progress)
+    return confusion
+
+
+@dataclass(frozen=True)
+class _Report:
+    training: Training
+    options: MappingOptions
+    crossed: CrossValidation
+    validated: Confusion | None
+    validation_name: str
+
+    def write(self, kind: str, products: Products, staging: Staging, progress: Progress) -> None:
+        training, accuracy = self.training, self.validated or self.crossed.confusion
+        title = "Classification report" if products.class_map else "Training report"
+        page = Page(title, f"“{training.image.name}”, trained on “{training.labels.name}”") if products.report else None
+        figures = self._figures(accuracy)
+        if page and accuracy:
+            (_, overall), *others = sections.accuracy_headline(accuracy)
+            page.headline([(f"Overall accuracy, {'' if self.validated else 'cross-'}validated", overall), *others])
+        if products.class_map:
+            class_map = open_class_map(Source(staging.path(products.class_map)), progress)
+            census = take_census(class_map, progress.part(0, 0.1))
+            areas = sections.MappedAreas.of(class_map, training.model.legend, census)
+            figures["areas"] = areas.to_json()
+            if page:
+                sections.add_map(page, class_map, areas, training.image, progress.part(0.1, 0.4))
+        if page:
+            self._add_accuracy(page)
+            self._add_training(page)
+        figures |= training.details(page, progress.part(0.4, 1))
+        if page and products.report:
+            page.log(progress)
+            page.write(staging.path(products.report))
+        if products.json:
+            write_json(staging.path(products.json), kind, figures, progress)
+
+    def _figures(self, accuracy: Confusion | None) -> dict[str, Any]:
+        training, crossed = self.training, self.crossed
+        samples = training.samples
+        counts = zip(samples.legend.classes, samples.totals, samples.group_counts(), training.model.priors, strict=True)
+        folds = {"folds": crossed.folds, "held_out": training.labels.group_name, "untested_classes": crossed.untested}
+        return {
+            "image": training.image.name,
+            "bands": [band.number for band in training.image.bands],
+            "method": training.model.rule.method,
+            "context": self.options.context,
+            "reject": self.options.reject,
+            "accuracy_from": None if not accuracy else "validation" if self.validated else "cross_validation",
+            **(sections.confusion_json(accuracy) if accuracy else {"overall_accuracy": None, "kappa": None}),
+            "cross_validation": folds | sections.confusion_json(crossed.confusion) if crossed.confusion else None,
+            "training": [
+                {"code": entry.code, "name": entry.name, "pixels": round(pixels), "groups": groups, "prior": prior}
+                for entry, pixels, groups, prior in counts
+            ],
+        }
+
+    def _add_accuracy(self, page: Page) -> None:
+        groups = self.training.labels.group_name
+        if self.validated:
+            page.heading("Accuracy on the validation features")
+            page.text(f"The map was compared with “{self.validation_name}”.")
+            sections.add_confusion(page, self.validated)
+        page.heading("Accuracy by cross-validation")
+        if self.crossed.confusion is None:
+            page.text(f"There is none, because no class has two separate {groups}. Add more, or a validation layer.")
+            return
+        page.text(
+            f"The training {groups} were dealt into {self.crossed.folds} sets. Each set was classified by a model "
+            "trained on the others, so no pixel was judged by a model that had seen it or its neighbours. Training "
+            "areas are usually clear examples, so the whole map may be less accurate than this."
+        )
+        sections.add_confusion(page, self.crossed.confusion)
+
+    def _add_training(self, page: Page) -> None:
+        training, options = self.training, self.options
+        samples, bands = training.samples, training.image.bands
+        page.heading("Method and training")
+        page.facts(
+            [
+                ("Rule", training.model.rule.title),
+                *training.facts,
+                ("Bands", ", ".join(b.name or str(b.number) for b in bands) if len(bands) <= 24 else str(len(bands))),
+                ("Context", f"strength {options.context:g}" if options.context else "none"),
+                ("Rejection", f"confidence below {options.reject:g}" if options.reject else "none"),
+            ]
+        )
+        counts = zip(samples.legend.classes, samples.group_counts(), samples.totals, training.model.priors, strict=True)
+        page.table(
+            ["Class", training.labels.group_name.capitalize(), "Training pixels", "Prior"],
+            [
+                [sections.class_cell(c), f"{groups:,}", f"{pixels:,.0f}", f"{prior:.3f}"]
+                for c, groups, pixels, prior in counts
+            ],
+        )

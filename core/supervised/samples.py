@@ -1,0 +1,188 @@
+"""Labelled pixels of an image: all of them, or a fair sample that the image and labels alone determine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ..errors import NoisewiseError
+from ..progress import Progress
+from ..raster.engine import map_tiles, plan_tiles
+from ..raster.image import Image
+from ..raster.labels import CLASS, CONTESTED, GROUP, Labels, warn_of_contested
+from ..raster.legend import Legend
+from ..raster.random import position_keys
+from ..raster.sampling import read_window
+from ..raster.tiles import Tile, Window
+
+MOST_FOR_A_CLASS = 20_000
+_MOST_VALUES = 8_000_000
+
+
+class Describer(Protocol):
+    """What a method measures at a pixel."""
+
+    @property
+    def halo(self) -> int: ...
+
+    def value_count(self, bands: int) -> int: ...
+
+    def describe(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """(pixels, values) float32 at these positions in the tile's arrays. NaN marks an unusable pixel."""
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """Describes a pixel by its bands."""
+
+    halo = 0
+
+    def value_count(self, bands: int) -> int:
+        return bands
+
+    def describe(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return tile.values[:, rows, columns].T
+
+
+@dataclass(frozen=True)
+class Samples:
+    legend: Legend
+    values: np.ndarray  # (pixels, values)
+    classes: np.ndarray  # indices in the legend
+    groups: np.ndarray  # the feature or block that each pixel came from
+    positions: np.ndarray  # (pixels, 2): row, column
+    totals: np.ndarray  # each class's usable pixels, of which these are a sample
+
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.classes, minlength=len(self.legend))
+
+    def group_counts(self) -> np.ndarray:
+        return np.array([len(np.unique(self.groups[self.classes == k])) for k in range(len(self.legend))])
+
+    def weights(self) -> np.ndarray:
+        """How many labelled pixels each sample stands for."""
+        return (self.totals / np.maximum(self.counts(), 1))[self.classes]
+
+    def where(self, chosen: np.ndarray) -> Samples:
+        """These pixels, with a legend of only the classes that they have."""
+        present, classes = np.unique(self.classes[chosen], return_inverse=True)
+        totals = np.bincount(classes, self.weights()[chosen])
+        legend = self.legend.subset(present)
+        return Samples(legend, self.values[chosen], classes, self.groups[chosen], self.positions[chosen], totals)
+
+    def thinned(self, most_for_a_class: int) -> Samples:
+        """A fair sample of these."""
+        return self.where(_lowest_keys(self.classes, self.positions, most_for_a_class))
+
+
+def collect_samples(image: Image, labels: Labels, describer: Describer, progress: Progress) -> Samples:
+    """Read the labelled pixels. A class with no usable pixel is dropped with a warning."""
+    classes, width = len(labels.legend), describer.value_count(len(image.bands))
+    most = int(np.clip(_MOST_VALUES // (classes * width), 200, MOST_FOR_A_CLASS))
+    operation = _Collect(describer, classes, most, 16 * len(image.bands) + 48)
+    windows = labels.narrow(plan_tiles(operation, [image, labels]))
+    found = _Found.nothing(classes, width)
+    for _, part in map_tiles(operation, [image, labels], progress, windows):
+        found = found.joined(part, most)
+    found = found.limited(most)
+    warn_of_contested(found.contested, labels, progress)
+    for index in np.flatnonzero(found.totals == 0):
+        cause = _why_lost(image, found.lost.get(index))
+        progress.warn(f"The class “{labels.legend.names[index]}” of “{labels.name}” was dropped: {cause}.")
+    if not found.totals.any():
+        raise NoisewiseError(
+            f"No label of “{labels.name}” lies on a valid pixel of “{image.name}”. Check the nodata value, the "
+            "chosen bands and the excluded areas."
+        )
+    present, indices = np.unique(found.table[:, 0], return_inverse=True)
+    groups, positions = found.table[:, 1], found.table[:, 2:]
+    return Samples(labels.legend.subset(present), found.values, indices, groups, positions, found.totals[present])
+
+
+def require_two_classes(samples: Samples, labels: Labels) -> None:
+    if len(samples.legend) < 2:
+        raise NoisewiseError(
+            f"“{labels.name}” has only one class on the image, “{samples.legend.names[0]}”. "
+            "Add training areas of at least one more class, or check the class field."
+        )
+
+
+@dataclass(frozen=True)
+class _Found:
+    parts: tuple[tuple[np.ndarray, np.ndarray], ...]  # values, and a table of class, group, row and column
+    totals: np.ndarray
+    contested: int
+    lost: dict[int, tuple[int, int]]  # for a class, its first labelled pixel that is unusable
+
+    @classmethod
+    def nothing(cls, classes: int, width: int) -> _Found:
+        return cls(((np.empty((0, width), np.float32), np.empty((0, 4), np.int64)),), np.zeros(classes, int), 0, {})
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.concatenate([values for values, _ in self.parts])
+
+    @property
+    def table(self) -> np.ndarray:
+        return np.concatenate([table for _, table in self.parts])
+
+    def joined(self, other: _Found, most: int) -> _Found:
+        lost = {**other.lost, **{k: min(at, other.lost.get(k, at)) for k, at in self.lost.items()}}
+        both = _Found(self.parts + other.parts, self.totals + other.totals, self.contested + other.contested, lost)
+        return both.limited(most) if sum(len(t) for _, t in both.parts) > 2 * most * len(self.totals) else both
+
+    def limited(self, most: int) -> _Found:
+        table = self.table
+        kept = _lowest_keys(table[:, 0], table[:, 2:], most)
+        return replace(self, parts=((self.values[kept], table[kept]),))
+
+
+@dataclass(frozen=True)
+class _Collect:
+    describer: Describer
+    classes: int
+    most: int
+    bytes_per_pixel: int
+
+    @property
+    def halo(self) -> int:
+        return self.describer.halo
+
+    def __call__(self, tile: Tile, labels: Tile) -> _Found:
+        rows, columns = np.nonzero(labels.core(labels.valid))
+        classes, groups = (labels.core(labels.values[band])[rows, columns] for band in (CLASS, GROUP))
+        table = np.column_stack([classes, groups, rows + tile.window.row, columns + tile.window.column])
+        rows, columns = rows + self.halo, columns + self.halo
+        usable = tile.valid[rows, columns]
+        # Describing a few thousand at a time bounds memory when a description is long, as a patch is.
+        kept = _Found.nothing(self.classes, self.describer.value_count(len(tile.values)))
+        for start in range(0, len(rows), 32768):
+            part = slice(start, start + 32768)
+            values = self.describer.describe(tile, rows[part], columns[part])
+            usable[part] &= np.isfinite(values).all(axis=1)
+            kept = kept.joined(replace(kept, parts=((values[usable[part]], table[part][usable[part]]),)), self.most)
+        lost_classes, first = np.unique(classes[~usable], return_index=True)
+        lost = {int(k): (int(at[2]), int(at[3])) for k, at in zip(lost_classes, table[~usable][first], strict=True)}
+        totals = np.bincount(classes[usable], minlength=self.classes)
+        return _Found(kept.limited(self.most).parts, totals, int(labels.core(labels.values[CONTESTED]).sum()), lost)
+
+
+def _lowest_keys(classes: np.ndarray, positions: np.ndarray, most: int) -> np.ndarray:
+    """Indices of up to `most` pixels of each class, in an order that depends on their positions alone."""
+    order = np.argsort(position_keys(positions[:, 0], positions[:, 1]))
+    order = order[np.argsort(classes[order].astype(np.uint8), kind="stable")]
+    in_order = classes[order]
+    return order[np.arange(len(order)) - np.searchsorted(in_order, in_order) < most]
+
+
+def _why_lost(image: Image, position: tuple[int, int] | None) -> str:
+    if position is None:
+        return "it covers no pixel of the image on its own"
+    pixel = Window(*position, 1, 1)
+    alone = [replace(image, bands=(band,), excluded=None) for band in image.bands[:32]]
+    missing = [one.bands[0].title for one in alone if not read_window(one, pixel).valid.all()]
+    if not missing:
+        return "its pixels are excluded, or too near nodata or the border"
+    return "it lies wholly on nodata in " + ("every band" if len(missing) == len(alone) > 1 else ", ".join(missing))
