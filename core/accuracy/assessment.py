@@ -86,7 +86,8 @@ def check_matching(confusion: Confusion, reference_name: str, map_name: str, pro
     if not confusion.reference_totals[:known].any():
         raise NoisewiseError(
             f"No class of “{reference_name}” ({unmapped}) matches a class of “{map_name}” "
-            f"({', '.join(confusion.legend.names[:known][:12])}). Choose a class field that holds the map's names or codes."
+            f"({', '.join(confusion.legend.names[:known][:12])}). "
+            "Choose a class field that holds the map's names or codes."
         )
     if unmapped:
         progress.warn(f"“{map_name}” has no class {unmapped}, so those reference pixels count as errors.")

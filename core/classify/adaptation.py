@@ -29,4 +29,11 @@ def adapt_model(model: Model, sigmas: np.ndarray, progress: Progress) -> Model:
         )
         return model
     progress.info(f"The model was adapted to more noise in {np.count_nonzero(extra)} bands ({change}).")
-    return replace(model, rule=model.rule.widened(extra, progress))
+    return widen_model(model, extra, progress)
+
+
+def widen_model(model: Model, variances: np.ndarray, progress: Progress) -> Model:
+    """The model for its training image with white noise of these variances added, if its rule can tell."""
+    return (
+        replace(model, rule=model.rule.widened(variances, progress)) if isinstance(model.rule, GaussianRule) else model
+    )

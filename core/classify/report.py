@@ -52,7 +52,7 @@ class RuleReport:
         return figures
 
     def _contest(self, page: Page | None) -> list[Mapping[str, Any]]:
-        figures = [
+        figures: list[dict[str, Any]] = [
             {
                 "method": entry.model.rule.method,
                 "overall_accuracy": entry.accuracy,

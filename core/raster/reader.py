@@ -44,7 +44,7 @@ class Band:
     @property
     def step(self) -> float:
         """The distance between the values that an integer band can hold; 0 for other types."""
-        return abs(self.scale) if self.dtype.kind in "iu" else 0.0
+        return abs(self.scale) if self.dtype.kind in "iu" and self.palette is None else 0.0
 
     def nodata_values(self) -> list[np.generic]:
         """The markers of nodata that this band's type can hold."""

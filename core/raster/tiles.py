@@ -76,6 +76,13 @@ class Tile:
         """A view of an array of this tile's size, without the halo."""
         return array[(..., *self.window.within(self.padded_window))]
 
+    def with_halo(self, halo: int) -> Tile:
+        """The same window with a halo no wider than this one's."""
+        part = self.window.grown(halo).within(self.padded_window)
+        return Tile(
+            self.window, halo, np.ascontiguousarray(self.values[(..., *part)]), np.ascontiguousarray(self.valid[part])
+        )
+
 
 class Reader(Protocol):
     """An open layer. It belongs to the thread that opened it."""

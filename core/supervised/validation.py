@@ -40,10 +40,7 @@ def cross_validate(
     fold_numbers = np.unique(folds[folds >= 0])
     for fold, step in progress.quiet().each(fold_numbers.tolist()):
         held = folds == fold
-        distances, _ = cKDTree(samples.positions[held]).query(
-            samples.positions, p=np.inf, distance_upper_bound=buffer + 0.5
-        )
-        training = np.isinf(distances)
+        training = apart_from(samples, held, buffer)
         # A class that would be left with nothing to learn from cannot be tested in this fold.
         held &= np.isin(samples.classes, samples.classes[training])
         if len(np.unique(samples.classes[training])) < 2 or not held.any():
@@ -57,7 +54,13 @@ def cross_validate(
     return CrossValidation(confusion, len(fold_numbers), untested)
 
 
-def assign_folds(samples: Samples) -> np.ndarray:
+def apart_from(samples: Samples, held: np.ndarray, buffer: int = BUFFER_PIXELS) -> np.ndarray:
+    """Which samples are more than `buffer` pixels from all that are `held`."""
+    tree = cKDTree(samples.positions[held])
+    return np.isinf(tree.query(samples.positions, p=np.inf, distance_upper_bound=buffer + 0.5)[0])
+
+
+def assign_folds(samples: Samples, folds: int = FOLDS) -> np.ndarray:
     """Each pixel's fold, the same for a whole group. Every class's groups are dealt round the folds in turn.
 
     A class's only group gets -1: it always trains.
@@ -67,7 +70,7 @@ def assign_folds(samples: Samples) -> np.ndarray:
     for index in np.argsort(samples.group_counts(), kind="stable"):
         own = np.unique(group_of[samples.classes == index])
         waiting = own[fold_of[own] == -2]
-        fold_of[waiting] = (turn + np.arange(len(waiting))) % FOLDS if len(own) > 1 else -1
+        fold_of[waiting] = (turn + np.arange(len(waiting))) % folds if len(own) > 1 else -1
         turn += len(waiting)
     return fold_of[group_of]
 
