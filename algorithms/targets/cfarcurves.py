@@ -1,0 +1,55 @@
+from __future__ import annotations
+
+from ...core.cfar.options import CurveOptions
+from ...core.progress import Progress
+from .. import parameter_sets
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..outputs import Outputs
+from ..translation import tr
+
+
+class CfarCurves(Algorithm):
+    help_page = "targets"
+
+    def displayName(self) -> str:
+        return tr("Compare CFAR rules")
+
+    def summary(self) -> str:
+        return tr(
+            "Shows how strong a target must be for each rule of “Detect targets”, and how much a small ring "
+            "costs. Use it to choose a rule and a window. It needs no image: the curves are exact for "
+            "exponential clutter."
+        )
+
+    def keywords(self) -> str:
+        return tr("CFAR loss, detection probability, deflection, threshold constant, theory, window size")
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            parameter_sets.false_alarm(CurveOptions.false_alarm),
+            p.number(
+                "DETECTION",
+                tr("Probability of detection"),
+                tr("The rules are compared by the deflection at which they find this share of targets."),
+                CurveOptions.detection,
+                decimals=6,
+            ),
+            p.text(
+                "RING_SIZES",
+                tr("Cells in the ring"),
+                tr("Each is the window's side squared less the guard's: 360 for sides of 21 and 9."),
+                ", ".join(map(str, CurveOptions.ring_sizes)),
+            ),
+            *parameter_sets.reports(main=True),
+        ]
+
+    def options(self, given: Inputs) -> CurveOptions:
+        return CurveOptions(given.number("FALSE_ALARM"), given.number("DETECTION"), given.whole_numbers("RING_SIZES"))
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        from ...core.cfar.curves_workflow import cfar_curves
+
+        report, json = outputs.optional_path("OUTPUT_REPORT"), outputs.optional_path("OUTPUT_JSON")
+        cfar_curves(report, json, self.options(given), progress)

@@ -1,0 +1,128 @@
+"""Parameters, outputs and the object style that the detectors share."""
+
+from __future__ import annotations
+
+from qgis.core import (
+    QgsCategorizedSymbolRenderer,
+    QgsCentroidFillSymbolLayer,
+    QgsFillSymbol,
+    QgsMarkerSymbol,
+    QgsRendererCategory,
+    QgsVectorLayer,
+)
+
+from ...core.cfar.options import Windows
+from ...core.objects.options import DetectionPaths, ObjectOptions
+from .. import parameters as p
+from ..inputs import Inputs
+from ..outputs import Outputs
+from ..translation import tr
+
+
+def target(default: int) -> p.Parameter:
+    help_text = tr("The side in pixels of the square that is tested: about the size of the smallest target.")
+    return p.whole("TARGET", tr("Target side"), help_text, default, 1)
+
+
+def ring(guard: int, window: int) -> list[p.Parameter]:
+    """GUARD and WINDOW."""
+    return [
+        p.whole(
+            "GUARD",
+            tr("Guard side"),
+            tr("The side in pixels of the square kept out of the background. Make it larger than the largest target."),
+            guard,
+            1,
+        ),
+        p.whole(
+            "WINDOW",
+            tr("Window side"),
+            tr("The background is this square without the guard. A wider one is steadier, but follows changes less."),
+            window,
+            3,
+        ),
+    ]
+
+
+def offsets() -> list[p.Parameter]:
+    """OFFSET_X and OFFSET_Y."""
+    return [
+        p.whole(
+            "OFFSET_X",
+            tr("Offset of the target to the right"),
+            tr("Pixels from the window's centre. A positive value takes the background from the left."),
+            0,
+            None,
+        ),
+        p.whole(
+            "OFFSET_Y",
+            tr("Offset of the target downward"),
+            tr("Pixels from the window's centre. A negative value takes the background from below, under a horizon."),
+            0,
+            None,
+        ),
+    ]
+
+
+def windows(given: Inputs, target_side: int) -> Windows:
+    return Windows(target_side, *(given.whole(name) for name in ("GUARD", "WINDOW", "OFFSET_X", "OFFSET_Y")))
+
+
+def object_parameters() -> list[p.Parameter]:
+    """MIN_PIXELS and JOIN_GAP."""
+    return [
+        p.whole(
+            "MIN_PIXELS",
+            tr("Fewest pixels in an object"),
+            tr("Smaller objects are dropped from the mask too. Most false alarms are one or two pixels."),
+            1,
+            1,
+        ),
+        p.whole(
+            "JOIN_GAP",
+            tr("Gap within one object"),
+            tr("Detections this many pixels apart count as one object, such as a ship's bow and stern."),
+            0,
+        ),
+    ]
+
+
+def object_options(given: Inputs) -> ObjectOptions:
+    return ObjectOptions(given.whole("MIN_PIXELS"), given.whole("JOIN_GAP"))
+
+
+def mask_output() -> p.Parameter:
+    return p.raster_output("OUTPUT", tr("Detections"), tr("A mask: 1 detected, 0 not, 255 nodata."))
+
+
+def object_outputs() -> list[p.Parameter]:
+    """OUTPUT_OBJECTS and COUNT."""
+    help_text = tr("Detected pixels that touch, as polygons with their size, bearing, peak score and kind.")
+    return [
+        p.vector_output("OUTPUT_OBJECTS", tr("Objects"), help_text, p.POLYGONS, optional=True, ticked=True),
+        p.number_output("COUNT", tr("Number of objects")),
+    ]
+
+
+def paths(outputs: Outputs) -> DetectionPaths:
+    optional = (outputs.optional_path(f"OUTPUT_{name}") for name in ("SCORE", "LEVELS", "REPORT", "JSON"))
+    score, levels, report, json = optional
+    return DetectionPaths(outputs.path("OUTPUT"), score, levels, report, json, outputs.wanted("OUTPUT_OBJECTS"))
+
+
+def style_objects(layer: QgsVectorLayer) -> None:
+    """Outlines by kind, each in a ring so that an object of a few pixels shows at any scale."""
+    categories = []
+    for kind, label, colour in (
+        ("point", tr("Point"), "#ffd60a"),
+        ("line", tr("Line"), "#32d7ff"),
+        ("area", tr("Area"), "#ff2d55"),
+    ):
+        symbol = QgsFillSymbol.createSimple({"style": "no", "outline_color": colour, "outline_width": "0.4"})
+        circle = {"color": "0,0,0,0", "outline_color": colour, "outline_width": "0.3", "size": "4.5"}
+        marker = QgsCentroidFillSymbolLayer()
+        marker.setSubSymbol(QgsMarkerSymbol.createSimple(circle))
+        marker.setPointOnAllParts(False)
+        symbol.appendSymbolLayer(marker)
+        categories.append(QgsRendererCategory(kind, symbol, label))
+    layer.setRenderer(QgsCategorizedSymbolRenderer("kind", categories))

@@ -1,0 +1,126 @@
+from __future__ import annotations
+
+from ...core.cfar.options import Model, Rule, Split, TargetOptions, Windows
+from ...core.noise.scale import Scale
+from ...core.progress import Progress
+from .. import parameter_sets, styles
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..outputs import Outputs
+from ..translation import tr
+from . import detection_sets
+
+
+class DetectTargets(Algorithm):
+    help_page = "targets"
+
+    def displayName(self) -> str:
+        return tr("Detect targets (CFAR)")
+
+    def summary(self) -> str:
+        return tr(
+            "Finds small bright targets, such as ships in a radar image or boats in a thermal one, at the "
+            "false-alarm rate that you ask for. Each pixel is compared with a ring of background around it, so "
+            "the threshold follows the sea.\n"
+            "Make the guard larger than the largest target, and leave land out."
+        )
+
+    def keywords(self) -> str:
+        return tr("CFAR, ship, vessel, sea, maritime, thermal, infrared, SAR, radar, clutter, hot spot, point target")
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            *parameter_sets.image(one_band=True),
+            p.choice(
+                "METHOD",
+                tr("Background level"),
+                tr(
+                    "The mean suits open sea. The median and the censored mean find a target beside another. The "
+                    "greater of halves and of quadrants hold false alarms down along a coast or horizon."
+                ),
+                [
+                    tr("Mean"),
+                    tr("Median"),
+                    tr("Maximum"),
+                    tr("Greater of halves"),
+                    tr("Greatest of quadrants"),
+                    tr("Censored mean"),
+                    tr("Fixed level"),
+                ],
+            ),
+            detection_sets.target(Windows.target),
+            *detection_sets.ring(Windows.guard, Windows.window),
+            parameter_sets.false_alarm(TargetOptions.false_alarm),
+            *p.advanced(*self._clutter_parameters(), *detection_sets.offsets(), *detection_sets.object_parameters()),
+            detection_sets.mask_output(),
+            p.raster_output(
+                "OUTPUT_SCORE",
+                tr("Score"),
+                tr(
+                    "How many times the background level a pixel is, or for Gaussian clutter how many spreads above it."
+                ),
+                optional=True,
+            ),
+            *detection_sets.object_outputs(),
+            *parameter_sets.reports(),
+        ]
+
+    def _clutter_parameters(self) -> list[p.Parameter]:
+        return [
+            p.choice(
+                "CLUTTER",
+                tr("Clutter model"),
+                tr("How the background varies. Automatic fits each to the image; thermal pictures take the Gaussian."),
+                [tr("Automatic"), tr("Exponential"), tr("Gamma"), "K", tr("Gaussian"), tr("Log-normal"), tr("Weibull")],
+            ),
+            parameter_sets.radar_scale(),
+            parameter_sets.looks(),
+            p.number(
+                "SPREAD_FLOOR",
+                tr("Floor on the spread"),
+                tr("For Gaussian clutter, in the image's units: flat areas count as varying at least this much."),
+                None,
+            ),
+            p.choice(
+                "HALVES",
+                tr("Halves of the ring"),
+                tr("For the greater of halves: top and bottom suit a horizon. Automatic takes those that differ more."),
+                [tr("Automatic"), tr("Top and bottom"), tr("Left and right")],
+            ),
+            p.number(
+                "SLOW_STEP",
+                tr("Step of the slow threshold (0: off)"),
+                tr(
+                    "Each detection raises the threshold by this much and time lowers it, until it marks the share "
+                    "asked for, whatever the clutter. Try 0.05 where targets are rarer than false alarms."
+                ),
+                0.0,
+                decimals=4,
+            ),
+        ]
+
+    def options(self, given: Inputs) -> TargetOptions:
+        return TargetOptions(
+            rule=Rule(given.choice("METHOD")),
+            model=Model(given.choice("CLUTTER")),
+            scale=Scale(given.choice("SCALE")),
+            looks=given.number("LOOKS"),
+            windows=detection_sets.windows(given, given.whole("TARGET")),
+            false_alarm=given.number("FALSE_ALARM"),
+            slow_step=given.number("SLOW_STEP"),
+            split=Split(given.choice("HALVES")),
+            spread_floor=given.number("SPREAD_FLOOR") if given.has("SPREAD_FLOOR") else None,
+            objects=detection_sets.object_options(given),
+        )
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        from ...core.cfar.workflow import detect_targets
+
+        result = detect_targets(given.image(), detection_sets.paths(outputs), self.options(given), progress)
+        outputs.numbers(COUNT=result.count)
+        outputs.features("OUTPUT_OBJECTS", result.objects, detection_sets.style_objects)
+        outputs.style("OUTPUT", styles.mask(tr("Target")))
+        outputs.style(
+            "OUTPUT_SCORE", styles.score(0, 1.5 * result.threshold) if result.threshold > 0 else styles.score()
+        )

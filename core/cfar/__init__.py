@@ -1,0 +1,1 @@
+"""Target detection at a constant false-alarm rate (CFAR)."""

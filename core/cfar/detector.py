@@ -1,0 +1,137 @@
+"""The score of every pixel of a tile."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..noise.scale import Scale, to_intensity
+from ..objects.detections import DetectedTile
+from ..objects.runs import Runs, threshold_mask
+from ..progress import Progress
+from ..raster.boxes import area
+from ..raster.tiles import Tile
+from .constants import Constants, find_constants
+from .options import Rule, TargetOptions
+from .ring import FEWEST_CELLS, Ring
+from .ring_laws import censor_factor
+from .statistics import GAUSSIAN_CENSOR, Background, RingStatistics
+from .survey import Survey
+
+_ROUNDING = np.float32(1e-5)
+_LARGEST = np.float32(1e30)
+
+
+@dataclass(frozen=True)
+class Detector:
+    """A tile operation. The score is y/v, or (y − v)/spread for Gaussian clutter.
+
+    Where the ring or target is cut, the score is brought to that of a whole one with the same false-alarm
+    probability, so that one threshold serves the image.
+    """
+
+    rule: Rule
+    ring: Ring
+    constants: Constants
+    scale: Scale | None
+    additive: bool
+    level: float
+    deviation: float
+    least: float
+    spread_floor: float
+    censor: float
+    every_score: bool  # otherwise only the scores of detected pixels are needed
+
+    @classmethod
+    def design(cls, survey: Survey, options: TargetOptions, every_score: bool, progress: Progress) -> Detector:
+        rule, clutter = options.rule, survey.clutter
+        ring = Ring.of(options.windows, rule, survey.split)
+        constants = find_constants(rule, clutter, ring, options.false_alarm, progress)
+        additive = clutter.is_gaussian
+        censor = censor_factor(clutter.law()) if rule == Rule.CENSORED_MEAN and not additive else GAUSSIAN_CENSOR
+        floors = survey.least, survey.spread_floor
+        whole_image = survey.level, survey.deviation
+        return cls(rule, ring, constants, survey.scale, additive, *whole_image, *floors, censor, every_score)
+
+    @property
+    def threshold(self) -> float:
+        return self.constants.whole if self.additive else math.exp(self.constants.whole)
+
+    @property
+    def halo(self) -> int:
+        return self.ring.target.height // 2 if self.rule == Rule.FIXED_LEVEL else self.ring.reach
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        return (110 if self.rule.groups > 1 else 44) * (2 if self.additive else 1)
+
+    def __call__(self, tile: Tile) -> DetectedTile:
+        score = self.score(tile)
+        mask = threshold_mask(score, self.threshold)
+        return DetectedTile(mask, Runs.of(tile.window, mask, score), score if self.every_score else None)
+
+    def score(self, tile: Tile) -> np.ndarray:
+        plane = tile.values[0] if self.scale is None else to_intensity(tile.values[0], tile.valid, self.scale)
+        if self.additive:
+            plane = np.clip(plane, -_LARGEST, _LARGEST).astype(float) - self.level
+            plane *= tile.valid
+        statistics = RingStatistics(plane, tile, self.ring)
+        target_cells = statistics.counts.over([self.ring.target])
+        target = statistics.sums.of(self.ring.target)
+        if area([self.ring.target]) > 1:
+            target = target / np.maximum(target_cells, np.float32(1))
+        with np.errstate(over="ignore", invalid="ignore"):
+            find = self._differences if self.additive else self._ratios
+            score = np.clip(find(statistics, target, target_cells), -_LARGEST, _LARGEST).astype(np.float32, copy=False)
+        if np.ndim(target_cells):
+            has_ring = self.rule == Rule.FIXED_LEVEL or statistics.count >= FEWEST_CELLS
+            score[~(tile.core(tile.valid) & has_ring)] = np.nan
+        return score
+
+    def _ratios(self, statistics: RingStatistics, target: np.ndarray, target_cells: np.ndarray) -> np.ndarray:
+        def scaled(background: Background) -> np.ndarray:
+            excess = self._excess(background, target_cells)
+            return target * np.exp(-excess).astype(np.float32) if np.any(excess) else target
+
+        least = np.float32(self.least)
+        if self.rule == Rule.MEDIAN and not self.every_score:
+            target = scaled(Background(least, statistics.count))
+            limits = np.minimum(target * ((1 + _ROUNDING) / np.float32(self.threshold)), _LARGEST, dtype=np.float32)
+            return target / np.maximum(statistics.median_where_below(limits), least)
+        if self.rule == Rule.FIXED_LEVEL:
+            background = Background(np.float32(self.level), np.float32(0))
+        elif self.rule == Rule.CENSORED_MEAN:
+            background = Background(
+                statistics.censored(statistics.median * np.float32(self.censor))[0], statistics.count
+            )
+        else:
+            background = statistics.background(self.rule)
+        return scaled(background) / np.maximum(background.level, least)
+
+    def _differences(self, statistics: RingStatistics, target: np.ndarray, target_cells: np.ndarray) -> np.ndarray:
+        if self.rule == Rule.FIXED_LEVEL:
+            background, variance = Background(np.float32(0), np.float32(0)), np.float64(self.deviation) ** 2
+        elif self.rule == Rule.CENSORED_MEAN:
+            limits = statistics.median + self.censor * self._spread(statistics.lower_variance())
+            level, variance = statistics.censored(limits.astype(np.float32))
+            background = Background(level, statistics.count)
+        else:
+            background = statistics.background(self.rule)
+            variance = statistics.lower_variance() if self.rule == Rule.MEDIAN else statistics.variance()
+        score = (target - background.level) / self._spread(variance)
+        return np.subtract(score, self._excess(background, target_cells), out=score)
+
+    def _spread(self, variance: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.maximum(np.asarray(variance, float), self.least**2) + self.spread_floor**2)
+
+    def _excess(self, background: Background, target_cells: np.ndarray) -> np.ndarray:
+        if not np.ndim(target_cells):
+            return self.constants.excess(target_cells, background.groups, background.cells)
+        counts = np.broadcast_arrays(target_cells, background.groups, background.cells)
+        whole_ring = self.constants.table.shape[2] - 1
+        cut = (counts[0] < area([self.ring.target])) | (counts[2] < whole_ring) | (counts[1] < len(self.ring.groups))
+        excess = np.zeros(cut.shape)
+        excess[cut] = self.constants.excess(*(count[cut] for count in counts))
+        return excess

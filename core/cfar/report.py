@@ -1,0 +1,113 @@
+"""The target detector's report."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from ..objects.detections import Detections
+from ..objects.options import DetectionPaths
+from ..objects.report import add_headline, add_objects, detection_figures
+from ..progress import Progress
+from ..raster.image import Image
+from ..report.data import write_json
+from ..report.page import Cell, Page, number
+from ..staging import Staging
+from .detector import Detector
+from .fitting import Fit
+from .options import Rule, TargetOptions
+from .survey import Survey
+
+
+def write_reports(
+    paths: DetectionPaths,
+    staging: Staging,
+    image: Image,
+    options: TargetOptions,
+    survey: Survey,
+    detector: Detector,
+    found: Detections,
+    slow_path: Sequence[tuple[int, float]],
+    progress: Progress,
+) -> None:
+    figures = {**_settings(options, survey, detector, slow_path), **detection_figures(found, image, (), progress)}
+    if paths.json:
+        write_json(staging.path(paths.json), "targets", figures, progress)
+    if paths.report:
+        page = Page("Targets", f"{image.name}: the {options.rule.title} rule")
+        add_headline(page, found, options.false_alarm, ("clutter", survey.clutter.model.title))
+        add_objects(page, found, figures["strongest_objects"], image, progress)
+        if survey.fits:
+            _add_fits(page, survey.fits)
+        progress.check()
+        if slow_path:
+            _add_slow_threshold(page, slow_path)
+        page.log(progress)
+        page.write(staging.path(paths.report))
+
+
+def _settings(
+    options: TargetOptions, survey: Survey, detector: Detector, slow_path: Sequence[tuple[int, float]]
+) -> dict[str, Any]:
+    correlation, has_ring = survey.clutter.correlation, options.rule != Rule.FIXED_LEVEL
+    return {
+        "rule": options.rule.title,
+        "false_alarm": options.false_alarm,
+        "threshold": detector.threshold,
+        "windows": asdict(options.windows),
+        "ring_cells": detector.ring.size if has_ring else None,
+        "independent_ring_cells": detector.constants.independent_cells,
+        "scale": survey.scale.name.lower() if survey.scale else None,
+        "clutter": {
+            "model": survey.clutter.model.title,
+            **survey.clutter.parameters,
+            "level": survey.level,
+            "spread_floor": survey.spread_floor,
+            "correlation_x": correlation.correlation_x,
+            "correlation_y": correlation.correlation_y,
+        },
+        "fits": [
+            {"model": fit.clutter.model.title, **fit.clutter.parameters, "distance": fit.distance}
+            for fit in survey.fits
+        ],
+        "slow_threshold": [{"rows": rows, "threshold": threshold} for rows, threshold in slow_path],
+    }
+
+
+def _add_fits(page: Page, fits: Sequence[Fit]) -> None:
+    from ..report.plots import new_figure
+
+    tail = fits[0].tail
+    figure, (axis,) = new_figure()
+    for index, fit in enumerate(fits):
+        style = {"linewidth": 2.2} if index == 0 else {"linewidth": 1, "linestyle": "--"}
+        axis.semilogy(tail.edges, tail.expected(fit.clutter), label=fit.clutter.title, **style)
+    axis.semilogy(tail.edges, tail.shares, "o", color="#22303a", markersize=4, label="the image")
+    axis.set_ylim(tail.shares[-1] / 5, 1)
+    is_gaussian = fits[0].clutter.is_gaussian
+    axis.set_xlabel("Spreads above the local mean" if is_gaussian else "Intensity over the local level")
+    axis.set_ylabel("Share of pixels above")
+    axis.legend(frameon=False, fontsize=8.5)
+    page.heading("Clutter")
+    page.figure(
+        figure,
+        "The tail of a sample of the background, without its strong targets. Points above the solid line are faint "
+        "targets, or mean more false alarms than were asked for.",
+    )
+    page.table(
+        ["Model", "Distance from the image"],
+        [[Cell(fit.clutter.title, strong=fit is fits[0]), number(fit.distance, ".2e")] for fit in fits],
+        "Squared Hellinger distance. A model with more parameters must be clearly closer to be chosen.",
+    )
+
+
+def _add_slow_threshold(page: Page, slow_path: Sequence[tuple[int, float]]) -> None:
+    from ..report.plots import new_figure
+
+    figure, (axis,) = new_figure(panel_height=2.6)
+    axis.plot(*zip(*slow_path, strict=True))
+    axis.set_xlabel("Row")
+    axis.set_ylabel("Threshold on the score")
+    page.heading("Slow threshold")
+    page.figure(figure, "The false-alarm rate is the one asked for wherever the line is level.")

@@ -1,0 +1,70 @@
+"""Closed forms for a one-pixel target in independent exponential clutter (Antsev, Volkov et al.)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy import optimize, special
+
+from .options import Rule
+
+CLOSED_FORMS = tuple(rule for rule in Rule if rule != Rule.CENSORED_MEAN)
+_SCORES = np.linspace(-12, 8, 201)
+
+
+def exceedance(rule: Rule, cells: int, constant: float) -> float:
+    """The probability that clutter reaches `constant` times the rule's statistic of `cells` others."""
+    c, m = constant, cells
+    if rule == Rule.FIXED_LEVEL:
+        return math.exp(-c)
+    if rule == Rule.MEAN:
+        return math.exp(-m * math.log1p(c / m))
+    if rule in (Rule.MEDIAN, Rule.MAXIMUM):
+        j = np.arange(m // 2 + 1 if rule == Rule.MEDIAN else 1, m + 1)
+        midpoint = m / (m + c) if rule == Rule.MEDIAN and m % 2 == 0 else 1
+        return math.exp(-np.log1p(c / j).sum()) * midpoint
+    if rule.groups == 1:
+        raise ValueError(f"The {rule.title} has no closed form.")
+    weights = np.exp(-(_SCORES**2) / 2)
+    return float((weights * np.exp(-c * _greatest_means(m / rule.groups, rule.groups))).sum() / weights.sum())
+
+
+def threshold_constant(rule: Rule, cells: int, false_alarm: float) -> float:
+    return math.exp(solve_falling(lambda log_c: exceedance(rule, cells, math.exp(log_c)), false_alarm))
+
+
+def detection_probability(rule: Rule, cells: int, false_alarm: float, deflections: np.ndarray) -> np.ndarray:
+    """For a target whose mean exceeds the clutter's by `deflections` times the clutter's."""
+    constant = threshold_constant(rule, cells, false_alarm)
+    return np.array([exceedance(rule, cells, constant / (1 + deflection)) for deflection in deflections])
+
+
+def threshold_deflection(rule: Rule, cells: int, false_alarm: float, detection: float) -> float:
+    """The deflection at which the probability of detection is `detection`."""
+    return threshold_constant(rule, cells, false_alarm) / threshold_constant(rule, cells, detection) - 1
+
+
+def solve_falling(probability: Callable[[float], float], wanted: float) -> float:
+    """Where a probability that falls along the whole real line equals `wanted`."""
+
+    @lru_cache(None)
+    def excess(x: float) -> float:
+        return math.log(max(probability(x), 1e-300) / wanted)
+
+    low, high = 0.0, 2.0
+    while excess(low) < 0:
+        low, high = 2 * low - 1, low
+    while excess(high) > 0:
+        low, high = high, 2 * high
+    return float(optimize.brentq(excess, low, high, xtol=1e-9))
+
+
+@lru_cache(64)
+def _greatest_means(cells: float, groups: int) -> np.ndarray:
+    """Quantiles, at the normal scores, of the greatest of `groups` means of `cells` each."""
+    log_below = special.log_ndtr(_SCORES) / groups
+    lower, upper = special.gammaincinv(cells, np.exp(log_below)), special.gammainccinv(cells, -np.expm1(log_below))
+    return np.where(log_below < -0.7, lower, upper) / cells

@@ -1,0 +1,122 @@
+"""Detecting targets, file to file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..objects.detections import DetectedTile, Detections, require_room, write_detections
+from ..objects.options import DetectionPaths
+from ..objects.runs import Runs
+from ..objects.table import object_table
+from ..progress import Progress
+from ..raster.engine import map_tiles, plan_tiles
+from ..raster.image import Image, open_image
+from ..raster.sources import Source
+from ..raster.tiles import Tile, Window
+from ..staging import Staging
+from ..vectors import VectorTable
+from . import kernels
+from .detector import Detector
+from .options import Rule, TargetOptions
+from .report import write_reports
+from .survey import Survey, survey_clutter
+
+
+@dataclass(frozen=True)
+class TargetResult:
+    count: int | None  # None: too many to count
+    threshold: float
+    objects: VectorTable | None
+
+
+def detect_targets(source: Source, paths: DetectionPaths, options: TargetOptions, progress: Progress) -> TargetResult:
+    image = open_image(source, progress)
+    if options.rule != Rule.FIXED_LEVEL:
+        require_room(image, options.windows.window)
+    with Staging(paths.files, image.files) as staging:
+        survey = survey_clutter(image, options, progress.part(0, 0.12))
+        every_score = bool(paths.score or options.slow_step)
+        detector = Detector.design(survey, options, every_score, progress.part(0.12, 0.17))
+        _describe(detector, survey, options, image, progress)
+        slow = _SlowThreshold(detector, options) if options.slow_step else None
+        scanning = progress.part(0.17, 0.9)
+        tiles = slow.tiles(image, scanning) if slow else map_tiles(detector, [image], scanning)
+        found = write_detections(tiles, image, paths, options.objects, staging, progress.part(0.9, 0.93))
+        if slow:
+            progress.info(f"The slow threshold went from {detector.threshold:.4g} to {slow.path[-1][1]:.4g}.")
+        _check_guard(found, options, progress)
+        table = None
+        if paths.objects and found.objects is not None:
+            table = object_table(found.objects, image.grid, (), progress.part(0.93, 0.98))
+        if paths.reports:
+            slow_path = slow.path if slow else []
+            write_reports(paths, staging, image, options, survey, detector, found, slow_path, progress.part(0.98, 1))
+    return TargetResult(found.count, detector.threshold, table)
+
+
+class _SlowThreshold:
+    """Scores come in strips of whole rows, and are decided one after another."""
+
+    def __init__(self, detector: Detector, options: TargetOptions) -> None:
+        self._operation, self._options = _ScoreTile(detector), options
+        self._state = np.array([detector.threshold, 0.0])
+        self.path = [(0, detector.threshold)]  # the threshold before some of the rows
+
+    def tiles(self, image: Image, progress: Progress) -> Iterator[tuple[Window, DetectedTile]]:
+        strips = plan_tiles(self._operation, [image], full_width=True)
+        step, rate, every = float(self._options.slow_step), self._options.false_alarm, image.grid.height // 256 + 1
+        for window, score in map_tiles(self._operation, [image], progress, strips):
+            mask = np.empty(window.shape, np.uint8)
+            for index, done in enumerate(range(window.row + 1, window.bottom + 1)):
+                mask[index] = kernels.slow_threshold(score[index], self._state, step, rate)
+                if done % every == 0 or done == image.grid.height:
+                    self.path.append((done, float(self._state[0])))
+            yield window, DetectedTile(mask, Runs.of(window, mask, score), score)
+
+
+@dataclass(frozen=True)
+class _ScoreTile:
+    detector: Detector
+
+    @property
+    def halo(self) -> int:
+        return self.detector.halo
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        return self.detector.bytes_per_pixel
+
+    def __call__(self, tile: Tile) -> np.ndarray:
+        return self.detector.score(tile)
+
+
+def _describe(detector: Detector, survey: Survey, options: TargetOptions, image: Image, progress: Progress) -> None:
+    windows, length = options.windows, image.grid.describe_length
+    if options.rule == Rule.FIXED_LEVEL:
+        progress.info(f"Target {length(windows.target)}, against one level of {survey.level:.4g} for the whole image.")
+    else:
+        progress.info(
+            f"Target {length(windows.target)}, guard {length(windows.guard)}, window {length(windows.window)}. The "
+            f"ring has {detector.ring.size:,} cells, worth {detector.constants.independent_cells:,.0f} independent ones."
+        )
+    if options.rule == Rule.GREATER_OF_HALVES:
+        progress.info(f"The ring's halves are {survey.split.name.lower().replace('_', ' ')}. HALVES sets the others.")
+    form = "spreads above" if detector.additive else "times"
+    progress.info(
+        f"For a false-alarm probability of {options.false_alarm:g}, the threshold is {detector.threshold:.6g} {form} "
+        f"the {options.rule.title}."
+    )
+
+
+def _check_guard(found: Detections, options: TargetOptions, progress: Progress) -> None:
+    if not found.objects or options.rule == Rule.FIXED_LEVEL:
+        return
+    extents, guard = found.objects.extents(), options.windows.guard
+    if outgrown := int((extents > guard).sum()):
+        progress.warn(
+            f"Objects larger than the guard of {guard} pixels: {outgrown:,}, up to {extents.max():,} pixels across. "
+            "They raise their own background, so parts of them may be missed. Widen GUARD and WINDOW."
+        )

@@ -1,0 +1,1 @@
+"""Connected detections as measured objects, shared by the target and anomaly detectors."""
