@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..checks import require_range
 from ..errors import NoisewiseError
 from ..progress import Progress
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from ..raster.image import Image
     from ..raster.tiles import Tile
 
+MIN_LOOKS, MAX_LOOKS = 0.3, 10_000.0
 # Sums over any window stay within float32.
 LARGEST_INTENSITY = 1e30
 _NEPERS_IN_A_DECIBEL = np.float32(np.log(10) / 10)
@@ -26,6 +28,12 @@ class Scale(IntEnum):
     AMPLITUDE = 1
     INTENSITY = 2
     DECIBELS = 3
+
+
+def require_looks(looks: float) -> None:
+    """Check the option LOOKS, where 0 asks for an estimate."""
+    if looks != 0:
+        require_range("LOOKS", looks, MIN_LOOKS, MAX_LOOKS)
 
 
 def to_intensity(values: np.ndarray, valid: np.ndarray, scale: Scale) -> np.ndarray:

@@ -16,10 +16,9 @@ from ..raster.image import Image
 from ..raster.random import random_field
 from ..raster.sampling import sample_tiles
 from ..raster.tiles import Tile, Window
-from .scale import Scale, resolve_scale, to_intensity
+from .scale import MAX_LOOKS, MIN_LOOKS, Scale, resolve_scale, to_intensity
 from .speckle_blocks import BLOCK, block_means, cut_blocks, flattest
 
-MIN_LOOKS, MAX_LOOKS = 0.3, 10_000.0
 MAX_CORRELATION = 0.95
 SAMPLE_SIDE, SAMPLE_TILES = 128, 36
 _APART = 4  # pixels this far apart along both axes have independent speckle

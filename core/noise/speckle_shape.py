@@ -51,9 +51,9 @@ def judge_linear_scale(tiles: Sequence[Tile], band: int, whole_numbers: bool) ->
     width = high - low
     if width > 1.3 * _log_shape(np.ones(1))[0][0] / 2:
         return (Scale.INTENSITY, True) if low > -20 else (usual, False)  # wider than any amplitude
-    if width < 1e-3:
-        return usual, False
     widths, leans = _log_shape(np.geomspace(1e4, 0.5, 80))
+    if width < widths[0]:
+        return usual, False
     as_intensity, as_amplitude = np.interp([width, 2 * width], widths, leans)
     # 0 for pure intensity and 1 for pure amplitude. Texture is symmetric, and lowers both.
     position = ((2 * middle - high - low) / width - as_intensity) / (as_amplitude - as_intensity)

@@ -1,0 +1,75 @@
+from __future__ import annotations
+
+from ...core.noise.despeckle_options import DespeckleOptions, SpeckleFilter
+from ...core.noise.scale import Scale
+from ...core.progress import Progress
+from .. import parameter_sets, styles
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..outputs import Outputs
+from ..translation import tr
+
+
+class Despeckle(Algorithm):
+    help_page = "radar"
+
+    def displayName(self) -> str:
+        return tr("Despeckle radar image")
+
+    def summary(self) -> str:
+        return tr(
+            "Smooths the speckle of a radar image while keeping edges and bright points. It takes amplitude, "
+            "intensity, decibels or complex values, and measures the number of looks itself.\n"
+            "The mean intensity of a flat area is kept in every scale, and nodata never spreads."
+        )
+
+    def keywords(self) -> str:
+        return tr("SAR, speckle, filter, Lee, Kuan, Frost, Gamma-MAP, denoise, Sentinel-1")
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            *parameter_sets.image(tr("Radar image"), one_band=True),
+            p.choice(
+                "METHOD",
+                tr("Filter"),
+                tr("Lee keeps most detail; Kuan and Frost smooth more; Gamma-MAP leaves bright points untouched."),
+                [tr("Lee"), tr("Kuan"), tr("Frost"), tr("Gamma-MAP")],
+            ),
+            p.whole("WINDOW", tr("Window side"), tr("Odd, in pixels. A wider one smooths more."), 5),
+            parameter_sets.radar_scale(),
+            *p.advanced(
+                parameter_sets.looks(),
+                p.number(
+                    "DAMPING",
+                    tr("Frost damping (0: from the looks)"),
+                    tr("A higher value keeps more detail and more speckle."),
+                    0.0,
+                ),
+                p.flag(
+                    "KEEP_MEAN",
+                    tr("Correct the darkening of Gamma-MAP"),
+                    tr("Turn it off for the textbook filter, which lowers the mean by a few per cent."),
+                    True,
+                ),
+            ),
+            p.raster_output(
+                "OUTPUT", tr("Despeckled image"), tr("In the input's scale; amplitude for a complex input.")
+            ),
+        ]
+
+    def options(self, given: Inputs) -> DespeckleOptions:
+        return DespeckleOptions(
+            SpeckleFilter(given.choice("METHOD")),
+            given.whole("WINDOW"),
+            Scale(given.choice("SCALE")),
+            given.number("LOOKS"),
+            given.number("DAMPING"),
+            given.flag("KEEP_MEAN"),
+        )
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        from ...core.noise.despeckle_workflow import despeckle
+
+        despeckle(given.image(), outputs.path("OUTPUT"), self.options(given), progress)
+        outputs.style("OUTPUT", styles.grey)

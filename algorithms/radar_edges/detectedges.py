@@ -1,0 +1,122 @@
+from __future__ import annotations
+
+from ...core.edges.options import EdgeMethod, EdgeOptions
+from ...core.noise.scale import Scale
+from ...core.progress import Progress
+from .. import parameter_sets, styles
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..outputs import Outputs
+from ..translation import tr
+
+
+class DetectEdges(Algorithm):
+    help_page = "radar"
+
+    def displayName(self) -> str:
+        return tr("Detect radar edges")
+
+    def summary(self) -> str:
+        return tr(
+            "Finds field borders, coasts and small objects in a speckled radar image. Give it the image as it is, "
+            "without despeckling: it measures the speckle, and sets its threshold so that flat areas are marked "
+            "only with the probability that you choose.\n"
+            "The default network is the most accurate detector, and needs no training."
+        )
+
+    def keywords(self) -> str:
+        return tr("SAR, edge, boundary, border, coastline, Touzi, ratio, Harris, DCT, neural network, Sentinel-1")
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            *parameter_sets.image(tr("Radar image"), one_band=True),
+            p.choice(
+                "METHOD",
+                tr("Detector"),
+                tr(
+                    "The multi-scale network finds the most edges. The ratio of averages is the best of the quick ones."
+                ),
+                [
+                    tr("Multi-scale network"),
+                    tr("Four-input network"),
+                    tr("Relative variance"),
+                    tr("Quasi-range"),
+                    tr("Ratio Harris"),
+                    tr("DCT count"),
+                    tr("DCT kurtosis"),
+                    tr("Ratio of averages"),
+                ],
+            ),
+            parameter_sets.false_alarm(EdgeOptions.false_alarm_rate),
+            p.flag("THIN", tr("Thin to lines"), tr("Narrows each edge to one pixel without breaking it."), False),
+            parameter_sets.radar_scale(),
+            *p.advanced(parameter_sets.looks(), *self._detector_settings()),
+            p.raster_output("OUTPUT", tr("Edges"), tr("1 on an edge, 0 elsewhere and 255 for nodata.")),
+            p.raster_output(
+                "OUTPUT_SCORE", tr("Edge score"), tr("Higher for more evidence of an edge."), optional=True
+            ),
+        ]
+
+    def _detector_settings(self) -> list[p.Parameter]:
+        return [
+            p.flag(
+                "PREFILTER",
+                tr("Apply the Lee filter first"),
+                tr("It makes each single detector more accurate. The networks ignore this and the next four."),
+                EdgeOptions.prefilter,
+            ),
+            p.whole(
+                "WINDOW",
+                tr("Window side"),
+                tr("Odd, in pixels. A wider one finds fainter edges and blurs close ones."),
+                EdgeOptions.window,
+            ),
+            p.whole(
+                "RANK",
+                tr("Quasi-range rank (0: best)"),
+                tr("22 divides the window's 22nd smallest value by its 22nd largest."),
+                EdgeOptions.rank,
+            ),
+            p.number(
+                "HARRIS_K",
+                tr("Harris constant"),
+                tr("0.25 responds to straight edges alone; 0.04, the usual value, responds to corners too."),
+                EdgeOptions.harris_k,
+            ),
+            p.number(
+                "DCT_THRESHOLD",
+                tr("DCT threshold (0: best)"),
+                tr("Coefficients above this many standard deviations of the speckle are counted."),
+                EdgeOptions.dct_threshold,
+            ),
+            p.json_file(
+                "MODEL",
+                tr("Trained network"),
+                tr("A file from “Train edge network”, of either kind, in place of the shipped network."),
+                optional=True,
+            ),
+        ]
+
+    def options(self, given: Inputs) -> EdgeOptions:
+        return EdgeOptions(
+            method=EdgeMethod(given.choice("METHOD")),
+            scale=Scale(given.choice("SCALE")),
+            looks=given.number("LOOKS"),
+            prefilter=given.flag("PREFILTER"),
+            window=given.whole("WINDOW"),
+            rank=given.whole("RANK"),
+            harris_k=given.number("HARRIS_K"),
+            dct_threshold=given.number("DCT_THRESHOLD"),
+            model=given.file("MODEL"),
+            false_alarm_rate=given.number("FALSE_ALARM"),
+            thin=given.flag("THIN"),
+        )
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        from ...core.edges.detect_workflow import detect_edges
+
+        score = outputs.optional_path("OUTPUT_SCORE")
+        detect_edges(given.image(), outputs.path("OUTPUT"), score, self.options(given), progress)
+        outputs.style("OUTPUT", styles.mask(tr("Edge")))
+        outputs.style("OUTPUT_SCORE", styles.score())

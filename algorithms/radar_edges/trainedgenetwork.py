@@ -1,0 +1,75 @@
+from __future__ import annotations
+
+from ...core.edges.options import EdgeMethod, TrainingOptions
+from ...core.errors import NoisewiseError
+from ...core.noise.scale import Scale
+from ...core.progress import Progress
+from .. import parameter_sets
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..outputs import Outputs
+from ..translation import tr
+
+
+class TrainEdgeNetwork(Algorithm):
+    help_page = "radar"
+
+    def displayName(self) -> str:
+        return tr("Train edge network")
+
+    def summary(self) -> str:
+        return tr(
+            "Teaches an edge network the edges of your own radar images. Give it an image and its known edges, and "
+            "it adapts the shipped network to them; give it neither, and it trains a new one on simulated scenes.\n"
+            "Every edge in the reference's valid area must be marked, since all else is taught as flat. Use the "
+            "model in “Detect radar edges”. Training needs scikit-learn."
+        )
+
+    def keywords(self) -> str:
+        return tr("SAR, edge, neural network, perceptron, learn, fine-tune, model")
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            *parameter_sets.image(tr("Radar image"), one_band=True, optional=True),
+            *parameter_sets.reference(with_classes=False),
+            p.choice(
+                "METHOD",
+                tr("Network"),
+                tr("The multi-scale network is more accurate; the four-input one is quicker."),
+                [tr("Multi-scale network"), tr("Four-input network")],
+            ),
+            *p.advanced(
+                parameter_sets.radar_scale(),
+                parameter_sets.looks(),
+                p.whole(
+                    "SCENES",
+                    tr("Number of simulated scenes"),
+                    tr("Used when no image is given. More take longer and train better. LOOKS of 0 varies the looks."),
+                    TrainingOptions.scenes,
+                ),
+                parameter_sets.seed(),
+            ),
+            p.file_output("OUTPUT_MODEL", tr("Trained network"), tr("For “Detect radar edges”."), "json"),
+            *parameter_sets.reports(),
+            p.number_output("AUC", tr("Area under the ROC curve, on pixels kept out of training")),
+        ]
+
+    def options(self, given: Inputs) -> TrainingOptions:
+        return TrainingOptions(
+            EdgeMethod(given.choice("METHOD")),
+            Scale(given.choice("SCALE")),
+            given.number("LOOKS"),
+            given.whole("SCENES"),
+            given.whole("SEED"),
+        )
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        from ...core.edges.train_workflow import train_edge_network
+
+        if not given.has("INPUT") and (given.has("REFERENCE") or given.has("REFERENCE_RASTER")):
+            raise NoisewiseError(tr("The reference edges have no image. Give INPUT too, or clear the reference."))
+        inputs = (given.image(), given.labels("REFERENCE", None)) if given.has("INPUT") else None
+        reports = outputs.optional_path("OUTPUT_REPORT"), outputs.optional_path("OUTPUT_JSON")
+        result = train_edge_network(inputs, outputs.path("OUTPUT_MODEL"), *reports, self.options(given), progress)
+        outputs.numbers(AUC=result.auc)

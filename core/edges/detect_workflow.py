@@ -1,0 +1,106 @@
+"""Detecting edges in a radar image, file to file."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import NoisewiseError
+from ..noise.scale import Scale, to_intensity
+from ..noise.speckle import Speckle, measure_speckle
+from ..progress import Progress
+from ..raster.engine import map_tiles
+from ..raster.image import open_image
+from ..raster.sources import Source
+from ..raster.tiles import Tile
+from ..raster.writer import MASK_NODATA, RasterWriter, float_format, mask_format
+from ..staging import Staging
+from .detectors import Detector, make_detector, to_score
+from .elementary import ElementaryDetector
+from .options import EdgeOptions
+from .planes import inside
+from .thinning import thinned, thinning_reach
+from .threshold import find_threshold
+from .tuning import PARAMETERS
+
+
+@dataclass(frozen=True)
+class EdgeResult:
+    speckle: Speckle
+    threshold: float
+    edge_pixels: int
+    valid_pixels: int
+
+
+def detect_edges(
+    source: Source, output: str, score: str | None, options: EdgeOptions, progress: Progress
+) -> EdgeResult:
+    """Write the mask of edges in the first band and, if asked, the detector's score."""
+    image = open_image(source, progress)
+    grid = image.grid
+    if min(grid.height, grid.width) < options.window:
+        raise NoisewiseError(
+            f"“{image.name}” is {grid.width} × {grid.height} pixels, smaller than the window of {options.window}. "
+            "Use a larger image."
+        )
+    with Staging([output, score], (*image.files, *filter(None, [options.model]))) as staging, ExitStack() as stack:
+        scale, speckle = measure_speckle(image, options.scale, options.looks, progress.part(0, 0.02))
+        detector = make_detector(options, speckle)
+        progress.info(_describe(detector, grid.describe_length(options.window)))
+        calibrated = 0.02 + 0.98 / (1 + grid.height * grid.width / 1e6)
+        threshold = find_threshold(detector, options.false_alarm_rate, progress.part(0.02, calibrated))
+        progress.info(f"Flat speckle scores above {threshold:.4g} with probability {options.false_alarm_rate:g}.")
+
+        mask_writer, score_writer = (
+            stack.enter_context(RasterWriter(staging.path(path), grid, content, progress)) if path else None
+            for path, content in ((output, mask_format("edge")), (score, float_format("edge score")))
+        )
+        operation = _DetectTile(detector, scale, threshold, options.window + 3 if options.thin else 0, bool(score))
+        edges = valid = 0
+        for window, (mask, scores) in map_tiles(operation, [image], progress.part(calibrated, 1)):
+            edges, valid = edges + np.count_nonzero(mask == 1), valid + np.count_nonzero(mask != MASK_NODATA)
+            for writer, array in ((mask_writer, mask), (score_writer, scores)):
+                if writer and array is not None:
+                    writer.write(window, array)
+        progress.info(f"{edges:,} pixels are edges: {edges / valid:.2%} of the valid ones.")
+    return EdgeResult(speckle, threshold, edges, valid)
+
+
+def _describe(detector: Detector, window: str) -> str:
+    if not isinstance(detector, ElementaryDetector):
+        return f"Detector: {detector.method.label}."
+    setting = f", with {PARAMETERS[detector.method]} {detector.setting:g}" if detector.method in PARAMETERS else ""
+    filtered = ", after Lee's filter" if detector.prefilter else ""
+    return f"Detector: {detector.method.label} in a window of {window}{filtered}{setting}."
+
+
+@dataclass(frozen=True)
+class _DetectTile:
+    detector: Detector
+    scale: Scale
+    threshold: float
+    thinning_rounds: int
+    wants_score: bool
+    bytes_per_pixel = 72
+
+    @property
+    def halo(self) -> int:
+        return self.detector.reach + thinning_reach(self.thinning_rounds)
+
+    def __call__(self, tile: Tile) -> tuple[np.ndarray, np.ndarray | None]:
+        missing = ~tile.core(tile.valid)
+        if missing.all():
+            return np.full(missing.shape, MASK_NODATA, np.uint8), np.full(missing.shape, np.nan, np.float32)
+        amplitude = to_intensity(tile.values[0], tile.valid, self.scale)
+        strength = self.detector.strength(np.sqrt(amplitude, out=amplitude), tile.valid)
+        mask = ((strength > self.threshold) & inside(tile.valid, self.detector.reach)).view(np.uint8)
+        if self.thinning_rounds:
+            mask = thinned(mask, self.thinning_rounds)
+        mask[missing] = MASK_NODATA
+        if not self.wants_score:
+            return mask, None
+        score = to_score(self.detector, inside(strength, thinning_reach(self.thinning_rounds)))
+        score[missing] = np.nan
+        return mask, score

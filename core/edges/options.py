@@ -1,0 +1,97 @@
+"""Options of detecting edges, tuning the detectors and training the networks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from ..checks import require_odd, require_probability, require_range
+from ..errors import NoisewiseError
+from ..noise.scale import Scale, require_looks
+
+MAX_WINDOW = 15
+MIN_SCENES, MAX_SCENES = 8, 2000
+
+
+class EdgeMethod(IntEnum):
+    MULTI_SCALE_NETWORK = 0
+    FOUR_INPUT_NETWORK = 1
+    RELATIVE_VARIANCE = 2
+    QUASI_RANGE = 3
+    RATIO_HARRIS = 4
+    DCT_COUNT = 5
+    DCT_KURTOSIS = 6
+    RATIO_OF_AVERAGES = 7
+
+    @property
+    def is_network(self) -> bool:
+        return self <= EdgeMethod.FOUR_INPUT_NETWORK
+
+    @property
+    def label(self) -> str:
+        return _LABELS[self]
+
+
+_LABELS = (
+    "Multi-scale network",
+    "Four-input network",
+    "Relative variance",
+    "Quasi-range",
+    "Ratio Harris",
+    "DCT count",
+    "DCT kurtosis",
+    "Ratio of averages",
+)
+
+
+@dataclass(frozen=True)
+class EdgeOptions:
+    method: EdgeMethod = EdgeMethod.MULTI_SCALE_NETWORK
+    scale: Scale = Scale.AUTOMATIC
+    looks: float = 0.0  # 0: estimated
+    prefilter: bool = True
+    window: int = 5
+    rank: int = 0  # the quasi-range's upper order statistic, from 1; 0: the best
+    harris_k: float = 0.25
+    dct_threshold: float = 0.0  # 0: the best
+    model: str | None = None  # None: the shipped network
+    false_alarm_rate: float = 1e-4
+    thin: bool = False
+
+    def __post_init__(self) -> None:
+        require_looks(self.looks)
+        require_odd("WINDOW", self.window, 3, MAX_WINDOW)
+        if self.rank:
+            require_range("RANK", self.rank, self.window**2 // 2 + 2, self.window**2)
+        require_range("HARRIS_K", self.harris_k, 0, 0.25)
+        require_range("DCT_THRESHOLD", self.dct_threshold, 0, 100)
+        require_probability("FALSE_ALARM", self.false_alarm_rate)
+        if self.model and not self.method.is_network:
+            raise NoisewiseError(f"MODEL is for the networks, but METHOD is “{self.method.label}”. Clear one of them.")
+
+
+@dataclass(frozen=True)
+class TuningOptions:
+    scale: Scale = Scale.AUTOMATIC
+    looks: float = 0.0
+    window: int = 5
+
+    def __post_init__(self) -> None:
+        require_looks(self.looks)
+        require_odd("WINDOW", self.window, 3, MAX_WINDOW)
+
+
+@dataclass(frozen=True)
+class TrainingOptions:
+    method: EdgeMethod = EdgeMethod.MULTI_SCALE_NETWORK
+    scale: Scale = Scale.AUTOMATIC
+    looks: float = 0.0  # for simulated scenes, 0 varies them
+    scenes: int = 120  # simulated, when no image is given
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        if not self.method.is_network:
+            raise NoisewiseError(f"METHOD is “{self.method.label}”, which has nothing to train. Choose a network.")
+        require_looks(self.looks)
+        require_range("SCENES", self.scenes, MIN_SCENES, MAX_SCENES)
+        require_range("SEED", self.seed, 0, 2**31 - 1)

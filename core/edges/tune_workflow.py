@@ -1,0 +1,61 @@
+"""Comparing the edge detectors on a user's image, file to file."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ..accuracy.detector_reference import open_reference
+from ..noise.speckle import measure_speckle
+from ..progress import Progress
+from ..raster.image import open_image
+from ..raster.sources import Features, Source
+from ..report.data import write_json
+from ..staging import Staging
+from .examples import read_examples
+from .options import TuningOptions
+from .reports import write_tuning_page
+from .tuning import Trial, describe, ranked_methods, run_trials
+
+
+@dataclass(frozen=True)
+class TuningResult:
+    trials: list[Trial]
+    best: list[Trial]  # of each method, the best first
+
+
+def tune_edge_detectors(
+    source: Source,
+    truth: Features | Source,
+    report: str | None,
+    json: str | None,
+    options: TuningOptions,
+    progress: Progress,
+) -> TuningResult:
+    image = open_image(source, progress)
+    reference = open_reference(truth, image, progress)
+    with Staging([report, json], (*image.files, *reference.files)) as staging:
+        scale, speckle = measure_speckle(image, options.scale, options.looks, progress.part(0, 0.03))
+        examples = read_examples(image, reference, scale, progress.part(0.03, 0.15))
+        trials = run_trials(examples, speckle, options.window, progress.part(0.15, 0.95))
+        best = ranked_methods(trials)
+        for trial in best:
+            progress.on_info(f"{trial.method.label}: AUC {trial.roc.auc:.4f} with {describe(trial)}")
+        if json:
+            figures = {
+                "window": options.window,
+                "speckle": asdict(speckle),
+                "edge_pixels": best[0].roc.targets,
+                "background_pixels": best[0].roc.background,
+                "best": [_figures(trial) for trial in best],
+                "trials": [_figures(trial) for trial in trials],
+            }
+            write_json(staging.path(json), "edge-tuning", figures, progress)
+        if report:
+            subtitle = f"“{image.name}” against “{reference.name}”, in a {options.window} × {options.window} window"
+            write_tuning_page(staging.path(report), subtitle, trials, progress)
+    return TuningResult(trials, best)
+
+
+def _figures(trial: Trial) -> dict[str, Any]:
+    return {"detector": trial.method.name.lower(), "auc": trial.roc.auc, "parameters": trial.parameters}
