@@ -24,10 +24,20 @@ _TEXTURE_SCORES = np.linspace(-9, 9, 55)
 
 
 @dataclass(frozen=True)
+class SpreadFloor:
+    """What is added, in quadrature, to the spread of every ring of Gaussian clutter."""
+
+    value: float = 0.0
+    steadiness: float = 1.0  # by how many times it raises the spread's degrees of freedom
+    inflation: float = 1.0  # by how many times it makes a typical spread overstate the clutter's
+
+
+@dataclass(frozen=True)
 class Clutter:
     model: Model
     shape: tuple[float, ...] = ()  # as in SHAPE_NAMES
     correlation: Speckle = field(default_factory=Speckle)  # between pixels; its looks are not used
+    floor: SpreadFloor = field(default_factory=SpreadFloor)
 
     @property
     def parameters(self) -> dict[str, float]:

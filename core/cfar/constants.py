@@ -98,7 +98,7 @@ def _gaussian_solver(
     for_spread = ring.size / _pair_sum(ring, clutter.correlation, np.square)
 
     def solve(count: int, groups: int) -> list[float]:
-        freedom = max(count * for_spread / for_level - 1, 2)
+        freedom = min(max(count * for_spread / for_level - 1, 2) * clutter.floor.steadiness, 1e6)
         exceedance = ring_laws.gaussian_exceedance(rule, count, groups, freedom)
         # Correlated cells vary less about their own mean than their count leads the variance to assume.
         pixels = count * ring.size / for_level
@@ -107,7 +107,7 @@ def _gaussian_solver(
         def constant(variance: float) -> float:
             return math.sinh(theory.solve_falling(lambda x: exceedance(math.sinh(x), variance), false_alarm))
 
-        return [constant(matrix.mean()) / shortfall for matrix in correlations]
+        return [constant(matrix.mean()) / (shortfall * clutter.floor.inflation) for matrix in correlations]
 
     return solve
 

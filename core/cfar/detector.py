@@ -51,7 +51,7 @@ class Detector:
         constants = find_constants(rule, clutter, ring, options.false_alarm, progress)
         additive = clutter.is_gaussian
         censor = censor_factor(clutter.law()) if rule == Rule.CENSORED_MEAN and not additive else GAUSSIAN_CENSOR
-        floors = survey.least, survey.spread_floor
+        floors = survey.least, clutter.floor.value
         whole_image = survey.level, survey.deviation
         return cls(rule, ring, constants, survey.scale, additive, *whole_image, *floors, censor, every_score)
 

@@ -63,7 +63,7 @@ def _settings(
             "model": survey.clutter.model.title,
             **survey.clutter.parameters,
             "level": survey.level,
-            "spread_floor": survey.spread_floor,
+            "spread_floor": survey.clutter.floor.value,
             "correlation_x": correlation.correlation_x,
             "correlation_y": correlation.correlation_y,
         },

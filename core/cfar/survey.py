@@ -17,9 +17,10 @@ from ..progress import Progress
 from ..raster.image import Image
 from ..raster.sampling import sample_tiles
 from ..raster.tiles import Tile
-from .clutter import Clutter
+from .clutter import Clutter, SpreadFloor
 from .fitting import RADAR_MODELS, Fit, fit_models
 from .options import Model, Split, TargetOptions
+from .pictures import picture_floor, picture_step
 from .residuals import Residuals, fitting_ring, take_residuals
 from .ring import Ring
 
@@ -27,7 +28,6 @@ _SAMPLE_SIDE, _SAMPLE_TILES = 128, 36
 # Fewer looks are too skewed to be Gaussian; up to the next they are plainly speckle; past the last, not speckle.
 _SKEWED_LOOKS, _SPECKLED_LOOKS, _MOST_LOOKS = 2.5, 30.0, 300.0
 _MOST_SPECKLE_CORRELATION = 0.7
-_PICTURE_LEVELS, _PICTURE_CORRELATION, _PICTURE_STEPS = 256, 0.2, 2.5
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,6 @@ class Survey:
     level: float  # the clutter's mean and standard deviation over the whole image
     deviation: float
     least: float  # the lowest level or spread that is divided by
-    spread_floor: float  # added to a Gaussian ring's spread, in quadrature
     split: Split
     fits: tuple[Fit, ...]  # the chosen one first; none if the sample does not vary
 
@@ -77,7 +76,7 @@ def survey_clutter(image: Image, options: TargetOptions, progress: Progress) -> 
     ring = fitting_ring(options.windows)
     tiles = sample_tiles(image, _SAMPLE_SIDE, _SAMPLE_TILES, progress.part(0, 0.1), ring.reach)
     require_variation(image, [tile.values[:, tile.valid] for tile in tiles], progress.part(0.1, 0.15))
-    step = _picture_step(tiles)
+    step = picture_step(tiles)
     chosen = _choose(image, tiles, ring, step > 0, options, progress.part(0.15, 1))
     residuals = chosen.residuals
     if residuals is None:
@@ -89,13 +88,15 @@ def survey_clutter(image: Image, options: TargetOptions, progress: Progress) -> 
         clutter, level, deviation = chosen.fits[0].clutter, residuals.mean, residuals.deviation
         least = 0.01 * float(np.median(residuals.spreads)) if clutter.is_gaussian else 1e-9 * level
         _describe(clutter, options, progress)
-    floor = 0.0
     if clutter.is_gaussian:
         stored = chosen.scale in (None, Scale.INTENSITY)
         least = max(least, 0.5 * stored * max(step, image.bands[0].step))
-        floor = _spread_floor(residuals, step * stored, options.spread_floor, progress)
+        if options.spread_floor is not None:
+            clutter = replace(clutter, floor=SpreadFloor(options.spread_floor))
+        elif step and stored:
+            clutter = replace(clutter, floor=picture_floor(residuals, step, progress))
     split = options.split or (residuals.split if residuals else Split.TOP_AND_BOTTOM)
-    return Survey(clutter, chosen.scale, level, deviation, max(least, 1e-30), floor, split, tuple(chosen.fits))
+    return Survey(clutter, chosen.scale, level, deviation, max(least, 1e-30), split, tuple(chosen.fits))
 
 
 def _choose(
@@ -164,35 +165,3 @@ def _describe(clutter: Clutter, options: TargetOptions, progress: Progress) -> N
         f"Clutter model: {clutter.title}, {how}. Neighbouring pixels correlate by {correlation.correlation_x:.2f} "
         f"along rows and {correlation.correlation_y:.2f} along columns."
     )
-
-
-def _picture_step(tiles: Sequence[Tile]) -> float:
-    """The distance between grey levels if the values are those of an 8-bit picture, at any gain; otherwise 0."""
-    levels = np.empty(0, np.float32)
-    for tile in tiles:
-        levels = np.union1d(levels, tile.values[0][tile.valid])
-        if len(levels) > _PICTURE_LEVELS:
-            return 0.0
-    if len(levels) < 8:
-        return float((levels % 1 == 0).all() and np.ptp(levels) < _PICTURE_LEVELS)
-    gaps = np.diff(levels.astype(float))
-    step = float(np.quantile(gaps, 0.1))
-    return step if np.ptp(levels) < 1.01 * _PICTURE_LEVELS * step else 0.0
-
-
-def _spread_floor(residuals: Residuals | None, step: float, given: float | None, progress: Progress) -> float:
-    """Smoothing and compression flatten parts of a picture, where a ring then understates what clutter can do.
-
-    The floor is a few grey levels, and as much again as the rings' spreads differ over the picture.
-    """
-    if given is not None or not step:
-        return given or 0.0
-    unevenness = 0.0
-    if residuals:
-        low, typical, high = np.quantile(residuals.spreads, (0.1, 0.5, 0.75))
-        if residuals.correlation.correlation < _PICTURE_CORRELATION and typical > step:
-            return 0.0
-        unevenness = min(high - low, typical)
-    floor = float(f"{math.hypot(_PICTURE_STEPS * step, unevenness):.3g}")
-    progress.info(f"This is a smoothed 8-bit picture, so every ring's spread has a floor of {floor:g} (SPREAD_FLOOR).")
-    return floor

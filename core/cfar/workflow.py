@@ -100,7 +100,7 @@ def _describe(detector: Detector, survey: Survey, options: TargetOptions, image:
     else:
         progress.info(
             f"Target {length(windows.target)}, guard {length(windows.guard)}, window {length(windows.window)}. The "
-            f"ring has {detector.ring.size:,} cells, worth {detector.constants.independent_cells:,.0f} independent ones."
+            f"ring's {detector.ring.size:,} cells are worth {detector.constants.independent_cells:,.0f} independent."
         )
     if options.rule == Rule.GREATER_OF_HALVES:
         progress.info(f"The ring's halves are {survey.split.name.lower().replace('_', ' ')}. HALVES sets the others.")

@@ -32,6 +32,7 @@ class DetectedTile:
     runs: Runs
     score: np.ndarray | None = None
     levels: np.ndarray | None = None
+    exceedances: np.ndarray | int = 0  # pixels over each of some other thresholds
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Detections:
     tested: int  # pixels
     marked: int  # pixels over the threshold, before small objects are dropped
     objects: Objects | None  # None: too many to count
+    exceedances: np.ndarray  # the sums of the tiles'
 
     @property
     def share(self) -> float:
@@ -64,6 +66,7 @@ def write_detections(
     level_names = (f"level in {band.title}" for band in image.bands)
     parts: list[Runs] = []
     tested = marked = held = 0
+    exceedances = np.int64(0)
     with ExitStack() as stack:
         masks = stack.enter_context(RasterWriter(first_path, image.grid, mask_format(), progress))
         scores, levels = (
@@ -76,6 +79,7 @@ def write_detections(
                     writer.write(window, array)
             tested += np.count_nonzero(tile.mask != MASK_NODATA)
             marked += int(tile.runs.lengths.sum())
+            exceedances = exceedances + tile.exceedances
             held += tile.runs.bytes
             if held <= MAX_RUN_BYTES:
                 parts.append(tile.runs)
@@ -89,7 +93,7 @@ def write_detections(
     progress.info(f"{marked:,} of {tested:,} pixels are over the threshold: a share of {marked / tested:.3g}.")
     if held > MAX_RUN_BYTES:
         progress.warn(_too_many(image, sum(map(len, parts)), marked / tested) + " They were not counted.")
-        return Detections(tested, marked, None)
+        return Detections(tested, marked, None, exceedances)
 
     runs = Runs.in_reading_order(parts)
     parts.clear()
@@ -103,7 +107,7 @@ def write_detections(
     if sieving:
         _erase(first_path, too_small, RasterWriter(mask_path, image.grid, mask_format(), progress), progress)
     progress.info(f"Objects found: {len(objects):,}.")
-    return Detections(tested, marked, objects)
+    return Detections(tested, marked, objects, exceedances)
 
 
 def require_variation(image: Image, sample: Sequence[np.ndarray], progress: Progress) -> None:

@@ -1,0 +1,1 @@
+"""Detection of signals of unknown level across bands."""

@@ -1,0 +1,153 @@
+"""The score and levels of every pixel of a tile."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..objects.detections import DetectedTile
+from ..objects.runs import Runs, threshold_mask
+from ..raster.boxes import Boxes, Counts
+from ..raster.tiles import Tile, Window
+from .components import Components
+from .features import Features
+from .layout import Layout
+from .options import Method
+from .rules import statistic
+from .signal import Signal
+
+_CALMEST = np.float32(0.1)  # keeps a flat neighbourhood from magnifying the score without limit
+_LARGEST = np.float32(1e30)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a tile must return besides its mask."""
+
+    score: bool = False
+    levels: bool = False
+    peak_levels: bool = False
+    checks: tuple[tuple[float, float], ...] = ()  # other false-alarm probabilities, each with its threshold
+
+    def pack(self, window: Window, score: np.ndarray, threshold: float, levels: np.ndarray | None) -> DetectedTile:
+        score = np.clip(score, -_LARGEST, _LARGEST, order="C")
+        mask = threshold_mask(score, threshold)
+        runs = Runs.of(window, mask, score, levels if self.peak_levels else None)
+        exceedances = np.array([np.count_nonzero(score >= np.float32(other)) for _, other in self.checks])
+        return DetectedTile(mask, runs, score if self.score else None, levels if self.levels else None, exceedances)
+
+    @property
+    def any_levels(self) -> bool:
+        return self.levels or self.peak_levels
+
+
+@dataclass(frozen=True)
+class Unevenness:
+    """The background's local variance, as exp(slope · roughness + offset) times the image's."""
+
+    slope: float
+    offset: float
+
+
+@dataclass(frozen=True)
+class Detector:
+    """A tile operation. Each bank holds the filters of u, then the rule's partners, then any levels."""
+
+    method: Method
+    components: Components
+    signal: Signal
+    layout: Layout
+    fallbacks: np.ndarray
+    banks: np.ndarray
+    freedom: int
+    threshold: float
+    wanted: Wanted
+    unevenness: Unevenness | None = None
+
+    @property
+    def halo(self) -> int:
+        return self.layout.reach * (2 if self.unevenness else 1)
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        planes = len(self.components) * (2 + len({box.shape for box in self.layout.boxes})) + self.banks.shape[1]
+        return 4 * (planes + 10 + 4 * len(self.components.mean) * self.wanted.any_levels) + len(self.layout.boxes)
+
+    def __call__(self, tile: Tile) -> DetectedTile:
+        margin = self.halo - self.layout.reach
+        inside = tile.window.within(tile.window.grown(margin))
+        outputs = self.outputs(tile, margin)
+        level_count = len(self.components.forward) * self.wanted.any_levels
+        whitened, partners, levels = np.split(outputs, [self.freedom, len(outputs) - level_count])
+        with np.errstate(over="ignore", invalid="ignore"):
+            distance = score = statistic(self.method, whitened, partners)
+            score = score[inside]
+            if self.unevenness:
+                if self.method != Method.UNKNOWN_LEVELS:
+                    distance = statistic(Method.UNKNOWN_LEVELS, whitened, partners)
+                log_variance = self.roughness(distance, tile.window)[1] * np.float32(self.unevenness.slope)
+                log_variance += np.float32(self.unevenness.offset)
+                score = score * np.exp(log_variance * np.float32(-0.5 if self.method == Method.KNOWN_LEVELS else -1))
+        levels = self._band_levels(tile, levels[(..., *inside)]) if self.wanted.any_levels else None
+        return self.wanted.pack(tile.window, score, self.threshold, levels)
+
+    def outputs(self, tile: Tile, margin: int = 0) -> np.ndarray:
+        """Every filter's output over the tile's window with `margin` more on each side."""
+        window = tile.window.grown(margin)
+        features = Features.of(self.components.of(tile.values), tile.valid, window, self.layout, self.fallbacks)
+        return features.filtered(self.banks)
+
+    def roughness(self, distance: np.ndarray, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """The logarithm of uᵀu for each degree of freedom over `window`, and its mean in each pixel's ring.
+
+        `distance` has a border of the layout's reach. The logarithm keeps other anomalies from hiding this one.
+        """
+        known, reach = np.isfinite(distance), self.layout.reach
+        logs = np.log(distance / np.float32(self.freedom) + _CALMEST)
+        np.copyto(logs, 0, where=~known)
+        counts = Counts(known, window, reach).over(self.layout.ring)
+        around = Boxes(logs, window, reach).over(self.layout.ring) / np.maximum(counts, np.float32(1))
+        return logs[reach:-reach, reach:-reach], around
+
+    def _band_levels(self, tile: Tile, levels: np.ndarray) -> np.ndarray:
+        """What the components miss has little background, so a plain fit of the shape finds its level."""
+        components = self.components
+        if not components.is_reduced:
+            return components.in_bands(levels)
+        weights = self.signal.weights / np.maximum(np.square(self.signal.weights).sum(axis=0), 1e-300)
+        mean = components.mean.astype(np.float32)[:, None, None]
+        fitted = np.zeros((len(mean), *tile.window.shape), np.float32)
+        for cell, weight in zip(self.layout.cells, weights.astype(np.float32), strict=True):
+            place = Window(tile.window.row + cell.row, tile.window.column + cell.column, *tile.window.shape)
+            fitted += weight[:, None, None] * (tile.values[(..., *place.within(tile.padded_window))] - mean)
+        fitted += components.in_bands(levels - components.of(fitted + mean)[: len(levels)])
+        return fitted
+
+
+@dataclass(frozen=True)
+class GlobalRx:
+    """A tile operation: each pixel's squared Mahalanobis distance from the whole image."""
+
+    components: Components
+    threshold: float
+    wanted: Wanted
+    halo = 0
+
+    @property
+    def freedom(self) -> int:
+        return len(self.components)
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        return 4 * len(self.components.mean) * (1 + 3 * self.wanted.any_levels) + 16
+
+    def __call__(self, tile: Tile) -> DetectedTile:
+        whitened = self.components.of(tile.values)
+        score = statistic(Method.GLOBAL_RX, whitened, whitened[:0])
+        score[~tile.valid] = np.nan
+        levels = None
+        if self.wanted.any_levels:
+            levels = tile.values - self.components.mean.astype(np.float32)[:, None, None]
+            levels[:, ~tile.valid] = np.nan
+        return self.wanted.pack(tile.window, score, self.threshold, levels)

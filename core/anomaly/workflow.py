@@ -1,0 +1,93 @@
+"""Detecting anomalies, file to file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..errors import NoisewiseError
+from ..objects.detections import Detections, require_room, write_detections
+from ..objects.options import DetectionPaths
+from ..objects.table import object_table
+from ..progress import Progress
+from ..raster.engine import map_tiles
+from ..raster.image import Image, open_image
+from ..raster.sources import Source
+from ..staging import Staging
+from ..vectors import VectorTable
+from .design import design_detector, design_global_rx
+from .detector import Detector, GlobalRx, Wanted
+from .options import AnomalyOptions, Method
+from .report import write_reports
+from .signal import Signal, read_template
+
+_REPORTED_RATES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12)
+_NOTABLE_EXCESS = 5  # times the expected count of marked pixels
+
+
+@dataclass(frozen=True)
+class AnomalyResult:
+    count: int | None  # None: too many to count
+    threshold: float
+    objects: VectorTable | None
+
+
+def detect_anomalies(
+    source: Source, template: Source | None, paths: DetectionPaths, options: AnomalyOptions, progress: Progress
+) -> AnomalyResult:
+    """`template` is a small raster of the signal's relative levels; without it the signal is a square."""
+    image = open_image(source, progress)
+    if options.levels and len(options.levels) != len(image.bands):
+        raise NoisewiseError(
+            f"LEVELS has {len(options.levels)} numbers, but {len(image.bands)} bands of “{image.name}” are used. "
+            "Give one for each band, with 0 where the signal is absent."
+        )
+    signal = Signal.square(options.target)
+    if template:
+        signal = read_template(template, len(image.bands), options.guard, progress.part(0, 0.01))
+        options.require_centred(signal.side)
+    with Staging(paths.files, [*image.files, *([template.path] if template else [])]) as staging:
+        detector = _design(image, signal, options, paths, progress.part(0.01, 0.25))
+        tiles = map_tiles(detector, [image], progress.part(0.25, 0.9))
+        found = write_detections(tiles, image, paths, options.objects, staging, progress.part(0.9, 0.93))
+        _compare_with_theory(found, options, progress)
+        names = [f"level_{band.number}" for band in image.bands]
+        if len(set(names)) < len(names):  # a band was chosen twice
+            names = [f"level_{index}" for index in range(1, len(names) + 1)]
+        table = None
+        if paths.objects and found.objects is not None:
+            table = object_table(found.objects, image.grid, names, progress.part(0.93, 0.98))
+        if paths.reports:
+            write_reports(paths, staging, image, options, detector, found, names, progress.part(0.98, 1))
+    return AnomalyResult(found.count, detector.threshold, table)
+
+
+def _design(
+    image: Image, signal: Signal, options: AnomalyOptions, paths: DetectionPaths, progress: Progress
+) -> Detector | GlobalRx:
+    if options.levels and options.method != Method.KNOWN_LEVELS:
+        progress.warn("LEVELS is used only by the known-level rule.")
+    wanted = Wanted(bool(paths.score), bool(paths.levels), paths.objects or paths.reports)
+    rates = sorted({*_REPORTED_RATES, options.false_alarm}, reverse=True) if paths.reports else []
+    detector: Detector | GlobalRx
+    if options.method == Method.GLOBAL_RX:
+        if signal.side > 1 or options.components:
+            progress.warn("Global RX tests single pixels in all bands: TARGET, TEMPLATE and COMPONENTS are not used.")
+        detector = design_global_rx(image, options, wanted, rates, progress)
+    else:
+        require_room(image, options.window)
+        length = image.grid.describe_length
+        progress.info(f"Signal {length(signal.side)}, guard {length(options.guard)}, window {length(options.window)}.")
+        detector = design_detector(image, signal, options, wanted, rates, progress)
+    progress.info(
+        f"For a false-alarm probability of {options.false_alarm:g}, the threshold is {detector.threshold:.6g} "
+        f"({options.method.title})."
+    )
+    return detector
+
+
+def _compare_with_theory(found: Detections, options: AnomalyOptions, progress: Progress) -> None:
+    expected = found.tested * options.false_alarm
+    message = f"Pixels marked: {found.marked:,}, where a Gaussian background alone would give {expected:,.1f}."
+    if found.marked > _NOTABLE_EXCESS * expected + 10:
+        message += " Real ground has more rare pixels than that: rank the objects by peak score, or lower FALSE_ALARM."
+    progress.info(message)
