@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from qgis.core import (
@@ -176,15 +177,20 @@ class Inputs:
 
     def _to_raster_crs(self, crs: QgsCoordinateReferenceSystem, title: str) -> QgsCoordinateTransform | None:
         raster = self._raster_layer("INPUT")
-        if crs.isValid() and raster.crs().isValid():
+        if _is_defined(crs) and _is_defined(raster.crs()):
             if crs == raster.crs():
                 return None
             self._progress.info(f"“{title}” was reprojected to the CRS of “{raster.name()}”.")
             return QgsCoordinateTransform(crs, raster.crs(), self._context.transformContext())
-        if crs.isValid() or raster.crs().isValid():
-            lacking, other = (raster.name(), title) if crs.isValid() else (title, raster.name())
+        if _is_defined(crs) or _is_defined(raster.crs()):
+            lacking, other = (raster.name(), title) if _is_defined(crs) else (title, raster.name())
             self._progress.warn(f"“{lacking}” has no CRS, and is assumed to have that of “{other}”.")
         return None
+
+
+def _is_defined(crs: QgsCoordinateReferenceSystem) -> bool:
+    """A GeoPackage with no CRS names a placeholder, which QGIS takes for a real one."""
+    return crs.isValid() and not re.search("Undefined.(geographic|Cartesian).SRS", crs.toWkt(), re.IGNORECASE)
 
 
 def _is_null(value: Any) -> bool:

@@ -1,10 +1,11 @@
-"""float32 logarithm and exponential that vectorise; the C library's are called one value at a time."""
+"""float32 functions that vectorise well; the C library's are called one value at a time."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -31,6 +32,53 @@ def _float_of(_context: Any, bits: Any = None) -> Any:
     return _bitcast(types.int32, types.float32)
 
 
+def _pick(name: str) -> tuple[Any, Any]:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kind = arguments[0].type
+        function = builder.module.declare_intrinsic(name, [kind], ir.FunctionType(kind, [kind, kind]))
+        return builder.call(function, arguments, fastmath=("nnan", "nsz"))
+
+    return types.float32(types.float32, types.float32), generate
+
+
+# `a[x] = max(a[x], b)` compiles to a masked store, which is several times slower on some processors.
+@intrinsic
+def _maxnum(_context: Any, a: Any = None, b: Any = None) -> Any:
+    return _pick("llvm.maxnum")
+
+
+@intrinsic
+def _minnum(_context: Any, a: Any = None, b: Any = None) -> Any:
+    return _pick("llvm.minnum")
+
+
+@inline
+def max32(a: float, b: float) -> float:
+    """The greater of two float32, neither of which is NaN."""
+    return _maxnum(a, b)
+
+
+@inline
+def min32(a: float, b: float) -> float:
+    """The lesser of two float32, neither of which is NaN."""
+    return _minnum(a, b)
+
+
+@inline
+def log_ratio32(a: float, b: float) -> float:
+    """ln(a/b) for positive float32 within 1e±30, with one division in place of two."""
+    e = i32(i32(i32(_bits_of(a) - _bits_of(b)) + i32(0x400000)) >> i32(23))
+    near = _float_of(i32(_bits_of(a) - i32(e << i32(23))))
+    return _log_series(e, (near - b) / (near + b))
+
+
+@inline
+def _log_series(e: int, s: float) -> float:
+    """e ln 2 + 2 artanh s, for |s| up to 0.2."""
+    s2 = s * s
+    return f32(e) * f32(0.6931471806) + s * (f32(2) + s2 * (f32(0.6666668) + s2 * (f32(0.3997) + s2 * f32(0.2993))))
+
+
 @inline
 def log32(x: float) -> float:
     """ln x for a positive, finite float32, to about 2e-7 of its size."""
@@ -38,9 +86,7 @@ def log32(x: float) -> float:
     # x = m · 2^e with m in [√½, √2), where the series of 2 artanh((m − 1)/(m + 1)) is short.
     e = i32(i32(bits - i32(0x3F3504F3)) >> i32(23))
     m = _float_of(i32(bits - i32(e << i32(23))))
-    s = (m - f32(1)) / (m + f32(1))
-    s2 = s * s
-    return f32(e) * f32(0.6931471806) + s * (f32(2) + s2 * (f32(0.6666668) + s2 * (f32(0.3997) + s2 * f32(0.2993))))
+    return _log_series(e, (m - f32(1)) / (m + f32(1)))
 
 
 @inline

@@ -43,6 +43,8 @@ def assess_accuracy(
     with Staging([report, json, matrix], class_map.image.files + labels.storage.files) as staging:
         census = take_census(class_map, progress.part(0.1, 0.4))
         legend = class_map.legend(list(census.pixels))
+        if isinstance(reference, Features):
+            _check_names_against_codes(legend, labels, source.title, progress)
         confusion = _compare(class_map, legend, labels, progress.part(0.4, 0.8))
         check_matching(confusion, labels.name, source.title, progress)
         areas = sections.MappedAreas.of(class_map, legend, census)
@@ -91,6 +93,25 @@ def check_matching(confusion: Confusion, reference_name: str, map_name: str, pro
         )
     if unmapped:
         progress.warn(f"“{map_name}” has no class {unmapped}, so those reference pixels count as errors.")
+
+
+def _check_names_against_codes(legend: Legend, labels: Labels, map_name: str, progress: Progress) -> None:
+    """Names can meet a map of bare codes only by their alphabetical numbers, which is a guess."""
+
+    def has_names(classes: Legend) -> bool:
+        return classes.names != list(map(str, classes.codes))
+
+    if has_names(legend) or not has_names(labels.legend):
+        return
+    remedy = "Choose a class field that holds the map's codes."
+    if legend.codes != labels.legend.codes:
+        raise NoisewiseError(
+            f"No class of “{labels.name}” matches “{map_name}”, which has codes but no names. {remedy}"
+        )
+    pairs = ", ".join(f"{entry.code} = {entry.name}" for entry in labels.legend.classes)
+    progress.warn(
+        f"“{map_name}” has no class names, so they were matched alphabetically: {pairs}. Is that wrong? {remedy}"
+    )
 
 
 def _compare(class_map: ClassMap, legend: Legend, labels: Labels, progress: Progress) -> Confusion:

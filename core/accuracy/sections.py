@@ -65,7 +65,7 @@ def accuracy_headline(confusion: Confusion) -> list[tuple[str, str]]:
     return [
         ("Overall accuracy", percent(confusion.overall_accuracy)),
         ("Kappa", number(confusion.kappa, ".3f")),
-        ("Classes", str(len(confusion.legend))),
+        ("Classes", str(len(confusion.legend) - len(confusion.unmapped))),
         ("Pixels checked", f"{confusion.total:,}"),
     ]
 

@@ -16,8 +16,9 @@ from ..raster.tiles import Tile
 from ..supervised.rule import Evidence
 from ..supervised.samples import Samples
 from . import density_kernels
+from .feature_space import FeatureSpace, choose_space
 from .johnson import DRAWS, JohnsonSB, fit_johnson, widen
-from .moments import class_moments
+from .moments import class_moments, warn_of_thin_classes
 from .options import JohnsonFit
 
 # SB's support is bounded, so this share of a Student t gives every pixel a likelihood in every class.
@@ -29,7 +30,7 @@ _UNFAMILIAR = 1e-9
 
 @dataclass(frozen=True)
 class GaussianRule:
-    bands: np.ndarray  # indices of the image's bands that the rule uses
+    space: FeatureSpace
     means: np.ndarray
     covariances: np.ndarray
     method = "gaussian"
@@ -43,52 +44,51 @@ class GaussianRule:
     @property
     def bytes_per_pixel(self) -> int:
         # Not memory alone: with many bands, a smaller tile keeps progress and cancelling prompt.
-        return 8 + len(self.means) * len(self.bands) ** 2 // 100
+        return 8 + 4 * len(self.space.bands) + len(self.means) * self.space.size**2 // 100
 
     def to_json(self) -> Mapping[str, Any]:
-        return {"bands": self.bands, "means": self.means, "covariances": self.covariances}
+        return {**self.space.to_json(), "means": self.means, "covariances": self.covariances}
 
     def evidence(self, tile: Tile, with_familiarity: bool) -> Evidence:
-        values = tile.values.reshape(len(tile.values), -1)
+        values = self.space.of(tile.values.reshape(len(tile.values), -1))
         scores = self._squared_distances(values)
         familiarity = None
         if with_familiarity:
-            limit = np.float32(special.chdtri(len(self.bands), _UNFAMILIAR))
+            limit = np.float32(special.chdtri(self.space.size, _UNFAMILIAR))
             familiarity = special.expit((limit - scores.min(axis=0)) / 2).reshape(tile.valid.shape)
         self._to_log_likelihoods(values, scores)
         return Evidence(scores.reshape(-1, *tile.valid.shape), familiarity)
 
     def log_likelihoods(self, pixels: np.ndarray) -> np.ndarray:
-        """(classes, pixels) log densities of (pixels, used bands) values."""
-        values = np.zeros((self.bands.max() + 1, len(pixels)), np.float32)
-        values[self.bands] = pixels.T
+        """(classes, pixels) log densities of (pixels, features) values."""
+        values = np.ascontiguousarray(pixels.T, np.float32)
         scores = self._squared_distances(values)
         self._to_log_likelihoods(values, scores)
         return scores
 
     def draw(self, index: int, count: int, generator: np.random.Generator) -> np.ndarray:
-        """(count, used bands) values from one class's density."""
+        """(count, features) values from one class's density."""
         root = np.linalg.cholesky(self.covariances[index])
         return self.means[index] + generator.standard_normal((count, len(root))) @ root.T
 
     def marginal(self, index: int, band: int, x: np.ndarray) -> np.ndarray:
-        """One class's density in one of the used bands."""
+        """One class's density in one of the features."""
         variance = self.covariances[index, band, band]
         return np.exp(-((x - self.means[index, band]) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
 
     def widened(self, variances: np.ndarray, progress: Progress) -> GaussianRule:
         """The rule for the same image with white noise of these variances added to its bands."""
-        return replace(self, covariances=self.covariances + np.diag(variances[self.bands]))
+        return replace(self, covariances=self.covariances + self.space.noise_covariance(variances))
 
     @cached_property
     def _whitened(self) -> tuple[np.ndarray, np.ndarray]:
         return _whiten(self.covariances)
 
     def _squared_distances(self, values: np.ndarray) -> np.ndarray:
-        return density_kernels.squared_distances(values, self.bands, self.means.astype(np.float32), self._whitened[0])
+        return density_kernels.squared_distances(values, self.means.astype(np.float32), self._whitened[0])
 
     def _to_log_likelihoods(self, values: np.ndarray, scores: np.ndarray) -> None:
-        constants = self._whitened[1] - len(self.bands) / 2 * np.log(2 * np.pi)
+        constants = self._whitened[1] - self.space.size / 2 * np.log(2 * np.pi)
         density_kernels.gaussian_from_distances(constants.astype(np.float32), scores)
 
 
@@ -102,8 +102,8 @@ class JohnsonRule(GaussianRule):
 
     @classmethod
     def read(cls, file: Section, classes: int, image_bands: int) -> JohnsonRule:
-        bands, means, covariances = _read_moments(file, classes, image_bands)
-        shape = (len(bands),)
+        space, means, covariances = _read_moments(file, classes, image_bands)
+        shape = (space.size,)
         bodies = tuple(
             JohnsonSB(
                 body.array("epsilon", shape),
@@ -114,7 +114,7 @@ class JohnsonRule(GaussianRule):
             )
             for body in file.sections("johnson_sb", classes, classes)
         )
-        return cls(bands, means, covariances, bodies)
+        return cls(space, means, covariances, bodies)
 
     def to_json(self) -> Mapping[str, Any]:
         bodies = [
@@ -136,7 +136,7 @@ class JohnsonRule(GaussianRule):
         return (1 - TAIL_SHARE) * self.bodies[index].marginal(band, x) + TAIL_SHARE * tail
 
     def widened(self, variances: np.ndarray, progress: Progress) -> JohnsonRule:
-        covariances = self.covariances + np.diag(variances[self.bands])
+        covariances = self.covariances + self.space.noise_covariance(variances)
         bodies = tuple(
             fit_johnson(widen(body.draw(DRAWS, np.random.default_rng(1)), 1, mean, wider), JohnsonFit.LIKELIHOOD, step)
             for (body, step), mean, wider in zip(progress.each(self.bodies), self.means, covariances, strict=True)
@@ -148,27 +148,31 @@ class JohnsonRule(GaussianRule):
         marginals = np.array([np.column_stack([b.epsilon, 1 / b.lam, b.gamma, b.eta]) for b in self.bodies])
         whitenings, log_scales = _whiten(np.array([body.correlation for body in self.bodies]))
         bodies = log_scales + np.log(marginals[..., 1] * marginals[..., 3] / np.sqrt(2 * np.pi)).sum(axis=1)
-        tails = self._whitened[1] + _log_t_factor(len(self.bands))
+        tails = self._whitened[1] + _log_t_factor(self.space.size)
         constants = np.column_stack([bodies + np.log1p(-TAIL_SHARE), tails + np.log(TAIL_SHARE)])
         return marginals.astype(np.float32), whitenings, constants.astype(np.float32)
 
     def _to_log_likelihoods(self, values: np.ndarray, scores: np.ndarray) -> None:
-        density_kernels.johnson_from_distances(values, self.bands, *self._tables, TAIL_FREEDOM, scores)
+        density_kernels.johnson_from_distances(values, *self._tables, TAIL_FREEDOM, scores)
 
 
 def fit_gaussian_rule(samples: Samples, bands: np.ndarray, progress: Progress) -> GaussianRule:
-    moments = class_moments(samples, bands, 0, progress)
-    return GaussianRule(bands, moments.means, moments.covariances)
+    warn_of_thin_classes(samples, len(bands), progress)
+    space = FeatureSpace(bands)
+    moments = class_moments(samples, space.of_samples(samples), 0, progress)
+    return GaussianRule(space, moments.means, moments.covariances)
 
 
 def fit_johnson_rule(samples: Samples, bands: np.ndarray, method: JohnsonFit, progress: Progress) -> JohnsonRule:
-    moments = class_moments(samples, bands, _BORROWED_GROUPS, progress)
+    warn_of_thin_classes(samples, len(bands), progress)
+    space = choose_space(samples, bands, progress)
+    values = space.of_samples(samples)
+    moments = class_moments(samples, values, _BORROWED_GROUPS, progress)
     bodies = []
     for k, step in progress.each(range(len(samples.legend))):
-        pixels = samples.values[samples.classes == k][:, bands].astype(np.float64)
-        widened = widen(pixels, moments.own_weights[k], moments.means[k], moments.covariances[k])
+        widened = widen(values[samples.classes == k], moments.own_weights[k], moments.means[k], moments.covariances[k])
         bodies.append(fit_johnson(widened, method, step))
-    return JohnsonRule(bands, moments.means, moments.covariances, tuple(bodies))
+    return JohnsonRule(space, moments.means, moments.covariances, tuple(bodies))
 
 
 def theoretical_confusion(rule: GaussianRule, priors: np.ndarray, progress: Progress) -> np.ndarray:
@@ -177,7 +181,7 @@ def theoretical_confusion(rule: GaussianRule, priors: np.ndarray, progress: Prog
     This is the integral of each density over each decision region, taken by sampling.
     """
     generator, classes = np.random.default_rng(0), len(priors)
-    count = int(np.clip(2e9 / (classes**2 * len(rule.bands) ** 2), 2000, 40_000))
+    count = int(np.clip(2e9 / (classes**2 * rule.space.size**2), 2000, 40_000))
     columns = []
     for index, _ in progress.each(range(classes)):
         scores = rule.log_likelihoods(rule.draw(index, count, generator)) + np.log(priors)[:, None]
@@ -197,12 +201,10 @@ def _whiten(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.clip(padded, -1e30, 1e30).astype(np.float32), np.log(inverses.diagonal(axis1=1, axis2=2)).sum(axis=1)
 
 
-def _read_moments(file: Section, classes: int, image_bands: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    bands = file.indices("bands", (None,), 0, image_bands - 1)
-    if not len(bands):
-        raise file.damaged("it uses no band")
-    shape = (classes, len(bands))
-    return bands, file.array("means", shape), _positive_definite(file, "covariances", (*shape, len(bands)))
+def _read_moments(file: Section, classes: int, image_bands: int) -> tuple[FeatureSpace, np.ndarray, np.ndarray]:
+    space = FeatureSpace.read(file, image_bands)
+    shape = (classes, space.size)
+    return space, file.array("means", shape), _positive_definite(file, "covariances", (*shape, space.size))
 
 
 def _positive_definite(file: Section, key: str, shape: tuple[int, ...]) -> np.ndarray:

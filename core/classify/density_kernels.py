@@ -1,18 +1,18 @@
 """Log-likelihoods of the Gaussian and Johnson SB rules, over runs of pixels that stay in the fastest cache.
 
-`values` is (image bands, pixels) and `bands` the rows of it that the rule uses. A whitening matrix is the
-inverse of a Cholesky factor, with zero columns added up to a multiple of four.
+`values` is (features, pixels). A whitening matrix is the inverse of a Cholesky factor, with zero columns added
+up to a multiple of four.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..fastmath import exp32, log32
+from ..fastmath import exp32, log32, log_ratio32
 from ..jit import inline, kernel
 
 f32 = np.float32
-RUN = 512
+RUN = 544  # not a power of two, so that rows do not compete for the same cache sets
 FARTHEST = 1e30  # a squared distance that overflowed
 EDGE = 1e-4  # of an SB support; the product of eight of these still fits a float32
 
@@ -40,19 +40,19 @@ def _squared_lengths(rows: np.ndarray, whitening: np.ndarray, partial: np.ndarra
                     y = partial[x] + wa * a[x] + wb * b[x] + wc * c[x] + wd * d[x]
                     out[x] += y * y
     for x in range(len(out)):
-        out[x] = out[x] if out[x] < f32(FARTHEST) else f32(FARTHEST)
+        out[x] = abs(out[x] if out[x] < f32(FARTHEST) else f32(FARTHEST))  # abs avoids a masked store
 
 
 @kernel
-def squared_distances(values: np.ndarray, bands: np.ndarray, means: np.ndarray, whitenings: np.ndarray) -> np.ndarray:
+def squared_distances(values: np.ndarray, means: np.ndarray, whitenings: np.ndarray) -> np.ndarray:
     """(classes, pixels) squared Mahalanobis distances."""
     out = np.empty((len(means), values.shape[1]), f32)
     rows, partial = np.zeros((whitenings.shape[2], RUN), f32), np.empty(RUN, f32)
     for start in range(0, values.shape[1], RUN):
         for k in range(len(means)):
             distances = out[k, start : start + RUN]
-            for i in range(len(bands)):
-                source, row, mean = values[bands[i], start:], rows[i], means[k, i]
+            for i in range(len(values)):
+                source, row, mean = values[i, start:], rows[i], means[k, i]
                 for x in range(len(distances)):
                     row[x] = source[x] - mean
             _squared_lengths(rows, whitenings[k], partial, distances)
@@ -62,7 +62,6 @@ def squared_distances(values: np.ndarray, bands: np.ndarray, means: np.ndarray, 
 @kernel
 def johnson_from_distances(
     values: np.ndarray,
-    bands: np.ndarray,
     marginals: np.ndarray,
     whitenings: np.ndarray,
     constants: np.ndarray,
@@ -71,18 +70,18 @@ def johnson_from_distances(
 ) -> None:
     """Turn `scores` from squared distances into ln(SB density + Student t tail), in place.
 
-    `marginals` is (classes, bands, 4): ε, 1/λ, γ, η. `constants` is (classes, 2): the logarithms of the two
+    `marginals` is (classes, features, 4): ε, 1/λ, γ, η. `constants` is (classes, 2): the logarithms of the two
     components' weights and normalising factors.
     """
     rows, partial = np.zeros((whitenings.shape[2], RUN), f32), np.empty(RUN, f32)
     product, log_jacobian, lengths = np.empty(RUN, f32), np.empty(RUN, f32), np.empty(RUN, f32)
-    power, per_freedom = f32(-(freedom + len(bands)) / 2), f32(1 / freedom)
+    power, per_freedom = f32(-(freedom + len(values)) / 2), f32(1 / freedom)
     for start in range(0, values.shape[1], RUN):
         for k in range(len(scores)):
             out = scores[k, start : start + RUN]
             product[:], log_jacobian[:] = 1, constants[k, 0]
-            for i in range(len(bands)):
-                source, z = values[bands[i], start:], rows[i]
+            for i in range(len(values)):
+                source, z = values[i, start:], rows[i]
                 epsilon, per_lambda, gamma, eta = (
                     marginals[k, i, 0],
                     marginals[k, i, 1],
@@ -92,10 +91,9 @@ def johnson_from_distances(
                 for x in range(len(out)):
                     u = (source[x] - epsilon) * per_lambda
                     inside = (u > f32(EDGE)) & (u < f32(1 - EDGE))
-                    u = u if inside else f32(0.5)
-                    z[x] = gamma + eta * log32(u / (f32(1) - u))
+                    z[x] = gamma + eta * log_ratio32(u, f32(1) - u)
                     product[x] *= u * (f32(1) - u) if inside else f32(0)
-                if i % 8 == 7 or i == len(bands) - 1:
+                if i % 8 == 7 or i == len(values) - 1:
                     for x in range(len(out)):
                         log_jacobian[x] -= log32(product[x]) if product[x] > f32(0) else f32(FARTHEST)
                         product[x] = 1
@@ -114,3 +112,17 @@ def gaussian_from_distances(constants: np.ndarray, scores: np.ndarray) -> None:
         out, constant = scores[k], constants[k]
         for x in range(len(out)):
             out[x] = constant - f32(0.5) * out[x]
+
+
+@kernel
+def project(planes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """weights @ planes, in a fixed order of addition so that every tile rounds alike."""
+    out = np.zeros((len(weights), planes.shape[1]), f32)
+    for start in range(0, planes.shape[1], RUN):
+        for i in range(len(weights)):
+            line = out[i, start : start + RUN]
+            for j in range(len(planes)):
+                source, weight = planes[j, start:], weights[i, j]
+                for x in range(len(line)):
+                    line[x] += weight * source[x]
+    return out

@@ -13,13 +13,15 @@ from ..modelfile import Section
 from ..raster.tiles import Tile
 from ..supervised.context_kernels import window_means
 from ..supervised.rule import Evidence
-from .forest_kernels import FULL_VOTE, forest_scores, project, quantise
+from .density_kernels import project
+from .forest_kernels import FULL_VOTE, forest_scores, quantise
 from .options import MAX_TREES
 
 MAX_LEAVES = 256
 SIDE = 5
-# Shares of votes are softer than likelihoods, so their logarithms are stretched before context weighs them.
-_VOTE_FLOOR, _VOTE_GAIN = 0.02, 2.0
+# The logarithm of a share of votes is too weak to hold a road against its neighbours, so a vote that is nearly
+# unanimous earns a bonus.
+_VOTE_FLOOR, _VOTE_BONUS = 0.02, 5.0
 
 
 @dataclass(frozen=True)
@@ -108,15 +110,16 @@ class ForestRule:
 
     def scores(self, levels: np.ndarray) -> np.ndarray:
         scores = np.empty((self.trees[0].votes.shape[1], levels.shape[1]), np.float32)
-        forest_scores(levels, *self._tables, _VOTE_FLOOR, _VOTE_GAIN, scores)
+        forest_scores(levels, *self._tables, len(self.trees), _VOTE_FLOOR, _VOTE_BONUS, scores)
         return scores
 
     @cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         classes = self.trees[0].votes.shape[1]
-        votes = np.zeros((len(self.trees), MAX_LEAVES, classes + -classes % 4), "<u2")
-        for table, tree in zip(votes, self.trees, strict=True):
+        spare = -len(self.trees) % 4
+        votes = np.zeros((len(self.trees) + spare, MAX_LEAVES, classes + -classes % 4), "<u2")
+        for table, tree in zip(votes, self.trees, strict=False):
             table[: len(tree.votes), :classes] = tree.votes
-        starts = np.cumsum([0, *(len(tree.splits) for tree in self.trees)])
+        starts = np.cumsum([0, *(len(tree.splits) for tree in self.trees), *[0] * spare])
         splits = np.concatenate([tree.splits for tree in self.trees]).astype(np.uint16)
         return starts, splits, np.ascontiguousarray(votes.view("<u8").swapaxes(1, 2))

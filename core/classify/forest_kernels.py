@@ -10,25 +10,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..fastmath import log32
-from ..jit import kernel
+from ..jit import inline, kernel
 
 f32 = np.float32
-RUN = 2048
+RUN = 1920
 FULL_VOTE = 127  # one tree's; 500 of them fit the 16 bits that a class has in a packed word
-
-
-@kernel
-def project(planes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """weights @ planes, in a fixed order of addition so that every tile rounds alike."""
-    out = np.zeros((len(weights), planes.shape[1]), f32)
-    for start in range(0, planes.shape[1], RUN):
-        for i in range(len(weights)):
-            line = out[i, start : start + RUN]
-            for j in range(len(planes)):
-                source, weight = planes[j, start:], weights[i, j]
-                for x in range(len(line)):
-                    line[x] += weight * source[x]
-    return out
 
 
 @kernel
@@ -41,41 +27,52 @@ def quantise(planes: np.ndarray, centres: np.ndarray, spreads: np.ndarray, out: 
             levels[x] = np.uint8(np.int32(f32(128) + f32(127.5) * (offset / (abs(offset) + spread))))
 
 
+@inline
+def _find_leaves(levels: np.ndarray, start: int, splits: np.ndarray, states: np.ndarray) -> None:
+    for x in range(len(states)):
+        states[x] = 0
+    for split in range(len(splits)):
+        feature, level = levels[splits[split, 0], start:], np.uint8(splits[split, 1])
+        first, step = np.uint8(splits[split, 2]), np.uint8(splits[split, 3] - splits[split, 2])
+        for x in range(len(states)):
+            states[x] += step if (states[x] == first) & (feature[x] > level) else np.uint8(0)
+
+
 @kernel
 def forest_scores(
     levels: np.ndarray,
     starts: np.ndarray,
     splits: np.ndarray,
     votes: np.ndarray,
+    trees: int,
     floor: float,
-    gain: float,
+    bonus: float,
     out: np.ndarray,
 ) -> None:
-    """out = gain · ln(each class's share of the votes + floor), for (features, pixels) levels.
+    """out = ln(p + floor) + bonus · p⁸, with p a class's share of the votes, for (features, pixels) levels.
 
     Tree t has the `splits` from starts[t] to starts[t + 1], each a feature, a level, its subtree's first leaf
     and its right side's. `votes` is (trees, words, 256): each leaf's votes, four classes to a uint64.
+    Empty trees follow the real `trees`, up to a multiple of four.
     """
-    trees, words = votes.shape[0], votes.shape[1]
-    states, totals = np.empty(RUN, np.uint8), np.empty((words, RUN), np.uint64)
+    words = votes.shape[1]
+    states, totals = np.empty((4, RUN), np.uint8), np.empty((words, RUN), np.uint64)
     per_vote = f32(1 / (FULL_VOTE * trees))
     for start in range(0, levels.shape[1], RUN):
         count = min(RUN, levels.shape[1] - start)
         totals[:] = 0
-        for tree in range(trees):
-            states[:] = 0
-            for split in range(starts[tree], starts[tree + 1]):
-                feature, level = levels[splits[split, 0], start:], np.uint8(splits[split, 1])
-                first, right = np.uint8(splits[split, 2]), np.uint8(splits[split, 3])
-                step = np.uint8(right - first)
-                for x in range(count):
-                    states[x] += step if (states[x] == first) & (feature[x] > level) else np.uint8(0)
+        for tree in range(0, len(votes), 4):
+            for turn in range(4):
+                _find_leaves(levels, start, splits[starts[tree + turn] : starts[tree + turn + 1]], states[turn, :count])
+            a, b, c, d = states[0], states[1], states[2], states[3]
             for word in range(words):
-                table, total = votes[tree, word], totals[word]
+                va, vb, vc, vd = votes[tree, word], votes[tree + 1, word], votes[tree + 2, word], votes[tree + 3, word]
+                total = totals[word]
                 for x in range(count):
-                    total[x] += table[states[x]]
+                    total[x] += va[a[x]] + vb[b[x]] + vc[c[x]] + vd[d[x]]
         for k in range(len(out)):
             total, shift, line = totals[k // 4], np.uint64(16 * (k % 4)), out[k, start:]
             for x in range(count):
                 share = f32(np.int32((total[x] >> shift) & np.uint64(0xFFFF))) * per_vote
-                line[x] = f32(gain) * log32(share + f32(floor))
+                fourth = (share * share) * (share * share)
+                line[x] = log32(share + f32(floor)) + f32(bonus) * fourth * fourth

@@ -16,11 +16,8 @@ from .forest_kernels import FULL_VOTE
 from .options import TrainingOptions
 
 _COMPONENTS = 6
-_DRAWS_FOR_A_CLASS = 400
+_FEWEST_DRAWS, _MOST_DRAWS = 400, 1000  # for a class, in one tree
 _GAIN_JITTER = 0.03
-_LEAF = 2
-_MF = "sqrt"
-_SPLITTER = "best"
 
 
 def fit_forest(
@@ -63,19 +60,19 @@ def _grow(
     from sklearn.tree import DecisionTreeClassifier
 
     generator = np.random.default_rng([options.seed, number])
-    drawn = np.concatenate([generator.choice(pixels, _DRAWS_FOR_A_CLASS) for pixels in members])
+    draws = int(np.clip(np.median([len(pixels) for pixels in members]) / 2, _FEWEST_DRAWS, _MOST_DRAWS))
+    drawn = np.concatenate([generator.choice(pixels, draws) for pixels in members])
     # A class is a little brighter or darker in places that its few training areas do not show.
     gain = 1 + _GAIN_JITTER * generator.standard_normal(len(drawn), np.float32)
     levels = features.levels(np.take(values, drawn, axis=1) * gain, np.take(means, drawn, axis=1) * gain)
     tree = DecisionTreeClassifier(
         max_depth=options.depth,
         max_leaf_nodes=MAX_LEAVES,
-        min_samples_leaf=_LEAF,
-        max_features=_MF,
-        splitter=_SPLITTER,
+        min_samples_leaf=2,
+        max_features="sqrt",
         random_state=int(generator.integers(2**31)),
     )
-    return flatten_tree(tree.fit(levels.T, np.repeat(np.arange(len(members)), _DRAWS_FOR_A_CLASS)).tree_)
+    return flatten_tree(tree.fit(levels.T, np.repeat(np.arange(len(members)), draws)).tree_)
 
 
 def flatten_tree(tree: Any) -> Tree:

@@ -41,13 +41,15 @@ def informative_bands(samples: Samples, titles: list[str], progress: Progress) -
     return np.array(used)
 
 
-def class_moments(samples: Samples, bands: np.ndarray, borrowed_groups: float, progress: Progress) -> Moments:
+def class_moments(samples: Samples, values: np.ndarray, borrowed_groups: float, progress: Progress) -> Moments:
     """Shrink each class's covariance towards the classes' typical one as far as its sample is thin.
+
+    `values` are the samples' (pixels, features).
 
     A sample is thin if it has few pixels for its bands, or few features: one polygon shows little of how a class
     varies. The typical covariance counts as `borrowed_groups` features.
     """
-    values, width = samples.values[:, bands].astype(np.float64), len(bands)
+    width = values.shape[1]
     counts, spread = samples.counts(), np.maximum(values.std(axis=0), 1e-30)
     members = [values[samples.classes == k] for k in range(len(counts))]
     means = np.array([pixels.mean(axis=0) for pixels in members])
@@ -66,13 +68,17 @@ def class_moments(samples: Samples, bands: np.ndarray, borrowed_groups: float, p
         typical = _geometric_mean(covariances, pooled, progress)
         covariances, own_weights = trust[:, None, None] * (covariances - typical) + typical, own_weights * trust
 
+    return Moments(means, (covariances + covariances.swapaxes(1, 2)) / 2, own_weights)
+
+
+def warn_of_thin_classes(samples: Samples, width: int, progress: Progress) -> None:
+    counts = samples.counts()
     thin = [f"“{name}” ({count})" for name, count in zip(samples.legend.names, counts, strict=True) if count <= width]
     if thin:
         progress.warn(
             f"These classes have no more training pixels than the {width} bands, so their covariance was "
             f"regularised towards the other classes': {', '.join(thin)}. Add training areas or use fewer bands."
         )
-    return Moments(means, (covariances + covariances.swapaxes(1, 2)) / 2, own_weights)
 
 
 def _thinness(freedom: np.ndarray, bands: int) -> np.ndarray:

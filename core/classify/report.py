@@ -118,7 +118,7 @@ class RuleReport:
 
     def _densities(self, rule: GaussianRule, page: Page, progress: Progress) -> None:
         shown = np.unique(
-            np.linspace(0, len(rule.bands) - 1, _COLUMNS if len(rule.bands) > _MOST_BANDS else len(rule.bands))
+            np.linspace(0, rule.space.size - 1, _COLUMNS if rule.space.size > _MOST_BANDS else rule.space.size)
             .round()
             .astype(int)
         )
@@ -127,22 +127,29 @@ class RuleReport:
             "Each class’s training pixels as a histogram, under the density that the rule uses. A density is wider "
             "than its histogram where few training areas show how the class varies. Two humps suggest that a "
             "class should be split."
-            + (f" {len(shown)} of the bands are shown." if len(shown) < len(rule.bands) else "")
+            + (f" {len(shown)} of the bands or components are shown." if len(shown) < rule.space.size else "")
         )
+        features = rule.space.of_samples(self.samples)
         for index, step in progress.each(range(len(self.model.legend))):
-            entry, pixels = self.model.legend.classes[index], self.samples.values[self.samples.classes == index]
+            entry, pixels = self.model.legend.classes[index], features[self.samples.classes == index]
             figure, axes = strip_figure(len(shown))
             for axis, position in zip(axes, shown, strict=True):
                 step.check()
-                band, values = self.image.bands[rule.bands[position]], pixels[:, rule.bands[position]].astype(float)
+                values = pixels[:, position]
                 reach = 3 * np.sqrt(rule.covariances[index, position, position])
                 x = np.linspace(min(values.min(), values.mean() - reach), max(values.max(), values.mean() + reach), 160)
                 heights, edges = np.histogram(values, _bin_edges(values, x[-1] - x[0]), density=True)
                 axis.stairs(heights, edges, fill=True, color=entry.colour, alpha=0.75)
                 axis.plot(x, rule.marginal(index, position, x), color="#1f2a30", linewidth=1.1)
-                title = band.name if band.name and band.name.isascii() else f"Band {band.number}"
-                axis.set_title(plain(title[:22]), fontsize=8.5, y=1.0)
+                axis.set_title(plain(self._feature_title(rule, position)), fontsize=8.5, y=1.0)
             page.figure(figure, f"{entry.name}: {len(pixels):,} pixels.")
+
+    def _feature_title(self, rule: GaussianRule, position: int) -> str:
+        if rule.space.projection is not None:
+            return f"Component {position + 1}"
+        band = self.image.bands[rule.space.bands[position]]
+        # The plots' font lacks most other scripts.
+        return band.name[:22] if band.name and band.name.isascii() else f"Band {band.number}"
 
 
 def _bin_edges(values: np.ndarray, span: float) -> np.ndarray:

@@ -135,6 +135,9 @@ class _Threads:
     def __init__(self, operation: Operation[Any], layers: Sequence[Layer], threads: int) -> None:
         self.tiles_in_flight = 2 * threads + 1
         self._operation = operation
+        # glibc hands freed memory back to the system unless it has seen a block this large freed. Without this,
+        # every tile's arrays are faulted in afresh, which costs a quarter of the time.
+        np.empty(31 * 2**20, np.uint8)
         self._readers = [layer.open() for layer in layers]
         self._pool = futures.ThreadPoolExecutor(threads, "noisewise")
 

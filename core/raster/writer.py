@@ -14,6 +14,7 @@ from osgeo import gdal, gdal_array
 
 from ..errors import NoisewiseError
 from ..progress import Progress
+from ..settings import current_settings
 from .gdal_calls import gdal_errors
 from .grid import Grid
 from .tiles import Window
@@ -68,7 +69,11 @@ class RasterWriter:
         # Without the photometric option, a fourth Byte band would be tagged as alpha.
         options = ["TILED=YES", "BIGTIFF=IF_SAFER"]
         options += ["INTERLEAVE=BAND", "PHOTOMETRIC=MINISBLACK"] if bands > 1 else []
-        options += ["COMPRESS=DEFLATE", "ZLEVEL=1"] if content.compress else []
+        options += (
+            ["COMPRESS=DEFLATE", "ZLEVEL=1", f"NUM_THREADS={min(current_settings().threads, 4)}"]
+            if content.compress
+            else []
+        )
         kind = gdal_array.NumericTypeCodeToGDALTypeCode(dtype.type)
         with gdal_errors(self._what, _REMEDY):
             dataset = gdal.GetDriverByName("GTiff").Create(self._tiff, grid.width, grid.height, bands, kind, options)

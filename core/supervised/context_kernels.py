@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..fastmath import exp32
+from ..fastmath import exp32, max32
 from ..jit import inline, kernel
 
 f32 = np.float32
@@ -42,8 +42,7 @@ def _greatest(scores: np.ndarray, row: int, top: np.ndarray) -> None:
     for k in range(len(scores)):
         line = scores[k, row]
         for x in range(len(top)):
-            value, most = line[x], top[x]
-            top[x] = value if value > most else most
+            top[x] = max32(line[x], top[x])
 
 
 @kernel
@@ -124,16 +123,15 @@ def update_beliefs(
 def best_classes(scores: np.ndarray, margin: int) -> tuple[np.ndarray, np.ndarray]:
     """Inside `margin`: the index of each pixel's greatest score (the lowest of a tie), and that score."""
     shape = scores.shape[1] - 2 * margin, scores.shape[2] - 2 * margin
-    winners, best, index = np.empty(shape, np.uint8), np.empty(shape, f32), np.empty(shape[1], np.int32)
+    winners, best, index = np.empty(shape, np.uint8), np.empty(shape, f32), np.empty(shape[1], f32)
     for row in range(shape[0]):
         top, out = best[row], winners[row]
         top[:], index[:] = -np.inf, 0
         for k in range(len(scores)):
-            line, label = scores[k, row + margin, margin:], np.int32(k)
+            line, label = scores[k, row + margin, margin:], f32(k)
             for x in range(len(top)):
-                value, most, previous = line[x], top[x], index[x]
-                top[x] = value if value > most else most
-                index[x] = label if value > most else previous
+                index[x] = max32(index[x], label if line[x] > top[x] else f32(0))
+                top[x] = max32(line[x], top[x])
         for x in range(len(top)):
-            out[x] = index[x]
+            out[x] = np.int32(index[x])
     return winners, best

@@ -115,7 +115,7 @@ class _Report:
         figures = self._figures(accuracy)
         if page and accuracy:
             (_, overall), *others = sections.accuracy_headline(accuracy)
-            page.headline([(f"Overall accuracy, {'' if self.validated else 'cross-'}validated", overall), *others])
+            page.headline([("Validated accuracy" if self.validated else "Cross-validated accuracy", overall), *others])
         if products.class_map:
             class_map = open_class_map(Source(staging.path(products.class_map)), progress)
             census = take_census(class_map, progress.part(0, 0.1))

@@ -3,7 +3,11 @@
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from osgeo import gdal
+
+from noisewise.core.classify.options import TrainingOptions
+from support.files import box, write_features
 
 from .harness import Job, Peer, run_peer, time_otb, time_ours
 from .scenes import AMAZON
@@ -61,6 +65,46 @@ def otb_majority(scenes):
     return time_otb("ClassificationMapRegularization", *files, "-ip.radius", 2)
 
 
+def otb_forest(scenes):
+    """The same number and depth of trees as ours. Its training is not counted."""
+    model, size = scenes.output("peer-forest.txt"), TrainingOptions()
+    training = ["-io.il", scenes.crop(scenes.optical(), 400), "-io.vd", TRAINING, "-sample.vfn", "class_id"]
+    forest = ["-classifier", "rf", "-classifier.rf.nbtrees", size.trees, "-classifier.rf.max", size.depth]
+    run_peer("otbcli_TrainImagesClassifier", *training, *forest, "-classifier.rf.acc", 0, "-io.out", model)
+    return time_otb(
+        "ImageClassifier", "-in", scenes.optical(), "-model", model, "-out", scenes.output("peer.tif"), "uint8"
+    )
+
+
+def scattered_classes(scenes):
+    """Thirty classes in 600 polygons all over the scene."""
+
+    def make(path):
+        corners = np.random.default_rng(3).integers(0, scenes.size - 20, (600, 2)).tolist()
+        image = gdal.Open(scenes.optical())
+        areas = [(box(*corner, 20, 20, image.GetGeoTransform()), index % 30) for index, corner in enumerate(corners)]
+        write_features(path, areas, image.GetProjection())
+
+    return classifying(TRAINING=scenes.made("scattered.gpkg", make))(scenes)
+
+
+def applying(scenes):
+    model = scenes.made("model.json", lambda path: time_ours("classify", classifying(OUTPUT_MODEL=path)(scenes), 0))
+    return {"INPUT": scenes.optical(), "MODEL": model, "OUTPUT": scenes.output()}
+
+
+def assessing(scenes):
+    return {"INPUT": speckled_map(scenes), "REFERENCE_RASTER": speckled_map(scenes), **report_of(scenes)}
+
+
+def studying(scenes):
+    return {"INPUT": scenes.optical(), "TRAINING": TRAINING, "CLASS_FIELD": "class", **report_of(scenes)}
+
+
+def report_of(scenes):
+    return {"OUTPUT_REPORT": scenes.output("report.html")}
+
+
 MAXLIK, SMAP = grass("i.gensig", "i.maxlik"), grass("i.gensigset", "i.smap")
 MAJORITY = Peer("OTB ClassificationMapRegularization", otb_majority)
 
@@ -68,6 +112,15 @@ JOBS = [
     Job("Gaussian, per pixel", "classify", classifying(METHOD=1, CONTEXT=0), MAXLIK, 5),
     Job("Johnson SB, per pixel", "classify", classifying(CONTEXT=0), MAXLIK, 3),
     Job("Johnson SB with context (default)", "classify", classifying(), SMAP, 6),
+    Job("Random forest with context", "classify", classifying(METHOD=2), Peer("OTB ImageClassifier", otb_forest), 10),
+    Job("Default with its report", "classify", lambda scenes: classifying(**report_of(scenes))(scenes)),
+    Job("Default, 30 classes in 600 polygons", "classify", scattered_classes),
+    Job("Saved model", "applyclassifier", applying),
     Job("5 × 5 majority", "filterclasses", filtering(METHOD=1, WINDOWS="5"), MAJORITY, 10),
     Job("Extended median, three passes (default)", "filterclasses", filtering()),
+    Job("Accuracy against a dense reference", "assessaccuracy", assessing),
+    Job("Noise study", "noisestudy", studying),
+    Job("Estimate noise", "estimatenoise", lambda scenes: {"INPUT": scenes.optical()}),
+    Job("Add noise", "addnoise", lambda scenes: {"INPUT": scenes.optical(), "OUTPUT": scenes.output()}),
+    Job("Simulate land cover", "simulatescene", lambda scenes: {"SIZE": scenes.size, "OUTPUT": scenes.output()}),
 ]

@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+from qgis.core import Qgis, QgsProcessingOutputBoolean, QgsProcessingOutputString
+
+from ...core.installation import check_installation
+from ...core.progress import Progress
+from .. import parameter_sets
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..outputs import Outputs
+from ..translation import tr
+from .warmup import warm_up
+
+
+class CheckInstallation(Algorithm):
+    help_page = "install"
+    needs = ()
+
+    def displayName(self) -> str:
+        return tr("Check installation")
+
+    def summary(self) -> str:
+        return tr(
+            "Checks the Python packages that Noisewise needs, and gives the exact command for any that is missing "
+            "or too old. Run it once after installing or upgrading.\n"
+            "It also compiles the algorithms for this computer, which takes a minute or two, so that their first "
+            "real run starts at once."
+        )
+
+    def keywords(self) -> str:
+        return tr("dependencies, numba, scikit-learn, install, versions, compile, diagnose, setup")
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            p.flag(
+                "COMPILE",
+                tr("Compile ahead of first use"),
+                tr("Otherwise each algorithm compiles when first run."),
+                True,
+            ),
+            *parameter_sets.reports(main=True),
+            QgsProcessingOutputBoolean("READY", tr("Whether all essential packages work")),
+            QgsProcessingOutputString("ADVICE", tr("What to install")),
+        ]
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        paths = map(outputs.optional_path, ("OUTPUT_REPORT", "OUTPUT_JSON"))
+        result = check_installation(
+            {"QGIS": Qgis.version()}, warm_up if given.flag("COMPILE") else None, progress, *paths
+        )
+        outputs.numbers(READY=result.ready, ADVICE=result.advice)

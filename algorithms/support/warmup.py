@@ -1,0 +1,53 @@
+"""Compiling the kernels ahead of first use, by running each method on a tiny simulated scene."""
+
+from __future__ import annotations
+
+import tempfile
+from typing import Any
+
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedback
+
+from ...core.dependencies import SCIKIT_LEARN, status_of
+from ...core.progress import Progress
+
+_SIZE = 128
+
+
+def warm_up(progress: Progress) -> None:
+    # Cancelling must reach the algorithm that is running, which asks only its own feedback.
+    class Relay(QgsProcessingFeedback):
+        def isCanceled(self) -> bool:
+            return progress.is_cancelled()
+
+    with tempfile.TemporaryDirectory(prefix="noisewise-", ignore_cleanup_errors=True) as folder:
+        for number, ((name, parameters), _) in enumerate(progress.each(_runs(folder))):
+            algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"noisewise:{name}")
+            parameters = {"OUTPUT": f"{folder}/output-{number}.tif", **parameters}
+            feedback = Relay()
+            _, succeeded = algorithm.run(parameters, QgsProcessingContext(), feedback)
+            progress.check()
+            if not succeeded:
+                progress.warn(f"“{algorithm.displayName()}” failed on a test scene: {feedback.textLog().strip()}")
+
+
+def _runs(folder: str) -> list[tuple[str, dict[str, Any]]]:
+    scenes = [f"{folder}/scene-{scene}.tif" for scene in range(5)]
+    land, radar, sea, bands, textures = ({"INPUT": scene} for scene in scenes)
+    truth = [f"{folder}/truth-{scene}.tif" for scene in range(5)]
+    methods = (0, 1) if status_of(SCIKIT_LEARN).problem else (0, 1, 2)
+    return [
+        *(
+            ("simulatescene", {"SCENE": n, "SIZE": _SIZE, "OUTPUT": scenes[n], "OUTPUT_TRUTH": truth[n]})
+            for n in range(5)
+        ),
+        *(("classify", {**land, "TRAINING_RASTER": truth[0], "METHOD": method, "TREES": 1}) for method in methods),
+        *(("filterclasses", {"INPUT": truth[0], "METHOD": method}) for method in (0, 2)),
+        *(("despeckle", {**radar, "METHOD": method}) for method in (0, 2)),
+        *(("detectedges", {**radar, "METHOD": method, "FALSE_ALARM": 0.01, "THIN": True}) for method in (0, 1, 7)),
+        ("evaluatedetector", {**radar, "REFERENCE_RASTER": truth[1]}),
+        *(("detecttargets", {**sea, "METHOD": method}) for method in (0, 1, 2)),
+        ("removebackground", {**sea, "METHOD": 1}),
+        ("detectanomalies", bands),
+        ("segmenttexture", {**textures, "TRAINING_RASTER": truth[4]}),
+        ("fitboundaries", {"INPUT": truth[4], "OUTPUT": "memory:"}),
+    ]

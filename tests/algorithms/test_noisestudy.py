@@ -1,0 +1,69 @@
+from pathlib import Path
+
+import pytest
+from qgis.core import QgsProcessingException
+
+from support import landscape
+from support.files import box, read_json, write_features
+from support.toolbox import run
+
+
+def study(folder, **parameters):
+    result = run("noisestudy", OUTPUT_JSON=folder / "study.json", **parameters)
+    figures = read_json(result["OUTPUT_JSON"])
+    return result, figures, {method["method"]: method for method in figures["methods"]}
+
+
+def test_the_study_equals_the_chain_of_algorithms_that_it_stands_for(tmp_path):
+    given = landscape.scene(tmp_path)
+    del given["OUTPUT"]
+    checks = write_features(
+        tmp_path / "checks.gpkg", [(box(15, 30 * k, 8, 30), n) for k, n in enumerate(landscape.NAMES)]
+    )
+    _, figures, methods = study(tmp_path, **given, VALIDATION=checks, SIGMAS="45; 70,5")
+    assert figures["sigmas"] == [0, 45, 70.5]
+
+    model = run("trainclassifier", **given, OUTPUT_MODEL=tmp_path / "model.json")["OUTPUT_MODEL"]
+    noisy = run("addnoise", INPUT=given["INPUT"], SIGMA=70.5, OUTPUT=tmp_path / "noisy.tif")
+    assert (figures["mse"][2], figures["psnr"][2]) == pytest.approx((noisy["MSE"], noisy["PSNR"]))
+    maps = {
+        "per_pixel": run(
+            "applyclassifier", INPUT=noisy["OUTPUT"], MODEL=model, CONTEXT=0, ADAPT=False, OUTPUT=tmp_path / "0.tif"
+        )
+    }
+    for key, method, windows in (
+        ("majority_3", 1, "3,5,3"),
+        ("extended_median_2", 0, "5,5"),
+        ("weighted_majority_1", 2, "5"),
+    ):
+        source = maps["per_pixel"]["OUTPUT"]
+        maps[key] = run("filterclasses", INPUT=source, METHOD=method, WINDOWS=windows, OUTPUT=tmp_path / f"{key}.tif")
+    for key, made in maps.items():
+        assessed = run("assessaccuracy", INPUT=made["OUTPUT"], REFERENCE=checks, CLASS_FIELD="class")
+        assert methods[key]["overall_accuracy"][2] == pytest.approx(assessed["OVERALL_ACCURACY"])
+
+
+def test_the_papers_finding_and_a_forecast_on_landsat(data, tmp_path):
+    folder = data / "optical/amazon_tm_1988"
+    noisier = run("addnoise", INPUT=folder / "image.tif", SIGMA=8, SEED=7, OUTPUT=tmp_path / "noisier.tif")["OUTPUT"]
+    given = {"INPUT": folder / "image.tif", "TRAINING": folder / "training.gpkg", "CLASS_FIELD": "class"}
+    result, figures, methods = study(tmp_path, **given, FORECAST=noisier, OUTPUT_REPORT=tmp_path / "study.html")
+    assert figures["sigmas"] == [0, 4, 6, 8, 10, 12, 14, 16]
+    for level in range(1, 8):
+        accuracy = {key: method["overall_accuracy"][level] for key, method in methods.items()}
+        assert all(
+            accuracy[f"{name}_3"] > accuracy["per_pixel"] + 0.05
+            for name in ("majority", "extended_median", "weighted_majority")
+        )
+    assert figures["forecast"]["added_sigma"] == pytest.approx(8, rel=0.1)
+    assert all(m["forecast_accuracy"] == pytest.approx(m["overall_accuracy"][3], abs=0.03) for m in methods.values())
+    assert figures["recommended"] == "adapted_context"
+    assert "Forecast accuracy" in Path(result["OUTPUT_REPORT"]).read_text()
+
+
+@pytest.mark.parametrize(("sigmas", "message"), [("0", "only 0"), ("4, -2", "at least|from 0"), ("4,5 8", "ambiguous")])
+def test_bad_levels_are_refused(tmp_path, sigmas, message):
+    given = landscape.scene(tmp_path)
+    del given["OUTPUT"]
+    with pytest.raises(QgsProcessingException, match=f"SIGMAS.*({message})"):
+        run("noisestudy", **given, SIGMAS=sigmas)
