@@ -15,7 +15,7 @@ f32 = np.float32
 INPUTS = 16
 REACH = 19
 FLOW_STEPS = (1, 2, 4, 4)
-LARGEST_EVIDENCE, UNKNOWN_EVIDENCE = 8.0, -4.0
+LARGEST_EVIDENCE, UNKNOWN_EVIDENCE = 8.0, -5.0
 SPARE, PLANES = 15, 20  # the planes before SPARE are inputs, and the noise level is one more
 
 
@@ -93,7 +93,7 @@ def describe_context(
         own[x] = bounded if known[x] else f32(UNKNOWN_EVIDENCE)
     for x in range(len(own)):
         chance[x] = f32(1) / (f32(1) + exp32(-own[x]))
-        openness[x] = (f32(1) - chance[x]) * (f32(1) - chance[x]) * f32(known[x])
+        openness[x] = (f32(1) - chance[x]) * (f32(1) - chance[x])
     no, yes, one = np.bool_(False), np.bool_(True), np.int64(1)
     for scale in range(3):
         _spread(work[scale], stride, one << scale, one << scale, no, spare, work[1 + scale])

@@ -25,6 +25,9 @@ from .thinning import thinned, thinning_reach
 from .threshold import find_threshold
 from .tuning import PARAMETERS
 
+# An error of 2% in the speckle's strength changes the false alarms by a third, so the sample is large.
+_SAMPLE_TILES = 81
+
 
 @dataclass(frozen=True)
 class EdgeResult:
@@ -46,11 +49,12 @@ def detect_edges(
             "Use a larger image."
         )
     with Staging([output, score], (*image.files, *filter(None, [options.model]))) as staging, ExitStack() as stack:
-        scale, speckle = measure_speckle(image, options.scale, options.looks, progress.part(0, 0.02))
+        scale, speckle = measure_speckle(image, options.scale, options.looks, progress.part(0, 0.02), _SAMPLE_TILES)
         detector = make_detector(options, speckle)
         progress.info(_describe(detector, grid.describe_length(options.window)))
-        calibrated = 0.02 + 0.98 / (1 + grid.height * grid.width / 1e6)
-        threshold = find_threshold(detector, options.false_alarm_rate, progress.part(0.02, calibrated))
+        pixels = grid.height * grid.width
+        calibrated = 0.02 + 0.98 / (1 + pixels / 1.5e6)
+        threshold = find_threshold(detector, options.false_alarm_rate, pixels, progress.part(0.02, calibrated))
         progress.info(f"Flat speckle scores above {threshold:.4g} with probability {options.false_alarm_rate:g}.")
 
         mask_writer, score_writer = (

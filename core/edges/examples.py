@@ -26,7 +26,7 @@ from .planes import inside
 
 HALO = MultiScaleNetwork.reach  # no detector reaches further
 _PIECE_SIDE, _MOST_PIECES = 256, 16
-_SCENE_SIDE = 144
+_SCENE_SIDE, _SCENE_MARGIN = 152, 16
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,13 @@ class SimulatedLessons(Sequence[Lesson]):
         parcels = varied_parcels(self.seeds[index], looks=self.looks)
         window = Window(0, 0, _SCENE_SIDE, _SCENE_SIDE)
         amplitude, edges = parcels.draw(window)
-        everywhere = np.ones(window.shape, bool)
-        # A soft border has no exact place, and a network blamed for missing it by a pixel would leave gaps.
-        margin = math.ceil(parcels.softness)
-        known = edges | ~ndimage.binary_dilation(edges, iterations=margin) if margin else everywhere
-        return Example(window, np.pad(amplitude, HALO), np.pad(everywhere, HALO), edges, known), parcels.speckle
+        valid = np.ones(window.shape, bool)
+        # Taught near the border, a network learns to guess there, and guesses are false alarms.
+        known = np.pad(inside(valid, _SCENE_MARGIN), _SCENE_MARGIN)
+        if parcels.softness:
+            # A soft border has no exact place, and a network blamed for missing it by a pixel would leave gaps.
+            known &= edges | ~ndimage.binary_dilation(edges, iterations=math.ceil(parcels.softness))
+        return Example(window, np.pad(amplitude, HALO), np.pad(valid, HALO), edges, known), parcels.speckle
 
 
 def read_examples(image: Image, reference: Reference, scale: Scale, progress: Progress) -> list[Example]:

@@ -96,8 +96,13 @@ class MultiScaleNetwork:
         plane = bridged(inside(amplitude, border), inside(valid, border), profile_kernels.REACH)
         places = np.cumsum(chosen).reshape(chosen.shape) - 1
         found = np.empty((np.count_nonzero(chosen), profile_kernels.INPUTS), np.float32)
-        for run, inputs in self._profiles(plane):
-            found[places[run][chosen[run]]] = inputs[:, chosen[run]].T
+        speckle = self._speckle_inputs
+        for block, part, work in _directed_blocks(plane):
+            inputs = np.empty((profile_kernels.INPUTS, block.width), np.float32)
+            for row in range(block.height):
+                run = block.row + row, slice(block.column, block.right)
+                profile_kernels.describe_row(part, work, row, speckle, inputs)
+                found[places[run][chosen[run]]] = inputs[:, chosen[run]].T
         return found
 
     @property
@@ -105,19 +110,9 @@ class MultiScaleNetwork:
         """The relative noise that white speckle would need to be as hard to average away."""
         return self.speckle.amplitude_variation * 7 / math.sqrt(self.speckle.independent_pixels(7, 7))
 
-    def _profiles(self, plane: np.ndarray) -> Iterator[tuple[tuple[int, slice], np.ndarray]]:
-        """Runs of pixels within the border, each with the first stage's inputs in an array that is reused."""
-        reach, speckle = profile_kernels.REACH, self.speckle
-        about = np.array([self._noise, math.log(speckle.amplitude_variation), speckle.correlation], np.float32)
-        whole = Window(0, 0, *plane.shape)
-        work = np.zeros((profile_kernels.PLANES, (_BLOCK_ROWS + 2 * reach) * (_BLOCK_COLUMNS + 2 * reach)), np.float32)
-        for block in whole.grown(-reach).split(_BLOCK_ROWS, _BLOCK_COLUMNS):
-            part = np.ascontiguousarray(plane[block.grown(reach).within(whole)])
-            profile_kernels.choose_directions(part, work)
-            inputs = np.empty((profile_kernels.INPUTS, block.width), np.float32)
-            for row in range(block.height):
-                profile_kernels.describe_row(part, work, row, about, inputs)
-                yield (block.row - reach + row, slice(block.column - reach, block.right - reach)), inputs
+    @property
+    def _speckle_inputs(self) -> np.ndarray:
+        return np.array([self._noise, math.log(self.speckle.amplitude_variation), self.speckle.correlation], np.float32)
 
     def _contexts(self, amplitude: np.ndarray, valid: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """Strips of the result's rows, each with the second stage's inputs, which have a border."""
@@ -125,8 +120,11 @@ class MultiScaleNetwork:
         plane = bridged(amplitude, valid, reach)
         amplitude, valid = inside(plane, reach), inside(valid, 2 * reach)
         evidence = np.empty_like(amplitude)
-        for run, inputs in self._profiles(plane):
-            self.stages[0].apply(inputs, evidence[run])
+        speckle = self._speckle_inputs
+        for block, part, work in _directed_blocks(plane):
+            odds = np.empty(block.shape, np.float32)
+            profile_kernels.judge_block(part, work, speckle, self.stages[0].layers, odds)
+            evidence[block.row : block.bottom, block.column : block.right] = odds
         work = np.empty((0, 0), np.float32)
         for top in range(0, len(valid) - 2 * border, _CONTEXT_ROWS):
             rows = slice(top, top + _CONTEXT_ROWS + 2 * border)
@@ -136,6 +134,16 @@ class MultiScaleNetwork:
                 evidence[rows], amplitude[rows], valid[rows], np.float32(self._noise), work
             )
             yield slice(top, top + _CONTEXT_ROWS), work[: context_kernels.INPUTS].reshape(-1, *valid[rows].shape)
+
+
+def _directed_blocks(plane: np.ndarray) -> Iterator[tuple[Window, np.ndarray, np.ndarray]]:
+    """Blocks of the plane within its border, each with its bordered pixels and their directions, which are reused."""
+    reach, whole = profile_kernels.REACH, Window(0, 0, *plane.shape)
+    work = np.zeros((profile_kernels.PLANES, (_BLOCK_ROWS + 2 * reach) * (_BLOCK_COLUMNS + 2 * reach)), np.float32)
+    for block in Window(0, 0, *whole.grown(-reach).shape).split(_BLOCK_ROWS, _BLOCK_COLUMNS):
+        part = np.ascontiguousarray(plane[block.row : block.bottom + 2 * reach, block.column : block.right + 2 * reach])
+        profile_kernels.choose_directions(part, work)
+        yield block, part, work
 
 
 Network = FourInputNetwork | MultiScaleNetwork

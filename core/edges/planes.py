@@ -9,7 +9,7 @@ from ..noise.speckle import Speckle
 from .window_kernels import correlate
 
 LEE_WINDOW = 5
-_BRIDGE_DECAY = 2.0  # pixels
+_BRIDGE_DECAY = 3.0  # pixels
 
 
 def inside(plane: np.ndarray, border: int) -> np.ndarray:

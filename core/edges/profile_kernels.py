@@ -13,6 +13,7 @@ import numpy as np
 
 from ..fastmath import log32
 from ..jit import inline, kernel
+from .perceptron_kernels import forward
 from .window_kernels import TINY, larger
 
 f32 = np.float32
@@ -212,3 +213,14 @@ def describe_row(amplitude: np.ndarray, work: np.ndarray, row: int, speckle: np.
             target[x] = squash(gain * target[x])
     out[46].fill(speckle[1])
     out[47].fill(speckle[2])
+
+
+@kernel
+def judge_block(
+    amplitude: np.ndarray, work: np.ndarray, speckle: np.ndarray, layers: tuple[np.ndarray, ...], out: np.ndarray
+) -> None:
+    """The first stage's log odds within the border. A call for each row would have threads queue for the GIL."""
+    inputs = np.empty((INPUTS, out.shape[1]), f32)
+    for row in range(len(out)):
+        describe_row(amplitude, work, row, speckle, inputs)
+        forward(inputs, np.int64(0), layers, out[row])

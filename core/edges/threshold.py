@@ -15,15 +15,19 @@ from ..raster.tiles import Blank, Tile
 from .detectors import Detector
 from .options import EdgeMethod
 
-_SIDE, _MOST_PIECES = 512, 4
+_SIDE, _FEWEST_PIECES, _MOST_PIECES = 512, 3, 8
 _WANTED_ALARMS, _FEWEST_ALARMS = 2000, 250
 # Raised to this power, a strength has a nearly exponential tail. Log odds and variances have one as they are.
 _TAIL_POWERS = {EdgeMethod.RATIO_HARRIS: 0.5, EdgeMethod.RATIO_OF_AVERAGES: 2.0, EdgeMethod.QUASI_RANGE: 0.5}
 
 
-def find_threshold(detector: Detector, false_alarm_rate: float, progress: Progress) -> float:
-    """The strength that flat speckle exceeds with this probability."""
-    pieces = math.ceil(min(_WANTED_ALARMS / false_alarm_rate / _SIDE**2, _MOST_PIECES))
+def find_threshold(detector: Detector, false_alarm_rate: float, pixels: int, progress: Progress) -> float:
+    """The strength that flat speckle exceeds with this probability.
+
+    An image of few `pixels` gets a short simulation: its own count of false alarms varies more than that does.
+    """
+    useful = min(max(3 * pixels / _SIDE**2, _FEWEST_PIECES), _MOST_PIECES)
+    pieces = math.ceil(min(_WANTED_ALARMS / false_alarm_rate / _SIDE**2, useful))
     field = Blank(Grid(_SIDE, _SIDE * pieces))
     parts = map_tiles(_FlatStrength(detector), [field], progress, field.grid.window.split(_SIDE, _SIDE))
     strengths = np.concatenate([strength.ravel() for _, strength in parts])

@@ -21,7 +21,7 @@ from .speckle_blocks import BLOCK, block_means, cut_blocks, flattest
 
 MAX_CORRELATION = 0.95
 SAMPLE_SIDE, SAMPLE_TILES = 128, 36
-_APART = 4  # pixels this far apart along both axes have independent speckle
+_APART = ((4, 4), (3, 5), (5, 3))  # pixels so many rows and columns apart have independent speckle
 _MOST_FIELDS = 8
 
 
@@ -61,9 +61,11 @@ class Speckle:
         return float((height * width) ** 2 / (pairs * self.correlation_at(down, across)).sum())
 
 
-def measure_speckle(image: Image, scale: Scale, looks: float, progress: Progress) -> tuple[Scale, Speckle]:
+def measure_speckle(
+    image: Image, scale: Scale, looks: float, progress: Progress, most_tiles: int = SAMPLE_TILES
+) -> tuple[Scale, Speckle]:
     """Sample the image's first band, and log its scale and speckle. `looks` is 0 to estimate them."""
-    tiles = sample_tiles(image, SAMPLE_SIDE, SAMPLE_TILES, progress)
+    tiles = sample_tiles(image, SAMPLE_SIDE, most_tiles, progress)
     scale = resolve_scale(image, tiles, scale, progress)
     speckle = estimate_speckle(tiles, scale)
     if speckle is None and not looks:
@@ -92,8 +94,9 @@ def estimate_speckle(tiles: Sequence[Tile], scale: Scale, band: int = 0) -> Spec
     if not len(blocks):
         return None
     amplitude = np.sqrt(blocks)
-    blocks = blocks[flattest(amplitude / block_means(amplitude) - 1)]
-    apart = _pair_contrast(np.concatenate([blocks, blocks[:, ::-1]]), _APART, _APART)
+    # Without slack, the roughest blocks of pure speckle would be lost, and the speckle would seem weaker.
+    blocks = blocks[flattest(amplitude / block_means(amplitude) - 1, slack=1.35)]
+    apart = float(np.mean([_pair_contrast(turned, *lag) for turned in (blocks, blocks[:, ::-1]) for lag in _APART]))
     if not apart > 0:
         return None
     looks = min(max((1 / apart - 1) / 2, MIN_LOOKS), MAX_LOOKS)
@@ -146,8 +149,8 @@ def _pair_contrast(blocks: np.ndarray, down: int, across: int) -> float:
     first, second = blocks[:, down:, across:], blocks[:, : BLOCK - down, : BLOCK - across]
     with np.errstate(invalid="ignore"):
         squares = np.square((first - second) / (first + second))
-    known = squares[np.isfinite(squares)]
-    return float(known.mean(dtype=np.float64)) if len(known) else math.nan
+    pairs = squares.size - np.count_nonzero(np.isnan(squares))
+    return float(np.fmax(squares, 0).sum(dtype=np.float64)) / pairs if pairs else math.nan
 
 
 @lru_cache(16)

@@ -8,8 +8,7 @@ import numpy as np
 
 BLOCK, _CELL = 16, 4
 _FEWEST_PIXELS = 24
-# Keeps nine in ten blocks of pure speckle, so choosing them hardly biases what is measured in them.
-_FLAT_OVER_MEDIAN = 1.6
+_FLAT_OVER_MEDIAN = 1.6  # holds nine in ten blocks of pure speckle
 
 
 def cut_blocks(planes: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
@@ -30,11 +29,11 @@ def block_means(blocks: np.ndarray) -> np.ndarray:
     return np.nanmean(blocks, axis=(1, 2), keepdims=True)
 
 
-def flattest(deviations: np.ndarray) -> np.ndarray:
+def flattest(deviations: np.ndarray, slack: float = 1.0) -> np.ndarray:
     """Which blocks are flat, given each pixel's deviation from its block's mean in comparable units.
 
     Means of 4 × 4 cells vary alike in all flat blocks and more in any other, so the flat ones are the lowest
-    cluster of that variation.
+    cluster of that variation. `slack` widens the cluster.
     """
     cells = np.nan_to_num(deviations).reshape(-1, BLOCK // _CELL, _CELL, BLOCK // _CELL, _CELL)
     variation = np.square(cells.sum(axis=2).sum(axis=3)).sum(axis=(1, 2)) / np.isfinite(deviations).sum(axis=(1, 2))
@@ -42,4 +41,4 @@ def flattest(deviations: np.ndarray) -> np.ndarray:
     kept = min(max(len(ranked) // 12, 4), len(ranked))
     while (more := int(np.searchsorted(ranked, _FLAT_OVER_MEDIAN * ranked[kept // 2], "right"))) > kept:
         kept = more
-    return variation <= ranked[kept - 1]
+    return variation <= slack * ranked[kept - 1]
