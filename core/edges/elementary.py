@@ -45,12 +45,14 @@ class ElementaryDetector:
 
     @property
     def reach(self) -> int:
-        return 2 * self.radius + (LEE_WINDOW // 2 if self.prefilter else 0)
+        return 2 * (self.radius + (LEE_WINDOW // 2 if self.prefilter else 0))
 
     def strength(self, amplitude: np.ndarray, valid: np.ndarray) -> np.ndarray:
+        # Bridging comes first: Lee's filter is noisier in a window that nodata cuts.
+        plane = bridged(amplitude, valid, self.reach // 2)
         if self.prefilter:
-            amplitude, valid = lee_filtered(amplitude, valid, self.speckle)
-        return self.statistic(bridged(amplitude, valid, self.radius))
+            plane, _ = lee_filtered(plane, np.ones(plane.shape, bool), self.speckle)
+        return self.statistic(plane)
 
     def statistic(self, amplitude: np.ndarray) -> np.ndarray:
         """Of amplitude that is already filtered and bridged. The result lacks a border of `radius`."""

@@ -1,0 +1,55 @@
+"""Despeckling, edges and AUC, beside Orfeo ToolBox and scikit-learn."""
+
+import numpy as np
+
+from support.files import read_raster
+
+from .harness import Job, Peer, time_call, time_otb
+
+
+def radar(**options):
+    return lambda scenes: {"INPUT": scenes.radar(), "OUTPUT": scenes.output(), **options}
+
+
+def truth(scenes):
+    """The borders of the radar scene's squares: about one pixel in forty."""
+
+    def rows_of(rows, _):
+        return (((rows[:, None] + 1) % 150 < 2) | ((np.arange(scenes.size) + 1) % 150 < 2)).astype(np.uint8)[None]
+
+    return scenes.raster("radar-truth.tif", rows_of)
+
+
+def evaluating(scenes):
+    return {"INPUT": scenes.radar(), "REFERENCE_RASTER": truth(scenes), "OUTPUT_JSON": scenes.output("roc.json")}
+
+
+def otb_lee(scenes):
+    files = ["-in", scenes.radar(), "-out", scenes.output("peer.tif")]
+    return time_otb("Despeckle", *files, "-filter", "lee", "-filter.lee.rad", 2, "-filter.lee.nblooks", 1)
+
+
+def otb_touzi(scenes):
+    files = ["-in", scenes.radar(), "-out", scenes.output("peer.tif")]
+    radii = ["-filter.touzi.xradius", 2, "-filter.touzi.yradius", 2]
+    return time_otb("EdgeExtraction", *files, "-filter", "touzi", *radii)
+
+
+def sklearn_auc(scenes):
+    """In memory and on a corner, scaled by the pixels; that flatters it, since sorting is slower than linear."""
+    from sklearn.metrics import roc_auc_score
+
+    side = min(scenes.size, 3000)
+    labels, scores = (read_raster(scenes.crop(path, side)).ravel() for path in (truth(scenes), scenes.radar()))
+    return time_call(lambda: roc_auc_score(labels, scores)) * (scenes.size / side) ** 2
+
+
+TOUZI = Peer("OTB EdgeExtraction, Touzi", otb_touzi)
+
+JOBS = [
+    Job("Lee 5 × 5 (default)", "despeckle", radar(), Peer("OTB Despeckle", otb_lee), 5),
+    Job("Ratio of averages 5 × 5, after Lee", "detectedges", radar(METHOD=7), TOUZI, 4),
+    Job("Multi-scale edge network (default)", "detectedges", radar(), TOUZI, 0.7),
+    Job("Four-input edge network", "detectedges", radar(METHOD=1)),
+    Job("Exact AUC", "evaluatedetector", evaluating, Peer("scikit-learn roc_auc_score", sklearn_auc), 5),
+]
