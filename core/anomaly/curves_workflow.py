@@ -69,9 +69,10 @@ def _page(comparison: Comparison, options: CurveOptions) -> Page:
     )
     figure, axes = new_figure(len(comparison.cases), len(comparison.cases))
     for axis, case in zip(axes, comparison.cases, strict=True):
-        for method, colour in zip(METHODS, SERIES_COLOURS, strict=False):
-            axis.plot(case.contrasts, case.theory[method], color=colour, label=method.title)
-            axis.plot(case.contrasts, case.simulated[method], "o", color=colour, markersize=3.5)
+        # The last two coincide for the smallest signals.
+        for method, colour, line, size in zip(METHODS, SERIES_COLOURS, ("-", "-", "--"), (3.5, 5, 2.5), strict=False):
+            axis.plot(case.contrasts, case.theory[method], color=colour, label=method.title, linestyle=line)
+            axis.plot(case.contrasts, case.simulated[method], "o", color=colour, markersize=size)
         axis.set_title(f"Levels {case.name}: {_listed(case)}", fontsize=9)
         axis.set_xlabel("Contrast: the multiple of these levels")
     axes[0].set_ylabel("Probability of detection")

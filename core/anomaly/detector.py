@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..objects.detections import DetectedTile
-from ..objects.runs import Runs, threshold_mask
+from ..objects.runs import Runs, bounded, threshold_mask
 from ..raster.boxes import Boxes, Counts
 from ..raster.tiles import Tile, Window
 from .components import Components
@@ -18,7 +18,6 @@ from .rules import statistic
 from .signal import Signal
 
 _CALMEST = np.float32(0.1)  # keeps a flat neighbourhood from magnifying the score without limit
-_LARGEST = np.float32(1e30)
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Wanted:
     checks: tuple[tuple[float, float], ...] = ()  # other false-alarm probabilities, each with its threshold
 
     def pack(self, window: Window, score: np.ndarray, threshold: float, levels: np.ndarray | None) -> DetectedTile:
-        score = np.clip(score, -_LARGEST, _LARGEST, order="C")
+        score = np.ascontiguousarray(bounded(score))
         mask = threshold_mask(score, threshold)
         runs = Runs.of(window, mask, score, levels if self.peak_levels else None)
         exceedances = np.array([np.count_nonzero(score >= np.float32(other)) for _, other in self.checks])

@@ -62,15 +62,25 @@ def find_constants(rule: Rule, clutter: Clutter, ring: Ring, false_alarm: float,
 
     tables = []
     for groups, part in progress.each(range(1, max(len(ring.groups), 1) + 1)):
-        anchors = _anchors(rule, independent[-1], groups, 3 if clutter.is_gaussian else 1)
-        solved = np.array([solve(count, groups) for count, _ in part.each(anchors)])
-        # For small rings the constants grow as a power of the count; this keeps the curves gentle.
-        curve = interpolate.PchipInterpolator(np.log(anchors), np.arcsinh(solved))
-        tables.append(np.sinh(curve(np.log(np.maximum(independent, anchors[0])))).T)
+        anchors = _anchors(independent[-1], groups, 3 if clutter.is_gaussian else 1)
+        if rule != Rule.MEDIAN or clutter.correlation.correlation:
+            tables.append(_interpolate(solve, anchors, groups, independent, part))
+            continue
+        # An even ring's median is the mean of two cells, and has a curve of its own.
+        evens, odds = (sorted({count + (count - parity) % 2 for count in anchors}) for parity in (0, 1))
+        even, odd = (_interpolate(solve, counts, 1, independent, half) for counts, half in part.each([evens, odds]))
+        tables.append(np.where(np.arange(ring.size + 1) % 2, odd, even))
     return Constants(np.stack(tables, axis=1), sizes, float(independent[-1]))
 
 
 Solver = Callable[[int, int], list[float]]  # for a ring's cells and groups, the value for each target size
+
+
+def _interpolate(solve: Solver, anchors: list[int], groups: int, counts: np.ndarray, progress: Progress) -> np.ndarray:
+    """(target sizes, counts). Small rings' constants grow as a power of the count, which arcsinh straightens."""
+    solved = np.array([solve(count, groups) for count, _ in progress.each(anchors)])
+    curve = interpolate.PchipInterpolator(np.log(anchors), np.arcsinh(solved))
+    return np.sinh(curve(np.log(np.maximum(counts, anchors[0])))).T
 
 
 def _ratio_solver(rule: Rule, clutter: Clutter, _: Ring, correlations: list[np.ndarray], false_alarm: float) -> Solver:
@@ -112,13 +122,11 @@ def _gaussian_solver(
     return solve
 
 
-def _anchors(rule: Rule, largest: float, groups: int, fewest: int) -> list[int]:
+def _anchors(largest: float, groups: int, fewest: int) -> list[int]:
     """Counts that divide into the groups: all the small ones, then steps that reuse earlier means."""
-    top = max(math.ceil(largest / groups - 1e-9), FEWEST_CELLS + 1)
+    top = max(math.ceil(largest / groups - 1e-9), FEWEST_CELLS + 2)
     steps = {factor * 2**power for factor in (2, 3) for power in range(17)}
-    # A small ring's median depends on whether it is even. Large rings change slowly and cost most.
-    small = range(1, 17 if rule == Rule.MEDIAN else 6)
-    counts = {*small, *(step for step in steps if step < 64 or step % 3), top}
+    counts = {*range(1, 6), *(step for step in steps if step < 64 or step % 3), top}
     return sorted(groups * count for count in counts if count <= top and groups * count >= fewest)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..noise.scale import Scale, to_intensity
 from ..objects.detections import DetectedTile
-from ..objects.runs import Runs, threshold_mask
+from ..objects.runs import Runs, bounded, threshold_mask
 from ..progress import Progress
 from ..raster.boxes import area
 from ..raster.tiles import Tile
@@ -20,8 +20,7 @@ from .ring_laws import censor_factor
 from .statistics import GAUSSIAN_CENSOR, Background, RingStatistics
 from .survey import Survey
 
-_ROUNDING = np.float32(1e-5)
-_LARGEST = np.float32(1e30)
+_ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class Detector:
     def score(self, tile: Tile) -> np.ndarray:
         plane = tile.values[0] if self.scale is None else to_intensity(tile.values[0], tile.valid, self.scale)
         if self.additive:
-            plane = np.clip(plane, -_LARGEST, _LARGEST).astype(float) - self.level
+            plane = np.subtract(bounded(plane), self.level, dtype=float)
             plane *= tile.valid
         statistics = RingStatistics(plane, tile, self.ring)
         target_cells = statistics.counts.over([self.ring.target])
@@ -84,7 +83,7 @@ class Detector:
             target = target / np.maximum(target_cells, np.float32(1))
         with np.errstate(over="ignore", invalid="ignore"):
             find = self._differences if self.additive else self._ratios
-            score = np.clip(find(statistics, target, target_cells), -_LARGEST, _LARGEST).astype(np.float32, copy=False)
+            score = bounded(find(statistics, target, target_cells)).astype(np.float32, copy=False)
         if np.ndim(target_cells):
             has_ring = self.rule == Rule.FIXED_LEVEL or statistics.count >= FEWEST_CELLS
             score[~(tile.core(tile.valid) & has_ring)] = np.nan
@@ -98,7 +97,7 @@ class Detector:
         least = np.float32(self.least)
         if self.rule == Rule.MEDIAN and not self.every_score:
             target = scaled(Background(least, statistics.count))
-            limits = np.minimum(target * ((1 + _ROUNDING) / np.float32(self.threshold)), _LARGEST, dtype=np.float32)
+            limits = bounded(target * np.float32((1 + _ROUNDING) / self.threshold))
             return target / np.maximum(statistics.median_where_below(limits), least)
         if self.rule == Rule.FIXED_LEVEL:
             background = Background(np.float32(self.level), np.float32(0))

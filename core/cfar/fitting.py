@@ -20,6 +20,7 @@ _FEWEST_ABOVE = 5
 _LIMITS = {Model.GAMMA: (0.2, 1e4), Model.K: (0.2, 1e4), Model.LOG_NORMAL: (1e-3, 5.0), Model.WEIBULL: (0.15, 300.0)}
 # What one more parameter must gain: in χ², and as a share of the misfit, since no model fits real clutter exactly.
 _PRICE, _PRICE_SHARE = 12.0, 0.15
+_NEGLIGIBLE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,13 @@ class Fit:
         return 1 / (4 * self.tail.independent_pixels)
 
     @property
+    def price(self) -> float:
+        return max(_PRICE * self.chance_distance, _NEGLIGIBLE)
+
+    @property
     def cost(self) -> float:
         extra = self.fitted_parameters
-        return self.distance * (1 + _PRICE_SHARE * extra) + _PRICE * extra * self.chance_distance
+        return self.distance * (1 + _PRICE_SHARE * extra) + extra * self.price
 
 
 def fit_models(models: Sequence[Model], residuals: Residuals, looks: float, progress: Progress) -> list[Fit]:
@@ -84,7 +89,7 @@ def fit_models(models: Sequence[Model], residuals: Residuals, looks: float, prog
     fits: list[Fit] = []
     for model, _ in progress.each(models):
         # K costs most to fit, and cannot win against a model that is already within the price of its parameters.
-        if not (model == Model.K and any(fit.cost < 2 * _PRICE * fit.chance_distance for fit in fits)):
+        if not (model == Model.K and any(fit.cost < 2 * fit.price for fit in fits)):
             fits.append(_fit(model, tail, residuals, looks))
     return sorted(fits, key=lambda fit: fit.cost)
 

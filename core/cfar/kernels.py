@@ -15,46 +15,65 @@ from numba.extending import intrinsic
 from ..jit import inline, kernel
 from ..raster.writer import MASK_NODATA
 
-f32, i32, u64 = np.float32, np.int32, np.uint64
+f32, u64 = np.float32, np.uint64
 _DIGIT_BITS = 11
+
+
+@inline
+def _four_lines(values: np.ndarray, cells: np.ndarray, first: int, y: int, nothing: np.ndarray) -> Any:
+    """The values of four ring cells along a row of pixels. Past the last cell they are invalid."""
+    last = len(cells) - 1
+    return (
+        values[y + cells[first, 0], cells[first, 1] :],
+        values[y + cells[first + 1, 0], cells[first + 1, 1] :] if first + 1 <= last else nothing,
+        values[y + cells[first + 2, 0], cells[first + 2, 1] :] if first + 2 <= last else nothing,
+        values[y + cells[first + 3, 0], cells[first + 3, 1] :] if first + 3 <= last else nothing,
+    )
+
+
+@inline
+def _one_if(condition: bool) -> float:
+    return f32(1) if condition else f32(0)
 
 
 @kernel
 def count_at_most(values: np.ndarray, cells: np.ndarray, limits: np.ndarray) -> np.ndarray:
     """How many ring cells are at most each pixel's limit."""
     height, width = limits.shape
-    counts = np.zeros((height, width), np.int32)
-    fours = len(cells) // 4 * 4
+    counts, nothing = np.zeros((height, width), np.float32), np.full(width, np.inf, np.float32)
     for y in range(height):
         limit, count = limits[y], counts[y]
-        for k in range(0, fours, 4):
-            a, b = values[y + cells[k, 0], cells[k, 1] :], values[y + cells[k + 1, 0], cells[k + 1, 1] :]
-            c, d = values[y + cells[k + 2, 0], cells[k + 2, 1] :], values[y + cells[k + 3, 0], cells[k + 3, 1] :]
+        for first in range(0, len(cells), 4):
+            a, b, c, d = _four_lines(values, cells, first, y, nothing)
             for x in range(width):
                 top = limit[x]
-                count[x] += i32(a[x] <= top) + i32(b[x] <= top) + i32(c[x] <= top) + i32(d[x] <= top)
-        for k in range(fours, len(cells)):
-            a = values[y + cells[k, 0], cells[k, 1] :]
-            for x in range(width):
-                count[x] += i32(a[x] <= limit[x])
+                count[x] += (_one_if(a[x] <= top) + _one_if(b[x] <= top)) + (
+                    _one_if(c[x] <= top) + _one_if(d[x] <= top)
+                )
     return counts
+
+
+@inline
+def _kept(value: float, centre: float, limit: float) -> float:
+    away = value - centre
+    return away if value <= limit else f32(0)
 
 
 @kernel
 def moments_at_most(values: np.ndarray, cells: np.ndarray, centres: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """Of the ring cells at most each pixel's limit: their count, and their sum and squares about its centre."""
+    """Of the ring cells at most each pixel's limit: their sum and their squares about its centre."""
     height, width = limits.shape
-    moments = np.zeros((3, height, width), np.float32)
+    moments, nothing = np.zeros((2, height, width), np.float32), np.full(width, np.inf, np.float32)
     for y in range(height):
-        centre, limit, count, total, squares = centres[y], limits[y], moments[0, y], moments[1, y], moments[2, y]
-        for k in range(len(cells)):
-            line = values[y + cells[k, 0], cells[k, 1] :]
+        centre, limit, total, squares = centres[y], limits[y], moments[0, y], moments[1, y]
+        for first in range(0, len(cells), 4):
+            a, b, c, d = _four_lines(values, cells, first, y, nothing)
             for x in range(width):
-                kept, away = line[x] <= limit[x], line[x] - centre[x]
-                away = away if kept else f32(0)
-                count[x] += f32(1) if kept else f32(0)
-                total[x] += away
-                squares[x] += away * away
+                middle, top = centre[x], limit[x]
+                p, q = _kept(a[x], middle, top), _kept(b[x], middle, top)
+                r, s = _kept(c[x], middle, top), _kept(d[x], middle, top)
+                total[x] += (p + q) + (r + s)
+                squares[x] = squares[x] + p * p + q * q + r * r + s * s
     return moments
 
 
@@ -87,11 +106,13 @@ def _sort(keys: np.ndarray, order: np.ndarray, spare: np.ndarray, count: int) ->
 
 
 @inline
-def _toggle(ranks: np.ndarray, offsets: np.ndarray, present: np.ndarray, bound: int) -> int:
-    """Put these cells in the ring, or take them out. Returns how many have a rank below `bound`."""
+def _toggle(
+    ranks: np.ndarray, at: int, offsets: np.ndarray, first: int, end: int, present: np.ndarray, bound: int
+) -> int:
+    """Put the cells at some of the offsets in the ring, or take them out. Returns how many rank below `bound`."""
     below = 0
-    for index in range(len(offsets)):
-        rank = u64(ranks[offsets[index]])
+    for index in range(u64(first), u64(end)):
+        rank = u64(ranks[u64(at) + u64(offsets[index])])
         present[rank >> u64(6)] ^= u64(1) << (rank & u64(63))
         below += rank < u64(bound)
     return below
@@ -145,15 +166,15 @@ def sliding_medians(
             for index in range(used):
                 ranks[order[index]] = index
             present[:] = 0
-            word, below = 0, _toggle(ranks, offsets[: starts[1]], present, 0)
+            word, below = 0, _toggle(ranks, 0, offsets, 0, starts[1], present, 0)
             for y in range(rows):
                 for step in range(columns):
                     x = columns - 1 - step if y % 2 else step
                     if step or y:
                         move = 5 if step == 0 else 3 if y % 2 else 1
-                        here = ranks[y * stride + x - (stride if move == 5 else 1 if move == 1 else 0) :]
-                        below += _toggle(here, offsets[starts[move] : starts[move + 1]], present, 64 * word)
-                        below -= _toggle(here, offsets[starts[move + 1] : starts[move + 2]], present, 64 * word)
+                        at = y * stride + x - (stride if move == 5 else 1 if move == 1 else 0)
+                        below += _toggle(ranks, at, offsets, starts[move], starts[move + 1], present, 64 * word)
+                        below -= _toggle(ranks, at, offsets, starts[move + 1], starts[move + 2], present, 64 * word)
                     count = counts[top + y, left + x]
                     if count:
                         lower, word, below = _select(present, word, below, (count - 1) // 2)

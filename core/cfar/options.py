@@ -7,7 +7,7 @@ from enum import IntEnum
 
 from ..checks import require_odd, require_probability, require_range
 from ..errors import NoisewiseError
-from ..noise.scale import Scale
+from ..noise.scale import Scale, require_looks
 from ..objects.options import ObjectOptions, require_false_alarm
 
 MAX_TARGET, MAX_WINDOW, MAX_OFFSET = 31, 301, 200
@@ -94,8 +94,7 @@ class TargetOptions:
 
     def __post_init__(self) -> None:
         require_false_alarm(self.false_alarm)
-        if self.looks:
-            require_range("LOOKS", self.looks, 0.3, 10_000)
+        require_looks(self.looks)
         require_range("SLOW_STEP", self.slow_step, 0, 1000)
         require_range("SPREAD_FLOOR", self.spread_floor or 0, 0, 1e30)
 

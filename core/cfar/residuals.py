@@ -88,10 +88,11 @@ def take_residuals(tiles: Sequence[Tile], ring: Ring, additive: bool, progress: 
         return None
     pixels = np.concatenate([tile.core(tile.values[0])[keep] for tile, keep in zip(tiles, kept, strict=True)])
     down, along = (_thinned([local.steps[axis] for local in found]).mean() for axis in (0, 1))
+    ring_cells = float(1 / np.mean(1 / cells[cells >= fewest]))
     return Residuals(
         values,
-        float(1 / np.mean(1 / cells[cells >= fewest])),
-        _correlation(planes, values),
+        ring_cells,
+        _correlation(planes, values, ring_cells),
         float(pixels.mean(dtype=float)),
         float(pixels.std(dtype=float)),
         _thinned([local.unit for local in found]),
@@ -122,7 +123,7 @@ def _thinned(planes: Sequence[np.ndarray]) -> np.ndarray:
     return values[np.isfinite(values)]
 
 
-def _correlation(planes: Sequence[np.ndarray], values: np.ndarray) -> Speckle:
+def _correlation(planes: Sequence[np.ndarray], values: np.ndarray, ring_cells: float) -> Speckle:
     """From neighbours one and two pixels apart, with the highest values held down."""
     top = np.float32(np.quantile(values[::_THINNING], 0.999))
     centre = np.minimum(values, top).mean()
@@ -138,10 +139,13 @@ def _correlation(planes: Sequence[np.ndarray], values: np.ndarray) -> Speckle:
                 squares += np.square(first).sum(dtype=float, where=product != 0)
         return products / squares if squares else 0.0
 
-    noise = max(0.03, 4 / math.sqrt(len(values)))
-    x, y = (min(rho, 0.95) if rho > noise else 0.0 for rho in (at_lag(0, 1), at_lag(1, 0)))
+    measured = np.array([at_lag(*lag) for lag in ((0, 1), (1, 0), (0, 2), (2, 0))]).clip(0, 0.95)
+    # Neighbours share the error of their rings' mean, which would pass for correlation.
+    shared = min(np.prod(1 + 2 * measured[:2] + 2 * measured[2:]) / ring_cells, 0.1)
+    first_x, first_y, *second = ((measured - shared) / (1 - shared)).tolist()
+    x, y = (rho if rho > max(0.03, 4 / math.sqrt(len(values))) else 0.0 for rho in (first_x, first_y))
     if not (x or y):
         return Speckle()
     falloffs = np.linspace(2, 1, 21)
-    falloff = falloffs[np.abs(x**2**falloffs + y**2**falloffs - at_lag(0, 2) - at_lag(2, 0)).argmin()]
-    return Speckle(1.0, round(x, 2), round(y, 2), round(float(falloff), 2))
+    falloff = falloffs[np.abs(x**2**falloffs + y**2**falloffs - sum(second)).argmin()]
+    return Speckle(1.0, round(x, 3), round(y, 3), round(float(falloff), 2))

@@ -17,7 +17,8 @@ from .options import Rule
 from .statistics import GAUSSIAN_CENSOR
 
 _NODES = np.linspace(-8.8, 7, 80)
-_SIMULATED_CELLS, _MOST_RINGS = 400_000, 12_000
+_SIMULATED_CELLS, _MOST_RINGS = 400_000, 40_000
+_GROUPED_RINGS = 24_000
 _LARGEST_SIMULATED_MAXIMUM = 256
 _KEPT_SHARE = 0.995  # of plain clutter, by censoring
 
@@ -98,9 +99,9 @@ def _standard_statistics(rule: Rule, cells: int, groups: int) -> tuple[np.ndarra
         return np.zeros(1), 1.0
     if rule.groups > 1:
         generator = np.random.default_rng(cells)
-        means = generator.standard_normal((groups, 2 * _MOST_RINGS))
+        means = generator.standard_normal((groups, _GROUPED_RINGS))
         means -= means.mean(axis=0)
-        squares = np.square(means).sum(axis=0) + 2 * generator.standard_gamma((cells - groups) / 2, 2 * _MOST_RINGS)
+        squares = np.square(means).sum(axis=0) + 2 * generator.standard_gamma((cells - groups) / 2, _GROUPED_RINGS)
         levels = means.max(axis=0) * np.sqrt(groups / cells * (cells - 1) / squares)
         return np.sort(levels).reshape(120, -1).mean(axis=1), 1.0
     rings, middle = _sorted_rings(cells)

@@ -14,6 +14,8 @@ from .options import Rule
 from .ring import Ring
 
 GAUSSIAN_CENSOR = 3.0  # spreads above the median
+_GATHERED_CELLS = 12  # for each pixel of a tile, beyond which sliding over all of it is quicker
+_FEW_CELLS = 8  # a ring this small needs every one
 
 
 @dataclass(frozen=True)
@@ -58,18 +60,30 @@ class RingStatistics:
         return kernels.sliding_medians(self._raised, counts, *_sliding_plan(self._ring, self._tile.halo))
 
     def variance(self) -> np.ndarray:
-        squares = Boxes(np.square(self._plane), self._tile.window, self._tile.halo).over(self._ring.boxes)
-        squares -= np.square(self.mean) * self.count
-        return np.maximum(squares, 0, out=squares) / np.maximum(self.count - np.float32(1), np.float32(1))
+        """Of the whole ring, or of the halves or quadrants that take part."""
+        squared = Boxes(np.square(self._plane), self._tile.window, self._tile.halo)
+        if self._ring.groups:
+            counts, used = self._group_counts
+            count = np.maximum((counts * used).sum(axis=0), np.float32(1))
+            total, squares = (
+                sum(boxes.over(group) * takes_part for group, takes_part in zip(self._ring.groups, used, strict=True))
+                for boxes in (self.sums, squared)
+            )
+            squares -= np.square(total) / count
+        else:
+            count, squares = self.count, squared.over(self._ring.boxes)
+            squares -= np.square(self.mean) * count
+        return np.maximum(squares, 0, out=squares) / np.maximum(count - np.float32(1), np.float32(1))
 
     def lower_variance(self) -> np.ndarray:
         """From the cells below the median alone, which no bright neighbour changes."""
-        squares = kernels.moments_at_most(self._raised, self._cells, self.median, self.median)[2]
+        squares = kernels.moments_at_most(self._raised, self._cells, self.median, self.median)[1]
         return 2 * squares / np.maximum(self.count, np.float32(1))
 
     def censored(self, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of the cells at most `limits`, which are not below the median."""
-        count, total, squares = kernels.moments_at_most(self._raised, self._cells, self.median, limits)
+        count = kernels.count_at_most(self._raised, self._cells, limits)
+        total, squares = kernels.moments_at_most(self._raised, self._cells, self.median, limits)
         shift = total / np.maximum(count, 1)
         return self.median + shift, np.maximum(squares - total * shift, 0) / np.maximum(count - 1, 1)
 
@@ -77,19 +91,27 @@ class RingStatistics:
         """The median wherever it may be at most `limits`, which a count settles, and +∞ elsewhere."""
         counts = kernels.count_at_most(self._raised, self._cells, limits)
         rows, columns = np.nonzero((2 * counts >= self.count) & (counts > 0))
-        if len(rows) * len(self._cells) > 2 * limits.size:
+        if len(rows) * len(self._cells) > _GATHERED_CELLS * limits.size:
             return self.median
-        rings = np.sort(self._raised[rows[:, None] + self._cells[:, 0], columns[:, None] + self._cells[:, 1]])
-        sizes, each = np.broadcast_to(self.count, limits.shape)[rows, columns].astype(int), np.arange(len(rows))
         medians = np.full(limits.shape, np.inf, np.float32)
-        medians[rows, columns] = (rings[each, (sizes - 1) // 2] + rings[each, sizes // 2]) * np.float32(0.5)
+        sizes = np.broadcast_to(self.count, limits.shape)[rows, columns].astype(int)
+        starts, offsets = rows * self._raised.shape[1] + columns, self._cells @ (self._raised.shape[1], 1)
+        for size in np.unique(sizes):
+            alike, middle = np.flatnonzero(sizes == size), [(size - 1) // 2, size // 2]
+            for some in np.array_split(alike, len(alike) * len(offsets) // 2**19 + 1):
+                lower, upper = np.partition(self._raised.take(starts[some, None] + offsets), middle)[:, middle].T
+                medians[rows[some], columns[some]] = (lower + upper) * np.float32(0.5)
         return medians
 
-    def _greatest_mean(self) -> Background:
-        """A part with under half the cells of the fullest is too noisy to take part. The rest count as equal
-        parts whose means are as noisy on average."""
+    @cached_property
+    def _group_counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each part's cells, and whether it takes part: one with under half the fullest's is too noisy to."""
         counts = np.array([self.counts.over(group) for group in self._ring.groups])
-        used = 2 * counts >= np.maximum(counts.max(axis=0), 1)
+        return counts, (counts > 0) & ((2 * counts >= counts.max(axis=0)) | (self.count < _FEW_CELLS))
+
+    def _greatest_mean(self) -> Background:
+        """Unequal parts count as equal ones whose means are as noisy on average."""
+        counts, used = self._group_counts
         counts = np.maximum(counts, np.float32(1))
         level = np.full(self._tile.window.shape, -np.inf, self._plane.dtype)
         noise = np.zeros(counts.shape[1:], np.float32)

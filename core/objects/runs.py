@@ -11,6 +11,8 @@ from ..raster.tiles import Window
 from ..raster.writer import MASK_NODATA
 from . import kernels
 
+_LARGEST = np.float32(1e30)
+
 
 @dataclass(frozen=True)
 class Runs:
@@ -72,6 +74,12 @@ def covered(spans: np.ndarray, window: Window) -> np.ndarray:
     steps[rows[inside] - window.row, np.maximum(starts[inside] - window.column, 0)] = 1
     steps[rows[inside] - window.row, np.minimum(ends[inside] - window.column, window.width)] = -1
     return np.cumsum(steps[:, :-1], axis=1, dtype=np.int8) > 0
+
+
+def bounded(values: np.ndarray) -> np.ndarray:
+    """Held where sums and files take them as numbers. NaN stays. Looking costs a tenth of clipping."""
+    is_within = values.min() >= -_LARGEST and values.max() <= _LARGEST
+    return values if is_within else np.minimum(np.maximum(values, -_LARGEST), _LARGEST)
 
 
 def threshold_mask(score: np.ndarray, threshold: float) -> np.ndarray:

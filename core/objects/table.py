@@ -29,7 +29,7 @@ def object_table(objects: Objects, grid: Grid, value_names: Sequence[str], progr
     for start, part in progress.part(0.2, 1).each(range(0, len(groups), _CHUNK)):
         geometries += geometries_to_map([_outline(spans, part) for spans in groups[start : start + _CHUNK]], grid)
     # Records take a tenth of the memory of lists.
-    rows = np.rec.fromarrays(list(columns.values())).view(np.ndarray)
+    rows = np.rec.fromarrays(list(columns.values()), names=list(columns)).view(np.ndarray)
     return VectorTable("MultiPolygon", grid.map_crs, fields, geometries, rows)
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..fastmath import max32
 from ..jit import inline, kernel
 
 
@@ -21,8 +22,7 @@ def _copy(source: np.ndarray, out: np.ndarray, count: int) -> None:
 def _merge(first: np.ndarray, second: np.ndarray, out: np.ndarray, count: int, maximum: bool) -> None:
     if maximum:
         for x in range(count):
-            a, b = first[x], second[x]
-            out[x] = a if a > b else b
+            out[x] = max32(np.float32(first[x]), np.float32(second[x]))
     else:
         for x in range(count):
             out[x] = first[x] + second[x]
@@ -32,8 +32,7 @@ def _merge(first: np.ndarray, second: np.ndarray, out: np.ndarray, count: int, m
 def _merge_into(source: np.ndarray, out: np.ndarray, count: int, maximum: bool) -> None:
     if maximum:
         for x in range(count):
-            a, b = out[x], source[x]
-            out[x] = a if a > b else b
+            out[x] = max32(np.float32(out[x]), np.float32(source[x]))
     else:
         for x in range(count):
             out[x] += source[x]
@@ -58,7 +57,7 @@ def _along_row(scratch: np.ndarray, width: int, out: np.ndarray, maximum: bool) 
 
 @kernel
 def reduce_boxes(values: np.ndarray, height: int, width: int, first_row: int, maximum: bool) -> np.ndarray:
-    """The sum or maximum of every `height` by `width` rectangle inside `values`, at its top left corner.
+    """The sum, or float32 maximum, of every `height` by `width` rectangle inside `values`, at its top left corner.
 
     `first_row` is the image's row at which `values` begins. Down the columns, a rectangle is the end of one block
     of `height` rows and the start of the next (van Herk).

@@ -1,6 +1,7 @@
 """Clutter of each model drawn with NumPy alone, and the measures of target detection on real scenes."""
 
 import numpy as np
+from osgeo import osr
 from scipy import ndimage
 
 from .files import read_raster
@@ -31,7 +32,7 @@ def clutter(model, shape, seed=0, trend=True):
 
 def with_gaps(image, every, width=16):
     """NaN in stripes down the image, so that many rings are cut as they are at the border."""
-    return np.where(np.arange(image.shape[1]) % every < width, np.float32(np.nan), image)
+    return np.where(np.arange(image.shape[-1]) % every < width, np.float32(np.nan), image)
 
 
 def detect(path, folder, **options):
@@ -81,3 +82,13 @@ def false_objects_at(share, scores, truths):
         peaks += list(ndimage.maximum(score, labels, range(1, count + 1)))
     threshold = sorted(peaks, reverse=True)[int(np.ceil(share * len(peaks))) - 1]
     return found_and_false([score >= threshold for score in scores], truths)[1]
+
+
+def utm_centres(shapes, geographic):
+    """Centroids in UTM zone 31N, of shapes in that or in longitude and latitude."""
+    points = [shape.Centroid().GetPoint_2D() for shape in shapes]
+    if geographic:
+        source, target = (osr.SpatialReference(osr.GetUserInputAsWKT(name)) for name in ("CRS:84", "EPSG:32631"))
+        source.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+        points = osr.CoordinateTransformation(source, target).TransformPoints(points)
+    return np.array(points)[:, :2]
