@@ -21,7 +21,7 @@ from ..core.about import PACKAGE_FOLDER
 from ..core.errors import Cancelled, NoisewiseError
 from ..core.progress import Progress
 from ..core.settings import use_settings
-from .inputs import Inputs
+from .inputs import Inputs, open_gdal_names
 from .outputs import Outputs
 from .settings import stored_settings
 from .translation import tr
@@ -109,6 +109,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.addParameter(item)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
+        parameters = open_gdal_names(self, parameters)
         # QGIS 3.22 overlooks a band's default, and refuses BANDS as qgis_process passes them.
         bands = {"BAND": parameters.get("BAND") or 1, "BANDS": None}
         accepted, message = super().checkParameterValues({**parameters, **bands}, context)
@@ -129,7 +130,7 @@ class Algorithm(QgsProcessingAlgorithm):
             on_warning=feedback.pushWarning,
             is_cancelled=feedback.isCanceled,
         )
-        given = Inputs(self, parameters, context, progress)
+        given = Inputs(self, open_gdal_names(self, parameters), context, progress)
         try:
             dependencies.require(*self.needs)
             outputs = Outputs(self, parameters, context, given.files())

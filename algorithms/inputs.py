@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from pathlib import PurePath
 from typing import Any
 
 from qgis.core import (
@@ -186,6 +187,18 @@ class Inputs:
             lacking, other = (raster.name(), title) if _is_defined(crs) else (title, raster.name())
             self._progress.warn(f"“{lacking}” has no CRS, and is assumed to have that of “{other}”.")
         return None
+
+
+def open_gdal_names(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Open such rasters as /vsizip/… and NETCDF:… as layers, since older QGIS takes them for missing files."""
+    opened = dict(parameters)
+    for name, value in parameters.items():
+        definition = algorithm.parameterDefinition(name)
+        is_gdal_name = isinstance(value, str) and re.match(r"/vsi|[A-Z]\w+:(?!//)", value)
+        if is_gdal_name and definition is not None and definition.type() == "raster":
+            layer = QgsRasterLayer(value, PurePath(value).stem, "gdal")
+            opened[name] = layer if layer.isValid() else value
+    return opened
 
 
 def _is_defined(crs: QgsCoordinateReferenceSystem) -> bool:

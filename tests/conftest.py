@@ -1,3 +1,7 @@
+import shutil
+import subprocess
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -26,3 +30,18 @@ def data():
     if not files.DATA.is_dir():
         pytest.skip("the real scenes are absent: set NOISEWISE_DATA to their folder")
     return files.DATA
+
+
+@pytest.fixture(scope="session")
+def pip_installed(tmp_path_factory):
+    """The folder into which pip has installed the package, from a git URL of this working tree."""
+    source, target = tmp_path_factory.mktemp("source") / "any name", tmp_path_factory.mktemp("site-packages")
+    shutil.copytree(files.ROOT, source, ignore=shutil.ignore_patterns(".git", "dist", "demo-output", ".*cache"))
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init", "-q"], ["add", "."], [*author, "commit", "-qm", "The working tree"]):
+        subprocess.run(["git", *command], cwd=source, check=True)
+    offline = ["--no-deps", "--no-build-isolation", "--no-index", "--no-compile", "-q"]
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", *offline, "--target", target, f"git+{source.as_uri()}"], check=True
+    )
+    return target

@@ -49,7 +49,7 @@ class ApplyClassifier(Algorithm):
         return supervised.mapping_options(given)
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
-        from ...core.classify.workflow import apply_classifier
+        from ...core.applying import apply_classifier
 
         mapping, model, confidence = (
             self.options(given),

@@ -59,11 +59,7 @@ def _coding(class_map: ClassMap, census: Census) -> ClassCoding:
     legend = class_map.legend(list(census.pixels))
     if not census.pixels or not legend.classes:
         raise no_valid_pixels(class_map.image)
-    coding = ClassCoding.for_legend(legend)
-    nodata = class_map.image.bands[0].nodata
-    if nodata is not None and 0 <= nodata < coding.nodata - 1 and nodata % 1 == 0 and nodata not in legend.codes:
-        return ClassCoding(legend, coding.dtype, int(nodata), coding.rejected)
-    return coding
+    return ClassCoding.for_legend(legend)
 
 
 def _ordered_codes(class_order: tuple[str, ...], legend: Legend, map_name: str) -> list[int]:

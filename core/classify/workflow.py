@@ -1,29 +1,16 @@
-"""Training, classifying and applying a saved model, file to file."""
+"""Training and classifying, file to file."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import numpy as np
-
-from ..errors import NoisewiseError
 from ..progress import Progress
-from ..raster.classmap import ClassCoding
-from ..raster.image import Image, open_image
+from ..raster.image import open_image
 from ..raster.labels import open_labels
 from ..raster.sources import Features, Source
 from ..staging import Staging
 from ..supervised.job import SupervisedResult, finish_job
-from ..supervised.mapping import Classifier, write_class_map
-from ..supervised.model import Model, RuleReader, check_bands, load_model, record_bands
 from ..supervised.options import MappingOptions, Products
-from .adaptation import adapt_model
-from .densities import GaussianRule, JohnsonRule
-from .forest import ForestRule
 from .options import Method, TrainingOptions
 from .training import train
-
-RULE_READERS: dict[str, RuleReader] = {rule.method: rule.read for rule in (JohnsonRule, GaussianRule, ForestRule)}
 
 
 def classify(
@@ -41,49 +28,9 @@ def classify(
     reference = open_labels(validation, image, progress.part(0.03, 0.03)) if validation else None
     files = image.files + labels.storage.files + (reference.storage.files if reference else ())
     with Staging(products.paths(), files) as staging:
-        trained_by = 0.6 if options.method == Method.BEST else 0.15 if products.class_map else 0.3
+        later_steps = 5 * bool(products.class_map) + 3 * bool(products.report or products.json) + 0.1
+        training_steps = {Method.BEST: 12, Method.RANDOM_FOREST: 2}.get(options.method, 1)
+        trained_by = training_steps / (training_steps + later_steps)
         trained = train(image, labels, options, mapping, progress.part(0.03, trained_by))
         kind = "classify" if products.class_map else "trainclassifier"
         return finish_job(kind, trained, mapping, reference, products, staging, progress.part(trained_by, 1))
-
-
-def apply_classifier(
-    source: Source,
-    model_path: str,
-    output: str,
-    mapping: MappingOptions,
-    progress: Progress,
-    confidence: str | None = None,
-    adapt: bool = True,
-    readers: dict[str, RuleReader] = RULE_READERS,
-) -> SupervisedResult:
-    """Classify with a saved model. With `adapt`, its classes widen for any noise beyond the training image's."""
-    model = load_model(model_path, readers)
-    image = _with_model_bands(source, model, progress)
-    with Staging([output, confidence], (*image.files, model_path)) as staging:
-        found = record_bands(image, progress.part(0, 0.05))
-        check_bands(model, image, found, progress)
-        progress.info(f"The model is {model.rule.title}, with {len(model.legend)} classes.")
-        if adapt:
-            model = adapt_model(model, np.array([band.sigma for band in found]), progress.part(0.05, 0.1))
-        staged_confidence = staging.path(confidence) if confidence else None
-        write_class_map(
-            image, Classifier(model, mapping), staging.path(output), staged_confidence, progress.part(0.1, 1)
-        )
-    return SupervisedResult(model, ClassCoding.for_legend(model.legend))
-
-
-def _with_model_bands(source: Source, model: Model, progress: Progress) -> Image:
-    """Unless the user chose bands, take those that the model was trained on from a like image."""
-    image = open_image(source, progress.quiet())
-    numbers = tuple(band.number for band in model.bands)
-    if not source.bands and image.band_count == model.image_band_count:
-        if numbers != tuple(band.number for band in image.bands):
-            progress.info(f"Using bands {', '.join(map(str, numbers))} of “{image.name}”, as in training.")
-        source = replace(source, bands=numbers)
-    elif len(image.bands) != len(numbers):
-        raise NoisewiseError(
-            f"The model was trained on {len(numbers)} bands, but {len(image.bands)} bands of “{image.name}” are "
-            "given. Choose the matching bands with BANDS, or train a model on this image."
-        )
-    return open_image(source, progress)

@@ -13,6 +13,7 @@ from .gdal_calls import gdal_errors, open_dataset
 from .tiles import Tile, Window
 
 if TYPE_CHECKING:
+    from .alignment import Alignment
     from .image import Image
 
 # GDAL keeps decoded blocks in a cache that may grow to gigabytes and whose size is not ours to set. Neighbouring
@@ -68,7 +69,7 @@ class ImageReader:
         valid = np.zeros(padded.shape, bool)
         if inside.height and inside.width:
             part = inside.within(padded)
-            read = self._read_aligned if image.alignment else self._read
+            read = partial(self._read_aligned, image.alignment) if image.alignment else self._read
             valid[part] = read(inside, stored[(slice(None), *part)])
         return partial(_finish, image, window, halo, stored, valid)
 
@@ -95,9 +96,8 @@ class ImageReader:
                 allowed = allowed & (mask.ReadAsArray(*area) > 0)
         return allowed
 
-    def _read_aligned(self, window: Window, into: np.ndarray) -> np.ndarray:
-        assert self._image.alignment is not None  # nosec B101
-        rows, columns, allowed = self._image.alignment.source_pixels(window)
+    def _read_aligned(self, alignment: Alignment, window: Window, into: np.ndarray) -> np.ndarray:
+        rows, columns, allowed = alignment.source_pixels(window)
         if not allowed.any():
             return allowed
         top, left = int(rows[allowed].min()), int(columns[allowed].min())

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import pkgutil
 import re
 import sys
@@ -13,10 +14,10 @@ from .harness import REPEATS, PeerMissing, time_ours
 from .scenes import DataMissing, Scenes
 
 
-def all_jobs():
+def modules(prefix):
     for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        if module.name.startswith("jobs_"):
-            yield from importlib.import_module(f".{module.name}", __package__).JOBS
+        if module.name.startswith(prefix):
+            yield importlib.import_module(f".{module.name}", __package__)
 
 
 @cache
@@ -57,14 +58,22 @@ def main():
     parser.add_argument("--threads", action="store_true", help="compare with one thread, not with the peer")
     parser.add_argument("--repeats", type=int, default=REPEATS, help="warm runs; 0 times the first run")
     parser.add_argument("--folder", type=Path, help="keep the scenes here for later runs")
+    parser.add_argument(
+        "--quality", action="store_true", help="measure accuracy, not speed; the pattern names a method"
+    )
     arguments = parser.parse_args()
+    if arguments.quality:
+        for module in modules("quality_"):
+            if re.search(arguments.pattern, module.__name__.partition("quality_")[2]):
+                module.main()
+        return 0
 
     print("| Job | Seconds | Floor | Peak MiB | Peer | Its seconds | Ratio |\n|---|--:|--:|--:|---|--:|---|")
     all_met = True
     with tempfile.TemporaryDirectory(prefix="noisewise-bench-") as scratch:
         scenes = Scenes((arguments.folder or Path(scratch)).absolute(), arguments.size, arguments.striped)
         scenes.folder.mkdir(parents=True, exist_ok=True)
-        for job in all_jobs():
+        for job in (job for module in modules("jobs_") for job in module.JOBS):
             chosen = re.search(arguments.pattern, f"{job.name} {job.algorithm}", re.IGNORECASE)
             if chosen and (job.scales or scenes.size == Scenes.size):
                 row, met = measure(job, scenes, arguments)
@@ -73,4 +82,6 @@ def main():
     return 0 if all_met else 1
 
 
-sys.exit(main())
+status = main()
+sys.stdout.flush()
+os._exit(status)  # QGIS may crash while the interpreter tears it down

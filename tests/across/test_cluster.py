@@ -1,0 +1,110 @@
+"""The Dask back end gives the local result, and says promptly what is wrong with a cluster."""
+
+import os
+import shutil
+import socket
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+
+from noisewise.core.classify.filter_options import FilterOptions
+from noisewise.core.classify.filter_workflow import filter_classes
+from noisewise.core.errors import NoisewiseError
+from noisewise.core.progress import Progress
+from noisewise.core.raster.sources import Source
+from support.cluster import LocalCluster
+from support.files import files_in, write_raster
+from support.jobs import JOBS, outcome
+from support.toolbox import Log, run
+
+CLASSIFY, FILTER = (next(job for job in JOBS if job.algorithm == name) for name in ("classify", "filterclasses"))
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    cluster = LocalCluster(tmp_path_factory.mktemp("cluster"))
+    try:
+        cluster.add_workers(2)
+        yield cluster
+    finally:
+        cluster.close()
+
+
+@pytest.fixture
+def use(monkeypatch):
+    def switch(address):
+        monkeypatch.setenv("NOISEWISE_TILE", "40")
+        monkeypatch.setenv("NOISEWISE_SCHEDULER", address)
+
+    return switch
+
+
+@pytest.mark.parametrize("job", JOBS, ids=str)
+def test_the_result_equals_the_local_one(tmp_path, cluster, use, job):
+    source = write_raster(tmp_path / "image.tif", job.values)
+    local = outcome(job.run(tmp_path, source))
+    use(cluster.address)
+    results = job.run(tmp_path, source)
+    assert "with 2 workers" in results.notes
+    np.testing.assert_equal(outcome(results), local)
+
+
+def test_a_worker_killed_part_way_changes_nothing_and_tiles_in_flight_stay_few(tmp_path, cluster, use):
+    source = write_raster(tmp_path / "image.tif", np.tile(CLASSIFY.values, (1, 4, 4)))
+    parameters = CLASSIFY.parameters(tmp_path, source)
+    local = outcome(run("classify", **parameters))
+    (victim,), log, held = cluster.add_workers(1), Log(), []
+
+    def watch(percent):
+        if percent > 30:
+            held.append(cluster.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+        if percent > 50:
+            victim.kill()
+
+    log.progressChanged.connect(watch)
+    use(cluster.address)
+    np.testing.assert_equal(outcome(run("classify", log, **parameters)), local)
+    assert victim.wait() == -9 and 3 < max(held) < 25
+
+
+def test_a_file_that_workers_cannot_see(tmp_path, cluster, use):
+    use(cluster.address)
+    # This path names the file in this process alone.
+    with open(write_raster(tmp_path / "image.tif", FILTER.values), "rb") as file:
+        private = os.dup2(file.fileno(), 900)
+    try:
+        with pytest.raises(NoisewiseError, match="cannot see “/proc/self/fd/900”"):
+            filter_classes(Source("/proc/self/fd/900"), str(tmp_path / "out.tif"), FilterOptions(), Progress())
+    finally:
+        os.close(private)
+
+
+def test_an_unreachable_scheduler(tmp_path, use):
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        use(f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+        with pytest.raises(QgsProcessingException, match="Cannot reach the Dask scheduler at tcp://127.0.0.1"):
+            FILTER.run(tmp_path, write_raster(tmp_path / "image.tif", FILTER.values))
+    assert files_in(tmp_path) == ["image.tif"]
+
+
+def test_workers_from_pip_of_this_version_and_of_another(tmp_path, use, pip_installed):
+    source = write_raster(tmp_path / "image.tif", FILTER.values)
+    local = outcome(FILTER.run(tmp_path, source))
+    older = shutil.copytree(pip_installed, tmp_path / "older") / "noisewise" / "metadata.txt"
+    older.write_text(older.read_text().replace("\nversion=", "\nversion=0.0."))
+    cluster = LocalCluster(tmp_path)
+    try:
+        use(cluster.address)
+        with pytest.raises(QgsProcessingException, match="has no workers"):
+            FILTER.run(tmp_path, source)
+        cluster.add_workers(1, pip_installed)
+        np.testing.assert_equal(outcome(FILTER.run(tmp_path, source)), local)
+        for path, found in ((tmp_path / "older", r"0\.0\."), (tmp_path / "nothing", "none that loads")):
+            (stranger,) = cluster.add_workers(1, path)
+            with pytest.raises(QgsProcessingException, match=f"another version of Noisewise: {found}"):
+                FILTER.run(tmp_path, source)
+            cluster.kill(stranger)
+    finally:
+        cluster.close()

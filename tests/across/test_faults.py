@@ -1,0 +1,219 @@
+"""Faults in files and runs: every algorithm refuses clearly, and loses nothing."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from osgeo import gdal
+from qgis.core import QgsProcessingException, QgsRasterLayer
+
+from support.files import ROOT, files_in, read_raster, write_raster
+from support.jobs import JOBS, outcome, scene
+from support.toolbox import Log, run
+
+every_job = pytest.mark.parametrize("job", JOBS, ids=str)
+EARLIER = b"an earlier result"
+
+
+def refusal(job, folder, source, feedback=None, **extra):
+    """Run over earlier outputs, expect a refusal that leaves them whole, and return its message."""
+    parameters = job.parameters(folder, source) | extra
+    earlier = [Path(parameters[name]) for name in job.outputs if name not in extra]
+    for path in earlier:
+        path.write_bytes(EARLIER)
+    before = files_in(folder)
+    with pytest.raises(QgsProcessingException) as caught:
+        run(job.algorithm, feedback, **parameters)
+    assert files_in(folder) == before and all(path.read_bytes() == EARLIER for path in earlier)
+    assert "Traceback" not in str(caught.value)
+    return str(caught.value)
+
+
+@every_job
+def test_a_truncated_file(tmp_path, job):
+    gdal.Translate(str(tmp_path / "cut.tif"), write_raster(tmp_path / "whole.tif", job.values)).FlushCache()
+    os.truncate(tmp_path / "cut.tif", (tmp_path / "cut.tif").stat().st_size * 2 // 3)
+    message = refusal(job, tmp_path, str(tmp_path / "cut.tif"))
+    assert "“cut”" in message and "truncated" in message
+
+
+@every_job
+def test_a_web_map(tmp_path, job):
+    layer = QgsRasterLayer(f"type=xyz&url={tmp_path.as_uri()}/{{z}}/{{x}}/{{y}}.png", "basemap", "wms")
+    assert "“basemap” is a web map" in refusal(job, tmp_path, layer)
+
+
+@every_job
+@pytest.mark.parametrize("form", ["all nodata", "constant", "all zero", "3 × 2", "one row"])
+def test_an_image_with_nothing_to_work_on_is_refused_or_gives_finite_values_and_nodata(tmp_path, job, form):
+    values, truth = job.values, scene(job.kind)[1]
+    if form in ("3 × 2", "one row"):
+        part = np.s_[..., 40:43, 40:42] if form == "3 × 2" else np.s_[..., 40:41, :]
+        values, truth = values[part], truth[part]
+    else:
+        values[:] = {"all nodata": np.nan, "constant": 7, "all zero": 0}[form]
+    parameters = job.parameters(
+        tmp_path, write_raster(tmp_path / "image.tif", values), write_raster(tmp_path / "t.tif", truth)
+    )
+    try:
+        results = run(job.algorithm, **parameters)
+    except QgsProcessingException as refused:
+        assert "Traceback" not in str(refused) and len(str(refused).split()) > 8
+        assert files_in(tmp_path) == ["image.tif", "t.tif"]
+        return
+    assert not results.get("COUNT") or form in ("3 × 2", "one row")
+    for array in outcome(results).values():
+        if isinstance(array, np.ndarray):
+            assert not np.isinf(array).any()
+            assert form != "all nodata" or (np.isnan(array) | (array == 255)).all()
+
+
+@every_job
+def test_an_output_that_is_an_input(tmp_path, job):
+    source = write_raster(tmp_path / "image.tif", job.values)
+    before = Path(source).read_bytes()
+    os.symlink(tmp_path, tmp_path / "link")
+    assert "also an input" in refusal(job, tmp_path, source, **{job.outputs[0]: str(tmp_path / "link" / "image.tif")})
+    assert Path(source).read_bytes() == before
+
+
+def test_an_output_that_a_vrt_reads(tmp_path):
+    source = write_raster(tmp_path / "image.tif", JOBS[0].values)
+    gdal.Translate(str(tmp_path / "view.vrt"), source).FlushCache()
+    assert "also an input" in refusal(JOBS[0], tmp_path, str(tmp_path / "view.vrt"), OUTPUT=source)
+
+
+@every_job
+@pytest.mark.parametrize("percent", [0, 60])
+def test_cancelling(tmp_path, monkeypatch, job, percent):
+    monkeypatch.setenv("NOISEWISE_TILE", "32")
+    log = Log()
+    log.progressChanged.connect(lambda reached: reached > percent and log.cancel())
+    assert "Cancelled" in refusal(job, tmp_path, write_raster(tmp_path / "image.tif", job.values), log)
+
+
+@every_job
+def test_progress_rises_to_the_end(tmp_path, monkeypatch, job):
+    monkeypatch.setenv("NOISEWISE_TILE", "32")
+    log, reached = Log(), []
+    log.progressChanged.connect(reached.append)
+    run(job.algorithm, log, **job.parameters(tmp_path, write_raster(tmp_path / "image.tif", job.values)))
+    assert reached[-1] == 100 and len(reached) > 3 and np.diff(reached).min() > -1e-6
+
+
+@pytest.mark.parametrize(
+    "job", [job for job in JOBS if "OUTPUT" in job.outputs and job.algorithm != "fitboundaries"], ids=str
+)
+def test_an_earlier_outputs_statistics_and_overviews_go_with_it(tmp_path, job):
+    old = gdal.Open(write_raster(tmp_path / "output.tif", np.full((300, 300), 99, np.uint8)))
+    old.BuildOverviews("NEAREST", [2])
+    old.SetMetadataItem("OLD", "yes")
+    del old
+    new = gdal.Open(job.run(tmp_path, write_raster(tmp_path / "image.tif", job.values))["OUTPUT"])
+    assert new.GetRasterBand(1).GetOverviewCount() == 0 and new.GetMetadataItem("OLD") is None
+
+
+@pytest.mark.parametrize("extension", ["img", "png", "nc"])
+def test_other_formats_follow_the_extension(tmp_path, extension):
+    source = write_raster(tmp_path / "image.tif", JOBS[0].values)
+    other = JOBS[0].run(tmp_path, source, OUTPUT=str(tmp_path / f"map.{extension}"))["OUTPUT"]
+    assert gdal.Open(other).GetDriver().ShortName != "GTiff"
+    np.testing.assert_array_equal(read_raster(other), read_raster(JOBS[0].run(tmp_path, source)["OUTPUT"]))
+    assert "cannot hold exact pixels" in refusal(JOBS[0], tmp_path, source, OUTPUT=str(tmp_path / "map.jpg"))
+
+
+def test_a_users_own_style_is_kept(tmp_path):
+    (tmp_path / "output.qml").write_text("<qgis/>")
+    JOBS[0].run(tmp_path, write_raster(tmp_path / "image.tif", JOBS[0].values))
+    assert (tmp_path / "output.qml").read_text() == "<qgis/>"
+
+
+def test_algorithms_run_at_once(tmp_path):
+    runs = []
+    for job in (job for job in JOBS if not job.slow):
+        (folder := tmp_path / job.algorithm).mkdir()
+        runs.append((job.algorithm, job.parameters(folder, write_raster(folder / "image.tif", job.values))))
+    alone = [outcome(run(name, **parameters)) for name, parameters in runs]
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(lambda pair: outcome(run(pair[0], **pair[1])), runs))
+    np.testing.assert_equal(together, alone)
+
+
+def test_gdal_is_left_as_found(tmp_path):
+    def state():
+        return gdal.GetUseExceptions(), gdal.GetCacheMax(), gdal.GetConfigOption("GDAL_NUM_THREADS")
+
+    source, original = write_raster(tmp_path / "image.tif", JOBS[0].values), state()
+    (tmp_path / "cut.tif").write_bytes(Path(source).read_bytes()[:30_000])
+    try:
+        for switch in (gdal.UseExceptions, gdal.DontUseExceptions):
+            switch()
+            before = state()
+            JOBS[0].run(tmp_path, source)
+            assert "“cut”" in refusal(JOBS[0], tmp_path, str(tmp_path / "cut.tif"))
+            assert state() == before
+    finally:
+        (gdal.UseExceptions if original[0] else gdal.DontUseExceptions)()
+
+
+# A limit on the size of files fails writes as a full disk does, and needs no privileges.
+WITHOUT_ROOM = """
+import json, os, resource, sys
+from support.toolbox import run
+runs, messages = json.loads(sys.argv[1]), []
+for name, parameters, limit in runs:
+    run(name, **{k: v.replace("/real/", "/trial/") if k.startswith("OUTPUT") else v for k, v in parameters.items()})
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+    try:
+        messages.append(str(run(name, **parameters)))
+    except Exception as error:
+        messages.append(str(error))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+print(json.dumps(messages), flush=True)
+os._exit(0)
+"""
+
+
+def start_python(script, argument):
+    environment = {**os.environ, "PYTHONPATH": f"{ROOT / 'tests'}{os.pathsep}{os.environ['PYTHONPATH']}"}
+    return subprocess.Popen(
+        [sys.executable, "-c", script, json.dumps(argument)],
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    )
+
+
+def test_a_full_disk(tmp_path):
+    runs, folders = [], []
+    for job in (job for job in JOBS if not job.slow):
+        (folder := tmp_path / "real" / job.algorithm).mkdir(parents=True)
+        parameters = job.parameters(folder, write_raster(folder / "image.tif", job.values))
+        sizes = [
+            Path(path).stat().st_size for name, path in run(job.algorithm, **parameters).items() if name in job.outputs
+        ]
+        for name in job.outputs:
+            Path(parameters[name]).write_bytes(EARLIER)
+        runs += [(job.algorithm, parameters, max(sizes) * share // 10) for share in (1, 9)]
+        folders += [(folder, files_in(folder), [Path(parameters[name]) for name in job.outputs])] * 2
+    messages = json.loads(start_python(WITHOUT_ROOM, runs).communicate()[0].splitlines()[-1])
+    for message, (folder, before, outputs) in zip(messages, folders, strict=True):
+        assert message.startswith("Cannot write"), (folder.name, message)
+        assert files_in(folder) == before and all(path.read_bytes() == EARLIER for path in outputs)
+
+
+def test_a_killed_process(tmp_path):
+    (tmp_path / "scene.tif").write_bytes(EARLIER)
+    script = "import json, sys; from support.toolbox import run; run('simulatescene', **json.loads(sys.argv[1]))"
+    with start_python(script, {"SIZE": 12_000, "OUTPUT": str(tmp_path / "scene.tif")}) as child:
+        while child.poll() is None and not any(path.stat().st_size > 1e6 for path in tmp_path.glob(".*/scene.tif")):
+            time.sleep(0.05)
+        assert child.poll() is None
+        child.kill()
+    assert (tmp_path / "scene.tif").read_bytes() == EARLIER
