@@ -15,8 +15,8 @@ from ..raster.tiles import Blank, Tile
 from .detectors import Detector
 from .options import EdgeMethod
 
-_SIDE, _FEWEST_PIECES, _MOST_PIECES = 512, 3, 8
-_WANTED_ALARMS, _FEWEST_ALARMS = 2000, 250
+_SIDE, _FEWEST_PIECES, _MOST_PIECES = 512, 3, 16
+_WANTED_ALARMS, _FEWEST_ALARMS = 4000, 250
 # Raised to this power, a strength has a nearly exponential tail. Log odds and variances have one as they are.
 _TAIL_POWERS = {EdgeMethod.RATIO_HARRIS: 0.5, EdgeMethod.RATIO_OF_AVERAGES: 2.0, EdgeMethod.QUASI_RANGE: 0.5}
 
@@ -26,7 +26,9 @@ def find_threshold(detector: Detector, false_alarm_rate: float, pixels: int, pro
 
     An image of few `pixels` gets a short simulation: its own count of false alarms varies more than that does.
     """
-    useful = min(max(3 * pixels / _SIDE**2, _FEWEST_PIECES), _MOST_PIECES)
+    useful = min(max(6 * pixels / _SIDE**2, _FEWEST_PIECES), _MOST_PIECES)
+    if false_alarm_rate * _MOST_PIECES * _SIDE**2 < 2 * _FEWEST_ALARMS:
+        useful = min(useful, _MOST_PIECES / 3)  # such a rate is extrapolated in any case
     pieces = math.ceil(min(_WANTED_ALARMS / false_alarm_rate / _SIDE**2, useful))
     field = Blank(Grid(_SIDE, _SIDE * pieces))
     parts = map_tiles(_FlatStrength(detector), [field], progress, field.grid.window.split(_SIDE, _SIDE))

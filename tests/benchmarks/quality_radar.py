@@ -71,11 +71,11 @@ def false_alarms(folder):
     sources = [write_raster(folder / f"{i}.tif", np.sqrt(f).astype(np.float32)) for i, f in enumerate(fields.values())]
 
     def ratios(source, method):
-        rates = (1e-2, 1e-3, 1e-4)
+        rates = (1e-2, 1e-3)
         return " / ".join(f"{detect(folder, source, METHOD=method, FALSE_ALARM=r)[0].mean() / r:.2f}" for r in rates)
 
     rows = [[method.label, *(ratios(source, int(method)) for source in sources)] for method in EdgeMethod]
-    table("Edge pixels on flat speckle over FALSE_ALARM, at 1e-2 / 1e-3 / 1e-4", ["Detector", *fields], rows)
+    table("Edge pixels on flat speckle over FALSE_ALARM, at 1e-2 / 1e-3", ["Detector", *fields], rows)
 
 
 def filters(folder):
