@@ -76,7 +76,8 @@ def independent_bands(image: Image, moments: Moments, progress: Progress) -> np.
     """The indices of the bands that are neither constant nor combinations of earlier ones."""
     scales = _scales(moments)
     correlation = moments.covariance * np.outer(scales, scales)
-    factor, kept = np.zeros_like(correlation), []
+    factor = np.zeros_like(correlation)
+    kept: list[int] = []
     for band in range(len(scales)):
         left = correlation[band] - factor[: len(kept), band] @ factor[: len(kept)]
         if left[band] > _DEPENDENT:

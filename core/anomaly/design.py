@@ -29,6 +29,7 @@ from .signal import Signal
 _SAMPLE_BYTES, _SAMPLE_TILES = 64 * 2**20, 64
 _MOST_FOOTPRINT_VALUES, _MOST_RING_VALUES = 1000, 400
 _POSITIONS_FOR_A_FEATURE = 25
+_FEWEST_SCORES = 500
 _MOMENT_VALUES = 1_000_000
 # The background counts as uneven if its score's 90th percentile lies this much further over the median than a χ²'s,
 # and if a pixel's ring foretells this much of it.
@@ -44,7 +45,8 @@ def design_detector(
     most = min(max(_SAMPLE_BYTES // ((side + 2 * reach) ** 2 * 4 * len(image.bands)), 1), _SAMPLE_TILES)
     tiles = sample_tiles(image, side, most, progress.part(0, 0.2), reach)
     moments = reduce(Moments.merged, (_TileMoments()(tile) for tile, _ in progress.part(0.2, 0.3).each(tiles)))
-    values = max(moments.count // _POSITIONS_FOR_A_FEATURE, 1)
+    inside = math.prod(max(1 - 2 * reach / length, 0) for length in image.grid.window.shape)
+    values = max(int(moments.count * inside / _POSITIONS_FOR_A_FEATURE), 1)
     components = _choose_components(image, moments, signal, options, values, progress)
     layout = Layout.of(signal, options.guard, options.window, min(values, _MOST_RING_VALUES) // len(components))
     weights = (
@@ -155,8 +157,11 @@ def _find_unevenness(detector: Detector, tiles: Sequence[Tile], progress: Progre
         whitened = plain.outputs(tile)
         distance = statistic(Method.UNKNOWN_LEVELS, whitened, whitened[:0])
         own, around = plain.roughness(np.pad(distance, tile.halo, constant_values=np.nan), tile.window)
-        samples.append(np.stack([distance, own, around])[:, np.isfinite(distance)][:, ::3])
+        varied = np.isfinite(distance) & (distance != np.roll(distance, 1, axis=1))  # not a flat border
+        samples.append(np.stack([distance, own, around])[:, varied][:, ::3])
     distances, own, around = np.hstack(samples).astype(float)
+    if len(distances) < _FEWEST_SCORES:
+        return None
     expected = special.chdtri(detector.freedom, np.array([0.5, 0.1]))
     median, high = np.quantile(distances, (0.5, 0.9)) / expected
     if not (high > _UNEVEN_WIDTH * median > 1e-3 and around.var() > 0):

@@ -81,8 +81,8 @@ def _add_fits(page: Page, fits: Sequence[Fit]) -> None:
     tail = fits[0].tail
     figure, (axis,) = new_figure()
     for index, fit in enumerate(fits):
-        style = {"linewidth": 2.2} if index == 0 else {"linewidth": 1, "linestyle": "--"}
-        axis.semilogy(tail.edges, tail.expected(fit.clutter), label=fit.clutter.title, **style)
+        line, width = ("--", 1.0) if index else ("-", 2.2)
+        axis.semilogy(tail.edges, tail.expected(fit.clutter), line, linewidth=width, label=fit.clutter.title)
     axis.semilogy(tail.edges, tail.shares, "o", color="#22303a", markersize=4, label="the image")
     axis.set_ylim(tail.shares[-1] / 5, 1)
     is_gaussian = fits[0].clutter.is_gaussian

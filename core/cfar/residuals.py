@@ -20,6 +20,7 @@ FEWEST_PIXELS = 200
 _STEADY_CELLS = 300
 _OUTLIER_REACH = 3.8  # times the distance from the median to the 90th percentile
 _EDGE_OVER_MEDIAN = 4.0
+_LEAST_CHANGING = 0.08  # the share of pixels that differ from the last, below which there is drawing but no noise
 _THINNING = 7  # for quantiles that need little precision; shares no factor with a tile's side
 
 
@@ -84,9 +85,9 @@ def take_residuals(tiles: Sequence[Tile], ring: Ring, additive: bool, progress: 
     kept = [(local.cells >= fewest) & (step <= steepest) for local, step in zip(found, steps, strict=True)]
     planes = [np.where(keep, local.residual, np.float32(np.nan)) for local, keep in zip(found, kept, strict=True)]
     values = np.concatenate([plane[keep] for plane, keep in zip(planes, kept, strict=True)])
-    if len(values) < FEWEST_PIXELS or np.ptp(values) == 0:
-        return None
     pixels = np.concatenate([tile.core(tile.values[0])[keep] for tile, keep in zip(tiles, kept, strict=True)])
+    if len(values) < FEWEST_PIXELS or np.mean(pixels[1:] != pixels[:-1]) < _LEAST_CHANGING:
+        return None
     down, along = (_thinned([local.steps[axis] for local in found]).mean() for axis in (0, 1))
     ring_cells = float(1 / np.mean(1 / cells[cells >= fewest]))
     return Residuals(

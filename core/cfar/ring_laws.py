@@ -52,17 +52,25 @@ def gaussian_exceedance(rule: Rule, cells: int, groups: int, freedom: float) -> 
         return lambda c, variance: special.ndtr(-c / math.sqrt(variance))
     if rule == Rule.MAXIMUM and cells > _LARGEST_SIMULATED_MAXIMUM:
         return _exceedance_of_large_maximum(cells, freedom)
-    w, q = _standard_statistics(rule, cells, groups)
+    w, q, weights = _condensed(*np.broadcast_arrays(*_standard_statistics(rule, cells, groups)))
     grid = np.linspace(-6, 32, 1900)
-    log_tails = np.log(np.maximum(special.stdtr(freedom, -np.sinh(grid)), 1e-300)) if len(w) > 1000 else None
+    log_tails = np.log(np.maximum(special.stdtr(freedom, -np.sinh(grid)), 1e-300)) if len(w) > 500 else None
 
     def exceedance(c: float, variance: float) -> float:
         t = (c * q + w) / math.sqrt(variance + 1 / cells)
-        if log_tails is None:
-            return special.stdtr(freedom, -t).mean()
-        return np.exp(np.interp(np.arcsinh(t), grid, log_tails)).mean()
+        tails = special.stdtr(freedom, -t) if log_tails is None else np.exp(np.interp(np.arcsinh(t), grid, log_tails))
+        return (tails * weights).sum()
 
     return exceedance
+
+
+def _condensed(levels: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Fewer, weighted rings. Those with the lowest thresholds give most false alarms, and are merged least."""
+    order = np.argsort(levels + 4 * spreads)
+    starts = np.unique(np.linspace(0, 1, 1500, endpoint=False) ** 2 * len(order) // 1).astype(int)
+    counts = np.diff(starts, append=len(order))
+    levels, spreads = (np.add.reduceat(values[order], starts) / counts for values in (levels, spreads))
+    return levels, spreads, counts / len(order)
 
 
 def _greatest_scores(count: float) -> np.ndarray:

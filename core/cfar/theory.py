@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from .options import Rule
 
-CLOSED_FORMS = tuple(rule for rule in Rule if rule != Rule.CENSORED_MEAN)
+CLOSED_FORMS: tuple[Rule, ...] = tuple(rule for rule in Rule if rule != Rule.CENSORED_MEAN)
 _SCORES = np.linspace(-12, 8, 201)
 
 

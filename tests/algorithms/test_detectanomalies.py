@@ -145,7 +145,6 @@ def test_global_rx_gives_the_published_aucs_and_the_default_beats_them(tmp_path,
         ({}, np.zeros((1, 3, 3)), "only zeros"),
         ({}, np.ones((1, 11, 11)), "Widen GUARD"),
         ({}, np.ones((1, 40, 40)), "the limit is 31"),
-        ({"WINDOW": 57}, None, "positions with valid pixels all around"),
     ],
 )
 def test_refusals(tmp_path, background, options, shapes, message):
@@ -153,3 +152,8 @@ def test_refusals(tmp_path, background, options, shapes, message):
     with pytest.raises(QgsProcessingException, match=message):
         detect(tmp_path, background[:, :58, :58], **options, **drawn)
     assert set(files_in(tmp_path)) <= {"in.tif", "template.tif"}
+
+
+def test_a_strip_too_narrow_for_a_whole_ring_is_refused(tmp_path, background):
+    with pytest.raises(QgsProcessingException, match="positions with valid pixels all around"):
+        detect(tmp_path, background[:, :8])
