@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..noise.scale import Scale, to_intensity
+from ..noise.scale import LARGEST_INTENSITY, Scale, to_intensity
 from ..objects.detections import DetectedTile
 from ..objects.runs import Runs, bounded, threshold_mask
 from ..progress import Progress
@@ -72,7 +72,10 @@ class Detector:
         return DetectedTile(mask, Runs.of(tile.window, mask, score), score if self.every_score else None)
 
     def score(self, tile: Tile) -> np.ndarray:
-        plane = tile.values[0] if self.scale is None else to_intensity(tile.values[0], tile.valid, self.scale)
+        plane = tile.values[0]
+        is_ready = self.scale == Scale.INTENSITY and plane.min() >= 0 and plane.max() <= LARGEST_INTENSITY
+        if self.scale and not is_ready:
+            plane = to_intensity(plane, tile.valid, self.scale)
         if self.additive:
             plane = np.subtract(bounded(plane), self.level, dtype=float)
             plane *= tile.valid

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +29,17 @@ class Background:
     groups: np.ndarray | int = 1  # in how many parts the greatest was sought
 
 
+class _once:
+    """A cached property. Before Python 3.12 the standard one has one lock for all instances, so tiles would queue."""
+
+    def __init__(self, compute: Callable[[Any], Any]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: object, _owner: type | None = None) -> Any:
+        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        return value
+
+
 class RingStatistics:
     """Of `plane`, which covers `tile` and is 0 where that is invalid. Spreads need it to be float64."""
 
@@ -35,7 +48,7 @@ class RingStatistics:
         self.sums = Boxes(plane, tile.window, tile.halo)
         self.counts = Counts(tile.valid, tile.window, tile.halo)
 
-    @cached_property
+    @_once
     def count(self) -> np.ndarray:
         return self.counts.over(self._ring.boxes)
 
@@ -49,12 +62,12 @@ class RingStatistics:
             level = self.mean if rule == Rule.MEAN else self.median
         return Background(level, self.count)
 
-    @cached_property
+    @_once
     def mean(self) -> np.ndarray:
         total = self.sums.over(self._ring.boxes)
         return np.divide(total, np.maximum(self.count, np.float32(1)), out=total)
 
-    @cached_property
+    @_once
     def median(self) -> np.ndarray:
         counts = np.broadcast_to(self.count, self._tile.window.shape).astype(np.int32, order="C")
         return kernels.sliding_medians(self._raised, counts, *_sliding_plan(self._ring, self._tile.halo))
@@ -103,7 +116,7 @@ class RingStatistics:
                 medians[rows[some], columns[some]] = (lower + upper) * np.float32(0.5)
         return medians
 
-    @cached_property
+    @_once
     def _group_counts(self) -> tuple[np.ndarray, np.ndarray]:
         """Each part's cells, and whether it takes part: one with under half the fullest's is too noisy to."""
         counts = np.array([self.counts.over(group) for group in self._ring.groups])
@@ -126,11 +139,11 @@ class RingStatistics:
         plane = self._plane.astype(np.float32, copy=False)
         return plane if self._tile.valid.all() else np.where(self._tile.valid, plane, np.float32(filler))
 
-    @cached_property
+    @_once
     def _raised(self) -> np.ndarray:
         return self._filled(np.inf)
 
-    @cached_property
+    @_once
     def _cells(self) -> np.ndarray:
         return np.ascontiguousarray(cells(self._ring.boxes) + self._tile.halo)
 
@@ -139,7 +152,7 @@ class RingStatistics:
 def _sliding_plan(ring: Ring, halo: int) -> tuple[int, np.ndarray, np.ndarray]:
     """The block side, offsets and starts that `sliding_medians` takes. A step's offsets count from the upper or
     left of its two pixels."""
-    side = 32 if halo < 8 else 64 if halo < 24 else 128 if halo < 96 else 256
+    side = 64 if halo < 24 else 128 if halo < 96 else 256
     stride = side + 2 * halo
     whole = np.sort((cells(ring.boxes) + halo) @ (stride, 1))
     lists = [whole]
