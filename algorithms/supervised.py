@@ -42,6 +42,15 @@ def reject() -> p.Parameter:
     )
 
 
+def priors() -> p.Parameter:
+    return p.choice(
+        "PRIORS",
+        tr("Class priors"),
+        tr("Use the training shares only if the training areas sample the image in proportion."),
+        [tr("Equal"), tr("Shares of the training pixels")],
+    )
+
+
 def validation() -> p.Parameter:
     help_text = tr("Independent polygons or points with the same class field, on which accuracy is measured.")
     return p.features("VALIDATION", tr("Validation areas"), help_text, [p.POLYGONS, p.POINTS])

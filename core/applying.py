@@ -19,8 +19,10 @@ from .supervised.job import SupervisedResult
 from .supervised.mapping import Classifier, write_class_map
 from .supervised.model import Model, RuleReader, check_bands, load_model, record_bands
 from .supervised.options import MappingOptions
+from .texture import rule as texture_rule
 
 _READERS: dict[str, RuleReader] = {rule.method: rule.read for rule in (JohnsonRule, GaussianRule, ForestRule)}
+_READERS |= texture_rule.READERS
 
 
 def apply_classifier(
@@ -39,6 +41,9 @@ def apply_classifier(
         found = record_bands(image, progress.part(0, 0.05))
         check_bands(model, image, found, progress)
         progress.info(f"The model is {model.rule.title}, with {len(model.legend)} classes.")
+        if isinstance(model.rule, texture_rule.TextureRule):
+            progress.info("A texture model has its own smoothing, so CONTEXT is not used.")
+            mapping = replace(mapping, context=0)
         if adapt:
             model = adapt_model(model, np.array([band.sigma for band in found]), progress.part(0.05, 0.1))
         staged_confidence = staging.path(confidence) if confidence else None

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ...core.classify.options import JohnsonFit, Method, Priors, TrainingOptions
+from ...core.classify.options import JohnsonFit, Method, TrainingOptions
+from ...core.supervised.options import Priors
 from .. import parameter_sets, supervised
 from .. import parameters as p
 from ..inputs import Inputs
@@ -25,12 +26,7 @@ def declare_training() -> list[p.Parameter]:
         supervised.context(),
         *p.advanced(
             supervised.validation(),
-            p.choice(
-                "PRIORS",
-                tr("Class priors"),
-                tr("Use the training shares only if the training areas sample the image in proportion."),
-                [tr("Equal"), tr("Shares of the training pixels")],
-            ),
+            supervised.priors(),
             supervised.reject(),
             p.choice(
                 "FIT",

@@ -13,6 +13,8 @@ from scipy import special
 from ..modelfile import Section
 from ..progress import Progress
 from ..raster.tiles import Tile
+from ..supervised.gaussian_kernels import squared_distances
+from ..supervised.gaussians import read_covariances, whiten
 from ..supervised.rule import Evidence
 from ..supervised.samples import Samples
 from . import density_kernels
@@ -82,10 +84,15 @@ class GaussianRule:
 
     @cached_property
     def _whitened(self) -> tuple[np.ndarray, np.ndarray]:
-        return _whiten(self.covariances)
+        return whiten(self.covariances)
 
     def _squared_distances(self, values: np.ndarray) -> np.ndarray:
-        return density_kernels.squared_distances(values, self.means.astype(np.float32), self._whitened[0])
+        distances, offsets = (
+            np.empty((len(self.means), values.shape[1]), np.float32),
+            np.arange(len(values)) * values.shape[1],
+        )
+        squared_distances(values.ravel(), offsets, self.means.astype(np.float32), self._whitened[0], distances)
+        return distances
 
     def _to_log_likelihoods(self, values: np.ndarray, scores: np.ndarray) -> None:
         constants = self._whitened[1] - self.space.size / 2 * np.log(2 * np.pi)
@@ -110,7 +117,7 @@ class JohnsonRule(GaussianRule):
                 body.array("lambda", shape, 1e-30),
                 body.array("gamma", shape, -1e4, 1e4),
                 body.array("eta", shape, 1e-4, 1e4),
-                _positive_definite(body, "correlation", shape * 2),
+                read_covariances(body, "correlation", shape * 2),
             )
             for body in file.sections("johnson_sb", classes, classes)
         )
@@ -146,7 +153,7 @@ class JohnsonRule(GaussianRule):
     @cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         marginals = np.array([np.column_stack([b.epsilon, 1 / b.lam, b.gamma, b.eta]) for b in self.bodies])
-        whitenings, log_scales = _whiten(np.array([body.correlation for body in self.bodies]))
+        whitenings, log_scales = whiten(np.array([body.correlation for body in self.bodies]))
         bodies = log_scales + np.log(marginals[..., 1] * marginals[..., 3] / np.sqrt(2 * np.pi)).sum(axis=1)
         tails = self._whitened[1] + _log_t_factor(self.space.size)
         constants = np.column_stack([bodies + np.log1p(-TAIL_SHARE), tails + np.log(TAIL_SHARE)])
@@ -194,23 +201,7 @@ def _log_t_factor(bands: int) -> float:
     return special.gammaln(half + bands / 2) - special.gammaln(half) - bands / 2 * np.log(TAIL_FREEDOM * np.pi)
 
 
-def _whiten(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The kernels' whitening matrices, and the logarithms of their determinants."""
-    inverses = np.tril(np.linalg.inv(np.linalg.cholesky(matrices)))
-    padded = np.pad(inverses, ((0, 0), (0, 0), (0, -inverses.shape[2] % 4)))
-    return np.clip(padded, -1e30, 1e30).astype(np.float32), np.log(inverses.diagonal(axis1=1, axis2=2)).sum(axis=1)
-
-
 def _read_moments(file: Section, classes: int, image_bands: int) -> tuple[FeatureSpace, np.ndarray, np.ndarray]:
     space = FeatureSpace.read(file, image_bands)
     shape = (classes, space.size)
-    return space, file.array("means", shape), _positive_definite(file, "covariances", (*shape, space.size))
-
-
-def _positive_definite(file: Section, key: str, shape: tuple[int, ...]) -> np.ndarray:
-    matrices = file.array(key, shape, -1e70, 1e70)
-    try:
-        np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        raise file.damaged(f"“{key}” is not positive definite") from None
-    return matrices
+    return space, file.array("means", shape), read_covariances(file, "covariances", (*shape, space.size))

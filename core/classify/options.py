@@ -7,6 +7,7 @@ from enum import IntEnum
 
 from ..checks import require_range
 from ..errors import NoisewiseError
+from ..supervised.options import Priors
 
 MAX_TREES, MAX_DEPTH, MAX_SIGMAS = 500, 30, 32
 
@@ -16,11 +17,6 @@ class Method(IntEnum):
     GAUSSIAN = 1
     RANDOM_FOREST = 2
     BEST = 3
-
-
-class Priors(IntEnum):
-    EQUAL = 0
-    TRAINING_SHARES = 1
 
 
 class JohnsonFit(IntEnum):

@@ -11,7 +11,7 @@ from ..progress import Progress
 from ..raster.image import Image
 from ..raster.labels import Labels
 from ..supervised.job import Training
-from ..supervised.model import Model
+from ..supervised.model import Model, class_priors
 from ..supervised.options import MappingOptions
 from ..supervised.rule import Rule
 from ..supervised.samples import Samples, Spectra, collect_samples, require_two_classes
@@ -20,7 +20,7 @@ from .densities import fit_gaussian_rule, fit_johnson_rule
 from .forest import Neighbourhoods
 from .forest_training import fit_forest
 from .moments import informative_bands
-from .options import JohnsonFit, Method, Priors, TrainingOptions
+from .options import JohnsonFit, Method, TrainingOptions
 from .report import Contestant, RuleReport
 
 
@@ -40,8 +40,7 @@ class Trainer:
             rule = fit_gaussian_rule(samples, bands, progress)
         else:
             rule = fit_johnson_rule(samples, bands, options.johnson_fit, progress)
-        weights = samples.totals if options.priors == Priors.TRAINING_SHARES else np.ones(len(samples.legend))
-        return Model(rule, samples.legend, weights / weights.sum())
+        return Model(rule, samples.legend, class_priors(samples, options.priors))
 
 
 def train(

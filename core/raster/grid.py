@@ -63,6 +63,13 @@ class Grid:
             return osr.GetUserInputAsWKT("WGS84")
         return self.crs if self.is_georeferenced else ""
 
+    def coarsened(self, factor: int) -> Grid:
+        """The grid whose pixels are squares of `factor` of these. RPCs cannot be carried over."""
+        scales = 1, factor, factor, 1, factor, factor
+        transform = tuple(v * s for v, s in zip(self.transform, scales, strict=True)) if self.transform else None
+        points = tuple((x, y, z, column / factor, row / factor) for x, y, z, column, row in self.control_points)
+        return Grid(-(-self.height // factor), -(-self.width // factor), transform, self.crs, points)
+
     def same_pixels_as(self, other: Grid) -> bool:
         """Whether the two overlay each other pixel for pixel."""
         if (self.height, self.width) != (other.height, other.width):

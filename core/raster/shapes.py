@@ -78,6 +78,19 @@ def geometries_to_map(geometries: Sequence[ogr.Geometry], grid: Grid) -> list[by
     return [bytes(buffer) for buffer in buffers]
 
 
+def outline_pixels(wkb: bytes, grid: Grid) -> list[np.ndarray]:
+    """A geometry's lines and rings as (n, 2) pixel coordinates, wherever it lies.
+
+    Rings run so that the polygon's inside is always on the same hand.
+    """
+    geometry, _ = _clean(wkb)
+    if geometry is None:
+        return []
+    if geometry.GetDimension() == 2:
+        geometry = geometry.Buffer(0)
+    return [grid.to_pixels(run) for run in _coordinate_runs(bytearray(geometry.ExportToWkb(ogr.wkbNDR)))]
+
+
 def _to_pixels(points: np.ndarray, grid: Grid) -> np.ndarray:
     if not grid.is_georeferenced and np.median(points[:, 1]) > 0:
         return points  # column and row as GDAL counts them; QGIS draws such a raster below the x axis

@@ -11,9 +11,9 @@ from ..accuracy.assessment import check_matching
 from ..accuracy.confusion import Confusion
 from ..progress import Progress
 from ..raster.classmap import ClassCoding, open_class_map, take_census
-from ..raster.image import Image
-from ..raster.labels import Labels
-from ..raster.sources import Source
+from ..raster.image import Image, open_image
+from ..raster.labels import Labels, open_labels
+from ..raster.sources import Features, Source
 from ..report.data import write_json
 from ..report.page import Page
 from ..staging import Staging
@@ -49,7 +49,33 @@ class SupervisedResult:
     accuracy: Confusion | None = None  # from the validation layer, or else by cross-validation
 
 
-def finish_job(
+def run_job(
+    kind: str,
+    source: Source,
+    training: Features | Source,
+    validation: Features | Source | None,
+    train: Callable[[Image, Labels, Progress], Training],
+    training_effort: float,
+    options: MappingOptions,
+    products: Products,
+    progress: Progress,
+) -> SupervisedResult:
+    """Train, and make the products that were asked for.
+
+    `kind` names the JSON report. `training_effort` paces progress; mapping counts as 5.
+    """
+    image = open_image(source, progress)
+    labels = open_labels(training, image, progress.part(0, 0.03))
+    reference = open_labels(validation, image, progress.part(0.03, 0.03)) if validation else None
+    files = image.files + labels.storage.files + (reference.storage.files if reference else ())
+    later_effort = 5 * bool(products.class_map) + 3 * bool(products.report or products.json) + 0.1
+    trained_by = training_effort / (training_effort + later_effort)
+    with Staging(products.paths(), files) as staging:
+        trained = train(image, labels, progress.part(0.03, trained_by))
+        return _finish(kind, trained, options, reference, products, staging, progress.part(trained_by, 1))
+
+
+def _finish(
     kind: str,
     training: Training,
     options: MappingOptions,
@@ -58,7 +84,6 @@ def finish_job(
     staging: Staging,
     progress: Progress,
 ) -> SupervisedResult:
-    """Make the products that were asked for. `kind` names the JSON report."""
     image, model = training.image, training.model
     classifier, reporting = Classifier(model, options), bool(products.report or products.json)
     mapped_by = 0.0 if not products.class_map else 0.5 if reporting else 0.9 if validation else 1.0
@@ -179,7 +204,7 @@ class _Report:
                 ("Rule", training.model.rule.title),
                 *training.facts,
                 ("Bands", ", ".join(b.name or str(b.number) for b in bands) if len(bands) <= 24 else str(len(bands))),
-                ("Context", f"strength {options.context:g}" if options.context else "none"),
+                *([("Context", f"strength {options.context:g}")] if options.context else []),
                 ("Rejection", f"confidence below {options.reject:g}" if options.reject else "none"),
             ]
         )

@@ -59,6 +59,8 @@ class Classifier:
         area = tile.window.grown(context.halo)
         indices, confidence = context.decide(scores, tile.valid[area.within(tile.padded_window)], with_confidence)
         valid = tile.core(tile.valid)
+        if evidence.known is not None:
+            valid = valid & evidence.known[tile.window.within(area)]
         if with_confidence and confidence is not None:
             if evidence.familiarity is not None:
                 confidence *= evidence.familiarity[tile.window.within(area)]

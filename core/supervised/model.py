@@ -15,7 +15,9 @@ from ..progress import Progress
 from ..raster.image import MAX_BANDS, Image
 from ..raster.legend import LARGEST_CODE, MAX_CLASSES, Legend, MapClass
 from ..raster.tiles import Tile
+from .options import Priors
 from .rule import Rule
+from .samples import Samples
 
 KIND, VERSION = "classifier", 1
 # From a rule's section of the file, and the numbers of classes and bands.
@@ -41,6 +43,11 @@ class Model:
     # These two are needed only in a saved model.
     bands: tuple[BandRecord, ...] = ()
     image_band_count: int = 0  # of the training image's file, whether used or not
+
+
+def class_priors(samples: Samples, priors: Priors) -> np.ndarray:
+    weights = samples.totals if priors == Priors.TRAINING_SHARES else np.ones(len(samples.legend))
+    return weights / weights.sum()
 
 
 def record_bands(image: Image, progress: Progress) -> tuple[BandRecord, ...]:

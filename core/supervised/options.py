@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 from ..checks import require_range
 
 MAX_CONTEXT = 10
+
+
+class Priors(IntEnum):
+    EQUAL = 0
+    TRAINING_SHARES = 1
 
 
 @dataclass(frozen=True)

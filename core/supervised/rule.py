@@ -17,6 +17,7 @@ class Evidence:
 
     log_likelihoods: np.ndarray  # (classes, rows, columns); finite, up to a constant for each pixel
     familiarity: np.ndarray | None = None  # the probability that a pixel is of any trained class at all
+    known: np.ndarray | None = None  # False where the rule has nothing to go on
 
 
 class Rule(Protocol):

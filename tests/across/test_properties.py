@@ -27,6 +27,9 @@ VARIANTS = [(job, {}) for job in JOBS]
 VARIANTS += [(BY_NAME[name], {"METHOD": method}) for name, count in METHOD_COUNTS.items() for method in range(1, count)]
 VARIANTS += [
     (BY_NAME["detecttargets"], {"SLOW_STEP": 0.01}),
+    (BY_NAME["segmenttexture"], {"METHOD": 0, "SMOOTHING": None}),
+    (BY_NAME["segmenttexture"], {"METHOD": 2, "SMOOTHING": 0}),
+    (BY_NAME["fitboundaries"], {"SHAPE": 1, "MIN_SUPPORT": 0}),
     (BY_NAME["detectanomalies"], {"METHOD": 3}),
     (BY_NAME["addnoise"], {"NOISE": 1, "SCALE": 2}),
 ]

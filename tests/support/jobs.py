@@ -14,7 +14,7 @@ from .toolbox import run
 SIZE = 96
 LAND, RADAR, SEA, BANDS, TEXTURES = range(5)
 _SUFFIXES = {"rasterDestination": ".tif", "sink": ".gpkg", "fileDestination": ".json"}
-_NAMES = {"notes", "warnings", "image", "map", "reference", "input", "score", "layer"}
+_NAMES = {"notes", "warnings", "image", "map", "reference", "input", "score", "layer", "trained_on"}
 _keep = tempfile.TemporaryDirectory(prefix="noisewise-tests-")
 
 
@@ -106,4 +106,6 @@ JOBS = [
     Job("detecttargets", SEA, _DETECTIONS, {"FALSE_ALARM": 0.01}),
     Job("removebackground", SEA, ("OUTPUT",)),
     Job("detectanomalies", BANDS, (*_DETECTIONS, "OUTPUT_LEVELS"), {"FALSE_ALARM": 0.01}),
+    Job("segmenttexture", TEXTURES, ("OUTPUT", "OUTPUT_CONFIDENCE"), {"METHOD": 1, "SMOOTHING": 7}, "TRAINING_RASTER"),
+    Job("fitboundaries", TEXTURES, ("OUTPUT", "OUTPUT_ACCUMULATOR"), reads_classes=True),
 ]

@@ -1,0 +1,188 @@
+"""The fine search: moving a candidate to its best place, cutting off what nothing supports, and measuring it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import optimize
+
+from .curves import Circle, Curve, Polyline, path_length
+from .fields import Field
+from .hough import Candidate
+
+_PROFILE_SAMPLES = 600
+# Support below this counts against a stretch. An end or gap is cut off only if it is this share of the whole
+# curve, and what remains is this well supported: anything less may be a hidden stretch.
+_FAINT, _LONG_GAP, _CLEAR = 0.15, 0.34, 0.55
+
+
+@dataclass(frozen=True)
+class Boundary:
+    curve: Curve
+    candidate: Candidate
+    points: np.ndarray
+    profile: np.ndarray  # the support at each point
+    support: float  # its mean over the valid pixels
+    length: float  # over valid pixels
+
+    @property
+    def merit(self) -> float:
+        """It ranks curves as a matched filter would."""
+        return self.length * self.support**2
+
+    @property
+    def beats_chance(self) -> bool:
+        return self.candidate.field.beats_chance(self.support, self.length, self.reach)
+
+    @property
+    def reach(self) -> float:
+        return _reach(self.candidate.field, self.curve)
+
+
+def refine(candidate: Candidate, is_line: bool) -> Boundary:
+    field, curve = candidate.field, candidate.curve
+    if isinstance(curve, Polyline) and not is_line:
+        return _measure(_fit_polyline(field, curve, candidate.error), candidate)
+    curve = _fit(field, _on_raster(field, curve), candidate.error)
+    whole = _measure(_whole(field, curve), candidate)
+    part = _supported_part(field, whole.curve)
+    if part is None:
+        return whole
+    cut = _measure(_fit(field, part, candidate.error), candidate)
+    return cut if cut.support >= _CLEAR and cut.beats_chance else whole
+
+
+def _reach(field: Field, curve: Curve) -> float:
+    return min(field.reach, max(curve.size / 2, 1.5))
+
+
+def _fit(field: Field, curve: Curve, error: float) -> Curve:
+    """Climb to the best place, reading widely at first so that the start need not be close."""
+    final, reach = _reach(field, curve), 2 * error
+    while True:
+        reach = final if reach < 1.4 * final else reach
+        sign = np.copysign(1, field.closeness(*curve.sample(), reach))
+
+        def distance(moves: np.ndarray, start: Curve = curve, reach: float = reach, sign: float = sign) -> float:
+            return -sign * field.closeness(*start.nudged(moves).sample(), reach)
+
+        simplex = (np.eye(curve.freedom + 1, curve.freedom, -1) - 0.25) * min(max(error, 1), reach / 2)
+        settings = {
+            "initial_simplex": simplex,
+            "xatol": 0.04 if reach == final else reach / 20,
+            "fatol": np.inf,
+            "maxfev": 220,
+        }
+        curve = curve.nudged(optimize.minimize(distance, simplex[0], method="Nelder-Mead", options=settings).x)
+        if reach == final:
+            return curve
+        reach /= 3
+
+
+def _profile(field: Field, curve: Curve) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Points along the curve, their support with the class on its commoner side, and how much is known."""
+    points, normals = curve.sample(_PROFILE_SAMPLES)
+    support, known = field.support(points, normals, _reach(field, curve))
+    return points, -support if field.two_sided and support.sum() < 0 else support, known
+
+
+def _measure(curve: Curve, candidate: Candidate) -> Boundary:
+    points, profile, known = _profile(candidate.field, curve)
+    support = float(np.clip(profile.sum() / max(known.sum(), 1), 0, 1))
+    return Boundary(curve, candidate, points, profile, support, path_length(curve.paths()) * known.mean())
+
+
+def _whole(field: Field, curve: Curve) -> Curve:
+    """A line from border to border, or a circle as far as it lies on the raster."""
+    if isinstance(curve, Circle):
+        return _on_raster(field, replace(curve, start=0.0, sweep=2 * np.pi))
+    if isinstance(curve, Polyline):
+        start, direction = curve.vertices[0], curve.vertices[1] - curve.vertices[0]
+        back, forward = field.plane.chord(start, direction)
+        return Polyline(start + np.outer((back, forward), direction)) if back < forward else curve
+    return curve
+
+
+def _on_raster(field: Field, curve: Curve) -> Curve:
+    """A circle less its longest stretch off the raster."""
+    if not isinstance(curve, Circle):
+        return curve
+    inside = field.plane.contains(curve.sample(_PROFILE_SAMPLES)[0])
+    if inside.all() or inside.sum() < 3:
+        return curve
+    first, last = _best_run(np.tile(np.where(inside, -len(inside), 1.0), 2))
+    return _arc(curve, last, first + len(inside))
+
+
+def _supported_part(field: Field, curve: Curve) -> Curve | None:
+    """The curve without its long unsupported ends or gap. None if it has none."""
+    _, profile, known = _profile(field, curve)
+    gains, count = profile - _FAINT * known, len(profile)
+    if gains.max() <= 0:
+        return None
+    if isinstance(curve, Circle) and curve.sweep == 2 * np.pi:
+        first, last = _best_run(np.tile(-gains, 2))
+        return _arc(curve, last, first + count) if _LONG_GAP * count <= last - first < 0.9 * count else None
+    first, last = _best_run(gains)
+    if not _LONG_GAP * count <= max(first, count - last) and last - first > count / 2:
+        return None
+    if isinstance(curve, Circle):
+        return _arc(curve, first, last)
+    if isinstance(curve, Polyline):
+        return Polyline(
+            curve.vertices[0] + np.outer((first / count, last / count), curve.vertices[1] - curve.vertices[0])
+        )
+    return None
+
+
+def _arc(circle: Circle, first: int, last: int) -> Circle:
+    step = circle.sweep / _PROFILE_SAMPLES
+    return replace(circle, start=(circle.start + first * step) % (2 * np.pi), sweep=(last - first) * step)
+
+
+def _best_run(gains: np.ndarray) -> tuple[int, int]:
+    """The slice with the greatest sum."""
+    totals = np.concatenate([[0], np.cumsum(gains)])
+    last = int((totals - np.minimum.accumulate(totals)).argmax())
+    return int(totals[: last + 1].argmin()), last
+
+
+def _fit_polyline(field: Field, curve: Polyline, error: float) -> Polyline:
+    """Fit each side as a line and put the corners where the sides meet; moving a corner itself would round it."""
+    vertices = curve.vertices
+    for _ in range(2):
+        sides = [_fit_side(field, start, end, error) for start, end in pairwise(vertices)]
+        corners = [_corner(before, after, 4 * error + field.reach) for before, after in pairwise(sides)]
+        vertices = np.array([sides[0][0], *corners, sides[-1][1]])
+        vertices[0], vertices[-1] = _end(field, vertices[1], vertices[0]), _end(field, vertices[-2], vertices[-1])
+    return Polyline(vertices)
+
+
+def _fit_side(field: Field, start: np.ndarray, end: np.ndarray, error: float) -> np.ndarray:
+    length = float(np.linalg.norm(end - start))
+    if length < 2 * error:
+        return np.array([start, end])
+    fitted = _fit(replace(field, reach=min(field.reach, max(length / 3, 2.5))), Polyline(np.array([start, end])), error)
+    return fitted.paths()[0]
+
+
+def _corner(before: np.ndarray, after: np.ndarray, farthest: float) -> np.ndarray:
+    directions, between = np.array([before[1] - before[0], after[0] - after[1]]).T, (before[1] + after[0]) / 2
+    if abs(np.linalg.det(directions)) < 1e-9:
+        return between
+    crossing = before[1] + np.linalg.solve(directions, after[0] - before[1])[0] * directions[:, 0]
+    return crossing if np.linalg.norm(crossing - between) <= farthest else between
+
+
+def _end(field: Field, corner: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Where a polyline's last side stops: at the border, unless its support ends long before."""
+    forward = field.plane.chord(corner, end - corner)[1]
+    if not 0 < forward < 1e6:
+        return end
+    border = corner + forward * (end - corner)
+    _, profile, known = _profile(field, Polyline(np.array([corner, border])))
+    share = (np.cumsum(profile - _FAINT * known).argmax() + 1) / len(profile)
+    is_far = (1 - share) * np.linalg.norm(border - corner) > max(field.plane.sides.min() / 8, field.reach)
+    return corner + share * (border - corner) if is_far else border

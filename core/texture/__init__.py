@@ -1,0 +1,1 @@
+"""Telling regions apart by the correlation of their pixels."""
