@@ -110,9 +110,8 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
         parameters = open_gdal_names(self, parameters)
-        # QGIS 3.22 overlooks a band's default, and refuses BANDS as qgis_process passes them.
-        bands = {"BAND": parameters.get("BAND") or 1, "BANDS": None}
-        accepted, message = super().checkParameterValues({**parameters, **bands}, context)
+        # QGIS refuses BANDS as qgis_process passes them, in one text; `Inputs` checks them instead.
+        accepted, message = super().checkParameterValues({**parameters, "BANDS": None}, context)
         if accepted:
             try:
                 self.options(Inputs(self, parameters, context, Progress()))
@@ -133,7 +132,7 @@ class Algorithm(QgsProcessingAlgorithm):
         given = Inputs(self, open_gdal_names(self, parameters), context, progress)
         try:
             dependencies.require(*self.needs)
-            outputs = Outputs(self, parameters, context, given.files())
+            outputs = Outputs(self, parameters, context, given.files(), progress)
             with use_settings(stored_settings()), outputs:
                 self._execute_noting_compilation(given, outputs, progress)
         except Cancelled:

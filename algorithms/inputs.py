@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -18,6 +20,7 @@ from qgis.core import (
     QgsProcessingUtils,
     QgsProviderRegistry,
     QgsRasterLayer,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QVariant
 
@@ -75,13 +78,13 @@ class Inputs:
         """INPUT, with whichever of BAND, BANDS, NODATA and EXCLUDE the algorithm has."""
         bands: tuple[int, ...] = ()
         if self._algorithm.parameterDefinition("BAND"):
-            bands = (self.whole("BAND"),)
+            bands = (self.whole("BAND") if self.has("BAND") else 1,)
         elif self.has("BANDS"):
             bands = self._band_numbers()
         raster = self.raster("INPUT")
         nodata = self.number("NODATA") if self.has("NODATA") else None
         exclude = self.features("EXCLUDE") if self.has("EXCLUDE") else None
-        return Source(raster.path, bands, nodata, exclude, raster.name)
+        return replace(raster, bands=bands, nodata=nodata, exclude=exclude)
 
     def raster(self, name: str) -> Source:
         layer = self._raster_layer(name)
@@ -90,7 +93,16 @@ class Inputs:
                 f"“{layer.name()}” is a web map or computed layer, which has no pixel values to read. "
                 "Export it to a GeoTIFF first."
             )
-        return Source(layer.source().split("|")[0], name=layer.name())
+        # What the user set in the layer's properties counts as much as what the file says.
+        provider = layer.dataProvider()
+        is_assigned = layer.crs().isValid() and layer.crs() != provider.crs()
+        ranges = tuple(
+            (band, -math.inf if math.isnan(r.min()) else r.min(), math.inf if math.isnan(r.max()) else r.max())
+            for band in range(1, layer.bandCount() + 1)
+            for r in provider.userNoDataValues(band)
+        )
+        crs = layer.crs().toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL) if is_assigned else ""
+        return Source(layer.source().split("|")[0], name=layer.name(), crs=crs, nodata_ranges=ranges)
 
     def require_labels(self, name: str) -> None:
         """Refuse unless exactly one of the features `name` and the raster `name`_RASTER is given."""
@@ -110,8 +122,13 @@ class Inputs:
             raise NoisewiseError(
                 f"Cannot open the layer “{self._parameters.get(name)}” given as {name}. Check the path."
             )
-        title = source.sourceName()
-        column = self._field_index(source, field) if field else None
+        title = source.sourceName() or name
+        if source.wkbType() == QgsWkbTypes.Type.NoGeometry:
+            raise NoisewiseError(
+                f"“{title}” is a table with no geometry. Add a CSV with “Add Delimited Text Layer”, naming its "
+                "X and Y fields and CRS."
+            )
+        column = self._field_index(source, title, field, name) if field else None
         transform = self._to_raster_crs(source.sourceCrs(), title)
         geometries, labels = [], []
         # Invalid geometry is repaired later, so QGIS must not refuse or drop it here.
@@ -167,13 +184,14 @@ class Inputs:
             return self.whole_numbers("BANDS")
         return tuple(self._algorithm.parameterAsInts(self._parameters, "BANDS", self._context))
 
-    def _field_index(self, source: QgsProcessingFeatureSource, parameter: str) -> int:
-        field = self.text(parameter)
+    def _field_index(self, source: QgsProcessingFeatureSource, title: str, parameter: str, layer: str) -> int:
+        # The dialog lists only the training layer's fields, and so none beside a training raster.
+        field = self.text(parameter) or ("class" if layer == "VALIDATION" else "")
         index = source.fields().lookupField(field) if field else -1
         if index < 0:
             cause = f"has no field “{field}”" if field else "needs a class field"
             names = ", ".join(source.fields().names())
-            raise NoisewiseError(f"“{source.sourceName()}” {cause}. Set {parameter} to one of: {names}.")
+            raise NoisewiseError(f"“{title}” {cause}. Set {parameter} to one of: {names}.")
         return index
 
     def _to_raster_crs(self, crs: QgsCoordinateReferenceSystem, title: str) -> QgsCoordinateTransform | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from contextlib import ExitStack
 from typing import Any
 
@@ -22,6 +23,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QVariant
 
 from ..core.errors import NoisewiseError
+from ..core.progress import Progress
 from ..core.staging import Staging, refuse_clashes
 from ..core.vectors import VectorTable
 from .styles import Style, save_beside
@@ -38,19 +40,25 @@ class Outputs(ExitStack):
         parameters: dict[str, Any],
         context: QgsProcessingContext,
         input_files: list[str],
+        progress: Progress,
     ) -> None:
         super().__init__()
-        self._algorithm, self._parameters, self._context = algorithm, parameters, context
+        self._algorithm, self._parameters, self._context = algorithm, dict(parameters), context
+        self._progress = progress
         self.results: dict[str, Any] = {}
         self._vector_files: dict[str, str] = {}
         for definition in algorithm.destinationParameterDefinitions():
             name = definition.name()
             if definition.flags() & definition.Flag.FlagOptional and not parameters.get(name):
                 continue
+            if definition.type() == "sink" and (
+                table := re.fullmatch(r"(.+\.gpkg)\|layername=(.+)", str(parameters.get(name)))
+            ):
+                self._parameters[name] = "ogr:dbname='{}' table=\"{}\" (geom)".format(*table.groups())
             if definition.type() == "fileDestination":
-                path = algorithm.parameterAsFileOutput(parameters, name, context)
+                path = algorithm.parameterAsFileOutput(self._parameters, name, context)
             else:
-                path = algorithm.parameterAsOutputLayer(parameters, name, context)
+                path = algorithm.parameterAsOutputLayer(self._parameters, name, context)
             if path:
                 self.results[name] = path
                 if definition.type() == "sink":
@@ -58,7 +66,7 @@ class Outputs(ExitStack):
         files = [path for name, path in self.results.items() if self._is_file(name)]
         refuse_clashes(files, input_files)
         # Vector files are written here, not by the workflow, so they are staged here too.
-        self._staging = self.enter_context(Staging(self._vector_files.values()))
+        self._staging = self.enter_context(Staging(self._vector_files.values(), input_files))
 
     def wanted(self, name: str) -> bool:
         return name in self.results
@@ -104,6 +112,7 @@ class Outputs(ExitStack):
         else:
             sink, self.results[name] = self._algorithm.parameterAsSink(self._parameters, name, self._context, *layout)
         for wkb, row in zip(table.geometries, table.rows):  # noqa: B905 (Python 3.9)
+            self._progress.check()
             feature, geometry = QgsFeature(fields), QgsGeometry()
             geometry.fromWkb(wkb)
             feature.setGeometry(geometry)

@@ -49,8 +49,9 @@ def field(name: str, label: str, help_text: str, layer: str) -> Parameter:
 
 
 def band(name: str, label: str, help_text: str, several: bool = False) -> Parameter:
+    # Optional even with a default, which QGIS 3.22 overlooks when a command leaves the band out.
     default = None if several else 1
-    return _with_help(QgsProcessingParameterBand(name, label, default, "INPUT", several, several), help_text)
+    return _with_help(QgsProcessingParameterBand(name, label, default, "INPUT", True, several), help_text)
 
 
 def choice(name: str, label: str, help_text: str, options: list[str]) -> Parameter:

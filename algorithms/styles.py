@@ -35,6 +35,21 @@ if TYPE_CHECKING:
 Style = Callable[[Any], None]
 
 _OUR_MARK = "<!-- Noisewise replaces this style whenever it writes the raster again. -->\n"
+_RASTER_SUFFIXES = (
+    ".tif",
+    ".tiff",
+    ".img",
+    ".vrt",
+    ".jp2",
+    ".png",
+    ".jpg",
+    ".nc",
+    ".dat",
+    ".bil",
+    ".bsq",
+    ".asc",
+    ".sdat",
+)
 _ALERT = "#ff2d55"
 _SCORE_RAMP = ("#000004", "#51127c", "#b73779", "#fc8961", "#fcfdbf")
 
@@ -99,6 +114,11 @@ def save_beside(raster_path: str, style: Style) -> None:
     # The raster is whole and carries its own palette, so a style that cannot be saved is no failure.
     with suppress(OSError):
         if path.exists() and _OUR_MARK.strip().encode() not in path.read_bytes():
+            return
+        # QGIS would give the style to any raster of the same stem, such as the input.
+        twins = (path.with_suffix(suffix) for suffix in _RASTER_SUFFIXES)
+        if any(twin.exists() and not twin.samefile(raster_path) for twin in twins):
+            path.unlink(missing_ok=True)
             return
         options = QgsRasterLayer.LayerOptions(False)
         options.skipCrsValidation = True

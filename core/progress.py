@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from .errors import Cancelled
 
 Item = TypeVar("Item")
+_POLL_SECONDS = 0.1
 
 
 def _ignore(_: object) -> None:
@@ -35,6 +37,12 @@ class Progress:
         """Raise `Cancelled` if the user asked to stop. Call it several times a second."""
         if self.is_cancelled():
             raise Cancelled
+
+    def wait_for(self, future: futures.Future[Item]) -> Item:
+        """The result of another thread's work, checking for cancelling meanwhile."""
+        while not futures.wait([future], _POLL_SECONDS).done:
+            self.check()
+        return future.result()
 
     def update(self, fraction: float) -> None:
         """Report how much of this part is done, and check for cancelling."""

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import shutil
+import sqlite3
 import tempfile
 import time
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from types import TracebackType
 
@@ -60,6 +61,8 @@ class Staging:
 
     def _publish(self) -> None:
         for target, folder in self._folders.items():
+            self._refuse_losses(target, folder)
+        for target, folder in self._folders.items():
             made = Path(self.path(target))
             if not made.exists():
                 continue
@@ -71,6 +74,17 @@ class Staging:
                     os.replace(sidecar, folder.parent / sidecar.name)
             except OSError as error:
                 raise _cannot_write(target, error) from error
+
+    def _refuse_losses(self, target: str, folder: Path) -> None:
+        """What a format writes beside or inside its file is known only once it is written."""
+        for sidecar in folder.iterdir():
+            if any(_same_file(str(folder.parent / sidecar.name), source) for source in self._inputs):
+                raise NoisewiseError(
+                    f"The output “{target}” would replace “{sidecar.name}”, which belongs to an input. "
+                    "Choose another file name."
+                )
+        if set(_geopackage_contents(target)) - set(_geopackage_contents(self.path(target))) and any(folder.iterdir()):
+            raise _would_lose_layers(target)
 
     def _discard(self) -> None:
         for folder in self._folders.values():
@@ -84,8 +98,29 @@ def refuse_clashes(targets: list[str], inputs: list[str]) -> None:
             raise NoisewiseError(f"The output “{target}” is also an input. Choose another file name.")
         if any(_same_file(target, other) for other in targets[:index]):
             raise NoisewiseError(f"Two outputs are both “{target}”. Give each its own file name.")
+        if len(_geopackage_contents(target)) > 1:
+            raise _would_lose_layers(target)
         if os.path.isdir(target) or target.startswith("/vsi"):
             raise NoisewiseError(f"The output “{target}” is not a file on disk. Choose a file name.")
+
+
+def _geopackage_contents(path: str) -> list[str]:
+    """The kind of each layer in a GeoPackage; none for any other file."""
+    if not path.lower().endswith(".gpkg") or not os.path.isfile(path):
+        return []
+    try:
+        with closing(sqlite3.connect(Path(path).absolute().as_uri() + "?immutable=1", uri=True)) as database:
+            layers = database.execute("SELECT data_type FROM gpkg_contents WHERE table_name != 'layer_styles'")
+            return [kind for (kind,) in layers]
+    except sqlite3.Error:
+        return []
+
+
+def _would_lose_layers(target: str) -> NoisewiseError:
+    return NoisewiseError(
+        f"The output “{target}” holds other layers, which replacing it would lose. Choose another file name; "
+        "features can also be added to it as a layer, with “Save to GeoPackage”."
+    )
 
 
 def _same_file(first: str, second: str) -> bool:

@@ -10,7 +10,7 @@ from ..errors import NoisewiseError
 from ..progress import Progress
 from ..raster.classmap import NODATA_INDEX, ClassMap, index_classes, open_class_map, take_census
 from ..raster.engine import map_tiles, plan_tiles
-from ..raster.labels import CLASS, CONTESTED, Labels, open_labels, warn_of_contested
+from ..raster.labels import CLASS, CONTESTED, FeatureLabels, Labels, open_labels, warn_of_contested
 from ..raster.legend import Legend
 from ..raster.sources import Features, Source
 from ..raster.tiles import Tile
@@ -43,8 +43,7 @@ def assess_accuracy(
     with Staging([report, json, matrix], class_map.image.files + labels.storage.files) as staging:
         census = take_census(class_map, progress.part(0.1, 0.4))
         legend = class_map.legend(list(census.pixels))
-        if isinstance(reference, Features):
-            _check_names_against_codes(legend, labels, source.title, progress)
+        require_matchable(legend, labels, source.title)
         confusion = _compare(class_map, legend, labels, progress.part(0.4, 0.8))
         check_matching(confusion, labels.name, source.title, progress)
         areas = sections.MappedAreas.of(class_map, legend, census)
@@ -91,27 +90,24 @@ def check_matching(confusion: Confusion, reference_name: str, map_name: str, pro
             f"({', '.join(confusion.legend.names[:known][:12])}). "
             "Choose a class field that holds the map's names or codes."
         )
+    if confusion.by_code:
+        progress.warn(
+            f"Only one of “{map_name}” and “{reference_name}” names its classes, so they were matched by code: "
+            f"{', '.join(confusion.by_code)}. Text labels are numbered alphabetically, so check that both sides mean "
+            "the same by each code."
+        )
     if unmapped:
         progress.warn(f"“{map_name}” has no class {unmapped}, so those reference pixels count as errors.")
 
 
-def _check_names_against_codes(legend: Legend, labels: Labels, map_name: str, progress: Progress) -> None:
-    """Names can meet a map of bare codes only by their alphabetical numbers, which is a guess."""
-
-    def has_names(classes: Legend) -> bool:
-        return classes.names != list(map(str, classes.codes))
-
-    if has_names(legend) or not has_names(labels.legend):
-        return
-    remedy = "Choose a class field that holds the map's codes."
-    if legend.codes != labels.legend.codes:
+def require_matchable(legend: Legend, labels: Labels, map_name: str) -> None:
+    """Text labels can meet bare codes only by their alphabetical numbers. Refuse unless those are the same codes."""
+    is_text = isinstance(labels, FeatureLabels) and any(entry.is_named for entry in labels.legend.classes)
+    if is_text and not any(entry.is_named for entry in legend.classes) and legend.codes != labels.legend.codes:
         raise NoisewiseError(
-            f"No class of “{labels.name}” matches “{map_name}”, which has codes but no names. {remedy}"
+            f"No class of “{labels.name}” matches “{map_name}”, which has codes but no names. "
+            "Choose a class field that holds those codes."
         )
-    pairs = ", ".join(f"{entry.code} = {entry.name}" for entry in labels.legend.classes)
-    progress.warn(
-        f"“{map_name}” has no class names, so they were matched alphabetically: {pairs}. Is that wrong? {remedy}"
-    )
 
 
 def _compare(class_map: ClassMap, legend: Legend, labels: Labels, progress: Progress) -> Confusion:

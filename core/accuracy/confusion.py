@@ -21,6 +21,7 @@ class Confusion:
     counts: np.ndarray
     rejected: np.ndarray
     unmapped: tuple[str, ...] = ()  # reference classes that the map does not have
+    by_code: tuple[str, ...] = ()  # "code = name" of classes that only one side names
 
     @property
     def map_totals(self) -> np.ndarray:
@@ -62,20 +63,22 @@ def confusion_of(mapped: Legend, reference: Legend, counts: np.ndarray, rejected
 
     A reference class that the map lacks is appended, with an empty row.
     """
-    classes, columns, unmapped = list(mapped.classes), [], []
+    classes, columns, unmapped, by_code = list(mapped.classes), [], [], []
     for entry, total in zip(reference.classes, counts.sum(axis=0) + rejected, strict=True):
         index = mapped.find(entry)
         if index is None and total:
             index = len(classes)
             classes.append(entry)
             unmapped.append(entry.name)
-        elif index is not None and classes[index].name == str(classes[index].code):
-            classes[index] = replace(classes[index], name=entry.name)
+        elif index is not None and classes[index].is_named != entry.is_named:
+            name = entry.name if entry.is_named else classes[index].name
+            by_code.append(f"{classes[index].code} = {name}")
+            classes[index] = replace(classes[index], name=name)
         columns.append(index or 0)
     square, lost = np.zeros((len(classes),) * 2, np.int64), np.zeros(len(classes), np.int64)
     np.add.at(square[: len(mapped)].T, columns, counts.T)
     np.add.at(lost, columns, rejected)
-    return Confusion(Legend(tuple(classes)), square, lost, tuple(unmapped))
+    return Confusion(Legend(tuple(classes)), square, lost, tuple(unmapped), tuple(by_code))
 
 
 def ratio(numerator: np.ndarray | float, denominator: np.ndarray | float) -> np.ndarray:

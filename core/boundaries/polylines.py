@@ -16,6 +16,7 @@ _CELLS_ACROSS = {True: 56, False: 110}  # by whether the field is two-sided
 _MOST_NODES, _DIRECTIONS, _MOST_AUTOMATIC_VERTICES = 600, 8, 9
 # In units of a strong boundary's response: the cost of each unit of length; and of a vertex, as a share of the gain.
 _LENGTH_COST, _VERTEX_COST = 0.12, 0.06
+_SHORTEST_SIDE = 4  # cells; shorter ones only mend the coarseness of the nodes
 _LEAST_ADVANCE = 0.25  # of a side's length along the order; less would let a path zigzag over one stretch
 
 
@@ -69,7 +70,8 @@ def _gains(
     lengths = np.linalg.norm(spans, axis=2)
     normals = np.where(lengths[..., None] > 0, spans[..., ::-1] * (1, -1), 1).reshape(-1, 2)
     evidence = ((means + means.swapaxes(0, 1)) * field.weights(normals).reshape(means.shape)).sum(axis=2)
-    return (lengths * (evidence / strong - _LENGTH_COST)).astype(np.float32)
+    gains = lengths * (evidence / strong - _LENGTH_COST)
+    return np.where(lengths >= _SHORTEST_SIDE * view.cell, gains, -1e30).astype(np.float32)
 
 
 def _best_path(

@@ -11,11 +11,13 @@ from scipy import optimize
 from .curves import Circle, Curve, Polyline, path_length
 from .fields import Field
 from .hough import Candidate
+from .options import BoundaryOptions, Shape
 
 _PROFILE_SAMPLES = 600
 # Support below this counts against a stretch. An end or gap is cut off only if it is this share of the whole
 # curve, and what remains is this well supported: anything less may be a hidden stretch.
 _FAINT, _LONG_GAP, _CLEAR = 0.15, 0.34, 0.55
+_NEARLY = 0.95
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,10 @@ class Boundary:
         return _reach(self.candidate.field, self.curve)
 
 
-def refine(candidate: Candidate, is_line: bool) -> Boundary:
+def refine(candidate: Candidate, options: BoundaryOptions) -> Boundary:
     field, curve = candidate.field, candidate.curve
-    if isinstance(curve, Polyline) and not is_line:
-        return _measure(_fit_polyline(field, curve, candidate.error), candidate)
+    if isinstance(curve, Polyline) and options.shape == Shape.POLYLINE:
+        return _refine_polyline(candidate, curve, may_simplify=not options.vertices)
     curve = _fit(field, _on_raster(field, curve), candidate.error)
     whole = _measure(_whole(field, curve), candidate)
     part = _supported_part(field, whole.curve)
@@ -147,6 +149,21 @@ def _best_run(gains: np.ndarray) -> tuple[int, int]:
     totals = np.concatenate([[0], np.cumsum(gains)])
     last = int((totals - np.minimum.accumulate(totals)).argmax())
     return int(totals[: last + 1].argmin()), last
+
+
+def _refine_polyline(candidate: Candidate, curve: Polyline, may_simplify: bool) -> Boundary:
+    """The coarse search may spend a vertex on its own coarseness, so the least telling ones are tried without."""
+    curve = _fit_polyline(candidate.field, curve, candidate.error)
+    best = _measure(curve, candidate)
+    while may_simplify and len(curve.vertices) > 2:
+        sides = np.diff(curve.vertices, axis=0)
+        least = np.abs(np.linalg.det(np.stack([sides[:-1], sides[1:]], axis=1))).argmin() + 1
+        curve = _fit_polyline(candidate.field, Polyline(np.delete(curve.vertices, least, axis=0)), candidate.error)
+        simpler = _measure(curve, candidate)
+        if simpler.merit < _NEARLY * best.merit:
+            break
+        best = simpler
+    return best
 
 
 def _fit_polyline(field: Field, curve: Polyline, error: float) -> Polyline:

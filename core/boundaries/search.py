@@ -70,9 +70,7 @@ class Search:
         candidates = [
             c for c in firsts[: 2 * enough] + others[:enough] if c.votes >= 0.4 / options.count * firsts[0].votes
         ]
-        refined = [
-            refine(candidate, options.shape == Shape.LINE) for candidate, _ in progress.part(0.6, 1).each(candidates)
-        ]
+        refined = [refine(candidate, options) for candidate, _ in progress.part(0.6, 1).each(candidates)]
         kept: list[Boundary] = []
         for boundary in sorted(refined, key=lambda boundary: -boundary.merit):
             is_enough = boundary.support >= options.min_support and (boundary.beats_chance or not options.min_support)

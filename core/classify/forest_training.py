@@ -31,7 +31,7 @@ def fit_forest(
     pool = ThreadPoolExecutor(current_settings().threads, "noisewise")
     try:
         growing = [pool.submit(grow, number) for number in range(options.trees)]
-        return ForestRule(features, tuple(tree.result() for tree, _ in progress.each(growing)))
+        return ForestRule(features, tuple(step.wait_for(tree) for tree, step in progress.each(growing)))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

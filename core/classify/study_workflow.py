@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..accuracy.assessment import check_matching
+from ..accuracy.assessment import check_matching, require_matchable
 from ..errors import NoisewiseError
 from ..noise.additive import sample_for_noise
 from ..noise.corruption import AdditiveNoise, paper_unit, peak_value, psnr
@@ -18,6 +18,7 @@ from ..raster.sources import Features, Source
 from ..raster.tiles import Tile
 from ..report.data import write_json
 from ..staging import Staging
+from ..supervised.model import check_bands, record_bands
 from ..supervised.samples import Samples, Spectra, collect_samples, require_two_classes
 from ..supervised.validation import apart_from, assign_folds
 from .error_law import fit_error_law
@@ -56,6 +57,10 @@ def study_noise(
         if other and len(sigmas) < 3:
             raise NoisewiseError("A forecast needs the error law, and so two or more SIGMAS above 0. Add more.")
 
+        if other:
+            trained = replace(model, bands=record_bands(image, progress.part(0.13, 0.13)))
+            check_bands(trained, other, record_bands(other, progress.part(0.13, 0.13)), progress)
+
         levels, peak = [], peak_value(image, tiles)
         for sigma, step in progress.part(0.13, 0.9).each(sigmas):
             noise = AdditiveNoise(image.bands, sigma, options.seed)
@@ -82,6 +87,7 @@ def _split(image: Image, labels: Labels, checks: Labels | None, progress: Progre
     samples = collect_samples(image, labels, Spectra(), progress.part(0, 0.5))
     require_two_classes(samples, labels)
     if checks:
+        require_matchable(labels.legend, checks, labels.name)
         return samples, collect_samples(image, checks, Spectra(), progress.part(0.5, 1)).thinned(
             _MOST_CHECKED_FOR_A_CLASS
         )

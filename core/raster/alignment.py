@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import ndimage
 
 from ..errors import NoisewiseError
 from ..progress import Progress
-from .gdal_calls import gdal_errors
+from .gdal_calls import quiet_gdal
 from .grid import Grid
 from .tiles import Window
 
@@ -55,22 +56,28 @@ def align(name: str, source: Grid, target_name: str, target: Grid, progress: Pro
     rows, columns = np.meshgrid(down, across, indexing="ij")
     points = target.to_map(np.column_stack([columns.ravel(), rows.ravel()]))
     if source.map_crs and target.map_crs:
-        points = _reproject(points, target.map_crs, source.map_crs, name)
+        points = _reproject(points, target.map_crs, source.map_crs)
     elif source.map_crs or target.map_crs:
         progress.warn(f"One of “{name}” and “{target_name}” has no CRS, and is assumed to have the other's.")
     pixels = source.to_pixels(points)
-    if not ((pixels.max(axis=0) > 0).all() and (pixels.min(axis=0) < (source.width, source.height)).all()):
+    if not ((pixels > 0).any(axis=0).all() and (pixels < (source.width, source.height)).any(axis=0).all()):
         raise NoisewiseError(f"“{name}” does not overlap “{target_name}”. Check the CRS and extent of both.")
     progress.info(f"“{name}” is on another grid, and was aligned to “{target_name}” by nearest neighbour.")
     nodes = np.ascontiguousarray(pixels[:, ::-1].T).reshape(2, *counts)
     return Alignment(source.window, nodes, (target.height / (counts[0] - 1), target.width / (counts[1] - 1)))
 
 
-def _reproject(points: np.ndarray, from_wkt: str, to_wkt: str, name: str) -> np.ndarray:
+def _reproject(points: np.ndarray, from_wkt: str, to_wkt: str) -> np.ndarray:
     references = [osr.SpatialReference(wkt) for wkt in (from_wkt, to_wkt)]
     for reference in references:
         reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     if references[0].IsSame(references[1]):
         return points
-    with gdal_errors(f"“{name}” does not overlap the image in any usable CRS", "Check the CRS of both."):
-        return np.array(osr.CoordinateTransformation(*references).TransformPoints(points.tolist()))[:, :2]
+    # A point outside the projection's domain is no failure: it only lies off the raster.
+    moved = np.full(points.shape, np.nan)
+    with quiet_gdal(), suppress(RuntimeError, TypeError):
+        transformation = osr.CoordinateTransformation(*references)
+        for row in np.array_split(np.arange(len(points)), max(len(points) // 16, 1)):
+            with suppress(RuntimeError):
+                moved[row] = np.array(transformation.TransformPoints(points[row].tolist()))[:, :2]
+    return np.where(np.isfinite(moved), moved, np.nan)

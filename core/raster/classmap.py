@@ -98,7 +98,13 @@ def open_class_map(source: Source, progress: Progress) -> ClassMap:
     names = {code: name for code, name in enumerate(band.GetCategoryNames() or ()) if name}
     palette = image.bands[0].palette
     colours = {} if palette is None else {code: "#" + bytes(rgba[:3]).hex() for code, rgba in enumerate(palette)}
-    return ClassMap(image, {**_attribute_table_names(band.GetDefaultRAT()), **names}, colours)
+    names = {**_attribute_table_names(band.GetDefaultRAT()), **names}
+    if repeated := [f"“{name}”" for name, count in Counter(names.values()).items() if name and count > 1]:
+        progress.warn(
+            f"Several codes of “{image.name}” are named {', '.join(repeated[:5])}. They count as separate classes; "
+            "reclassify the map if they are one."
+        )
+    return ClassMap(image, names, colours)
 
 
 def index_classes(tile: Tile, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -208,6 +214,7 @@ def _read_legend(image: Image, text: str | None) -> ClassMap | None:
 def _attribute_table_names(table: gdal.RasterAttributeTable | None) -> dict[int, str]:
     if table is None or (name := table.GetColOfUsage(gdal.GFU_Name)) < 0:
         return {}
-    value = table.GetColOfUsage(gdal.GFU_MinMax)
+    titles = [table.GetNameOfCol(column).lower() for column in range(table.GetColumnCount())]
+    value = titles.index("value") if "value" in titles else table.GetColOfUsage(gdal.GFU_MinMax)
     rows = range(table.GetRowCount())
     return {row if value < 0 else table.GetValueAsInt(row, value): table.GetValueAsString(row, name) for row in rows}

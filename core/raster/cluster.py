@@ -23,7 +23,6 @@ Result = TypeVar("Result")
 
 CONNECT_SECONDS = 5
 WAIT_FOR_WORKERS_SECONDS = 30
-_POLL_SECONDS = 0.1
 # Finished tiles wait in this process to be written in order, so their number bounds its memory.
 _MOST_IN_FLIGHT = 32
 _REMEDY = "Or clear the scheduler setting (NOISEWISE_SCHEDULER) to run on this computer."
@@ -171,9 +170,7 @@ def _while_checking(call: Callable[[], Result], progress: Progress, discard: Cal
     pending = pool.submit(call)
     pool.shutdown(wait=False)
     try:
-        while not futures.wait([pending], _POLL_SECONDS).done:
-            progress.check()
+        return progress.wait_for(pending)
     except BaseException:
         pending.add_done_callback(lambda done: done.exception() or discard(done.result()))
         raise
-    return pending.result()

@@ -20,7 +20,6 @@ from .writer import RasterWriter
 
 Result = TypeVar("Result", covariant=True)
 
-POLL_SECONDS = 0.1
 _WORKING_BYTES = 256 * 2**20  # for all tiles in flight
 _LARGEST_SIDE, _SMALLEST_SIDE = 512, 32
 
@@ -146,9 +145,7 @@ class _Threads:
         return self._pool.submit(lambda: self._operation(*(finish() for finish in fetched)))
 
     def result(self, ticket: futures.Future[Any], progress: Progress) -> Any:
-        while not futures.wait([ticket], POLL_SECONDS).done:
-            progress.check()
-        return ticket.result()
+        return progress.wait_for(ticket)
 
     def close(self) -> None:
         # Not waiting lets a cancelled job end at once, even while a kernel compiles.

@@ -34,6 +34,16 @@ def gdal_errors(what: str, remedy: str) -> Iterator[None]:
         raise NoisewiseError(f"{what}: {failures[0].strip().rstrip('.')}. {remedy}")
 
 
+@contextmanager
+def quiet_gdal() -> Iterator[None]:
+    """Keep GDAL's messages on this thread out of the log, where a failure is expected and handled."""
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    try:
+        yield
+    finally:
+        gdal.PopErrorHandler()
+
+
 def open_dataset(path: str, name: str) -> gdal.Dataset:
     with gdal_errors(f"Cannot open the raster “{name}”", "Check that the file exists and is whole."):
         dataset = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from osgeo import gdal, osr
 
-from .gdal_calls import gdal_errors
+from .gdal_calls import gdal_errors, quiet_gdal
 from .tiles import Window
 
 _IDENTITY = (0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
@@ -103,18 +103,16 @@ class Grid:
             return steps
         # Map metres are what users expect, unless the projection stretches them as Web Mercator does.
         geographic = _reference(crs.CloneGeogCS().ExportToWkt())
-        gdal.PushErrorHandler("CPLQuietErrorHandler")
-        try:
-            angles = osr.CoordinateTransformation(crs, geographic).TransformPoints(around.reshape(-1, 2).tolist())
-        except (RuntimeError, TypeError):
-            return steps
-        finally:
-            gdal.PopErrorHandler()
+        with quiet_gdal():
+            try:
+                angles = osr.CoordinateTransformation(crs, geographic).TransformPoints(around.reshape(-1, 2).tolist())
+            except (RuntimeError, TypeError):
+                return steps
         with np.errstate(invalid="ignore"):
             radians = np.array(angles)[:, :2].reshape(-1, 4, 2) * geographic.GetAngularUnits()
             true_steps = _ellipsoid_steps(radians, crs)
             stretch = np.linalg.norm(true_steps, axis=1) / np.linalg.norm(steps, axis=1)
-        return true_steps if np.isfinite(stretch).all() and np.abs(stretch - 1).max() > 0.01 else steps
+        return true_steps if np.isfinite(stretch).all() and np.abs(stretch - 1).max() > 0.004 else steps
 
     def pixel_metres(self) -> tuple[float, float] | None:
         """A central pixel's width and height on the ground. None if the raster has no CRS."""
@@ -125,12 +123,14 @@ class Grid:
         return float(width), float(height)
 
     def row_areas(self) -> np.ndarray | None:
-        """Square metres of a pixel in each row, which differ in a raster in degrees. None with no CRS."""
+        """Mean square metres of a pixel in each row, which differ in a raster in degrees. None with no CRS."""
         rows = np.linspace(0.5, self.height - 0.5, min(self.height, 257))
-        steps = self.ground_steps(np.column_stack([np.full_like(rows, self.width / 2), rows]))
+        columns = (np.arange(9) + 0.5) * self.width / 9
+        steps = self.ground_steps(np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2))
         if steps is None:
             return None
-        return np.interp(np.arange(self.height) + 0.5, rows, np.abs(np.linalg.det(steps)))
+        areas = np.abs(np.linalg.det(steps)).reshape(len(rows), -1).mean(axis=1)
+        return np.interp(np.arange(self.height) + 0.5, rows, areas)
 
     def describe_length(self, pixels: float) -> str:
         """A length for the log, such as "9 pixels (270 m)"."""

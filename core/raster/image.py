@@ -85,7 +85,9 @@ def open_image(source: Source, progress: Progress, as_stored: bool = False) -> I
         progress.info(f"Band {number} of “{name}” is tagged as alpha, so it masks the other bands.")
 
     grid = Grid.of(dataset)
-    bands = tuple(_describe_band(dataset, number, source.nodata) for number in numbers)
+    if source.crs and grid.transform:
+        grid = replace(grid, crs=source.crs)
+    bands = tuple(_describe_band(dataset, number, source) for number in numbers)
     excluded = place_features(source.exclude, grid, progress) if source.exclude else None
     storage = _describe_storage(dataset, bands)
     image = Image(path, name, grid, bands, dataset.RasterCount, storage, alpha_bands, excluded, as_stored)
@@ -97,7 +99,7 @@ def open_image(source: Source, progress: Progress, as_stored: bool = False) -> I
     return image
 
 
-def _describe_band(dataset: gdal.Dataset, number: int, extra_nodata: float | None) -> Band:
+def _describe_band(dataset: gdal.Dataset, number: int, source: Source) -> Band:
     band = dataset.GetRasterBand(number)
     dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
     if dtype == np.uint8 and band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
@@ -109,7 +111,8 @@ def _describe_band(dataset: gdal.Dataset, number: int, extra_nodata: float | Non
         name=band.GetDescription().encode("utf-8", "replace").decode(),
         dtype=dtype,
         nodata=band.GetNoDataValue(),
-        extra_nodata=extra_nodata,
+        extra_nodata=source.nodata,
+        nodata_ranges=tuple((low, high) for owner, low, high in source.nodata_ranges if owner == number),
         scale=band.GetScale() or 1.0,
         offset=band.GetOffset() or 0.0,
         unit=band.GetUnitType() or "",

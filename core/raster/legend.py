@@ -41,6 +41,10 @@ class MapClass:
     name: str
     colour: str  # #rrggbb
 
+    @property
+    def is_named(self) -> bool:
+        return self.name != str(self.code)
+
 
 @dataclass(frozen=True)
 class Legend:
@@ -125,6 +129,8 @@ def legend_of_labels(labels: Sequence[Label], layer_name: str, progress: Progres
     codes = {key: key for key in spellings if isinstance(key, int)}
     code_of: dict[int | str | None, int] = {key: code for key, code in codes.items()}  # noqa: C416
     if len(codes) < len(spellings):
+        if codes:
+            progress.warn(f"“{layer_name}” has both numbers and text as labels, so all were numbered afresh from 1.")
         code_of = {key: code for code, key in enumerate(sorted(spellings, key=str), 1)}
     names = {}
     for key, counts in spellings.items():

@@ -31,6 +31,7 @@ class Band:
     dtype: np.dtype
     nodata: float | None = None
     extra_nodata: float | None = None
+    nodata_ranges: tuple[tuple[float, float], ...] = ()
     scale: float = 1.0
     offset: float = 0.0
     unit: str = ""
@@ -132,6 +133,8 @@ def _finish(image: Image, window: Window, halo: int, stored: np.ndarray, valid: 
     for band, plane in zip(image.bands, stored, strict=True):
         for marker in band.nodata_values():
             valid &= plane != marker
+        for lowest, highest in band.nodata_ranges:
+            valid &= (plane.real < lowest) | (plane.real > highest)
         if plane.dtype.kind in "fc":
             valid &= np.abs(plane) < _LARGEST_VALUE
         if band.palette is not None and not image.as_stored:

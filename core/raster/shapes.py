@@ -10,7 +10,7 @@ import numpy as np
 from osgeo import gdal, ogr
 
 from ..progress import Progress
-from .gdal_calls import gdal_errors, memory_vectors
+from .gdal_calls import gdal_errors, memory_vectors, quiet_gdal
 from .grid import Grid
 from .sources import Features
 from .tiles import Window
@@ -108,24 +108,22 @@ def _convert(runs: list[np.ndarray], convert: Callable[[np.ndarray], np.ndarray]
 
 def _clean(wkb: bytes) -> tuple[ogr.Geometry | None, bool]:
     """A flat, linear, valid geometry or None, and whether it needed repair."""
-    gdal.PushErrorHandler("CPLQuietErrorHandler")
-    try:
-        geometry = ogr.CreateGeometryFromWkb(wkb) if wkb else None
-        if geometry is None or geometry.IsEmpty():
+    with quiet_gdal():
+        try:
+            geometry = ogr.CreateGeometryFromWkb(wkb) if wkb else None
+            if geometry is None or geometry.IsEmpty():
+                return None, False
+            geometry = geometry.GetLinearGeometry()
+            geometry.FlattenTo2D()
+            if geometry.GetDimension() < 2 or geometry.IsValid():
+                return geometry, False
+            geometry.CloseRings()
+            geometry = geometry.MakeValid()
+            if geometry is not None and geometry.GetGeometryType() == ogr.wkbGeometryCollection:
+                geometry = geometry.Buffer(0)  # drops the lines that spikes collapse into
+            return (None, False) if geometry is None or geometry.IsEmpty() else (geometry, True)
+        except RuntimeError:
             return None, False
-        geometry = geometry.GetLinearGeometry()
-        geometry.FlattenTo2D()
-        if geometry.GetDimension() < 2 or geometry.IsValid():
-            return geometry, False
-        geometry.CloseRings()
-        geometry = geometry.MakeValid()
-        if geometry is not None and geometry.GetGeometryType() == ogr.wkbGeometryCollection:
-            geometry = geometry.Buffer(0)  # drops the lines that spikes collapse into
-        return (None, False) if geometry is None or geometry.IsEmpty() else (geometry, True)
-    except RuntimeError:
-        return None, False
-    finally:
-        gdal.PopErrorHandler()
 
 
 def _coordinate_runs(wkb: bytearray) -> list[np.ndarray]:

@@ -27,6 +27,8 @@ class Source:
     nodata: float | None = None  # besides the file's own
     exclude: Features | None = None
     name: str = ""  # for messages; empty: the file's name
+    crs: str = ""  # WKT in place of the file's own
+    nodata_ranges: tuple[tuple[int, float, float], ...] = ()  # band, lowest, highest
 
     @property
     def title(self) -> str:

@@ -15,7 +15,7 @@ from osgeo import gdal, gdal_array
 from ..errors import NoisewiseError
 from ..progress import Progress
 from ..settings import current_settings
-from .gdal_calls import gdal_errors
+from .gdal_calls import gdal_errors, quiet_gdal
 from .grid import Grid
 from .tiles import Window
 
@@ -132,7 +132,15 @@ class RasterWriter:
         copy = driver.CreateCopy(self._path, self._dataset, strict=1, options=lossless, callback=keep_going)
         if copy is None:
             raise RuntimeError(f"the {self._driver} format refused it")
-        copy.FlushCache()
+        del copy
+        copy = gdal.Open(self._path)
+        names = [dataset.GetRasterBand(1).GetCategoryNames() for dataset in (self._dataset, copy)]
+        for lost, what in (
+            (names[0] and not names[1], "class names"),
+            (self._grid.crs and not Grid.of(copy).crs, "CRS"),
+        ):
+            if lost:
+                self._progress.warn(f"The format of “{Path(self._path).name}” does not keep its {what}. GeoTIFF does.")
 
     def _abandon(self) -> None:
         if self._dataset is None:
@@ -141,11 +149,8 @@ class RasterWriter:
         # GDAL skips that for a dataset that it is to delete.
         if hasattr(self._dataset, "MarkSuppressOnClose"):
             self._dataset.MarkSuppressOnClose()
-        gdal.PushErrorHandler("CPLQuietErrorHandler")
-        try:
+        with quiet_gdal():
             self._dataset = None
-        finally:
-            gdal.PopErrorHandler()
 
 
 def _driver_for(path: str) -> str:
@@ -153,7 +158,7 @@ def _driver_for(path: str) -> str:
     if extension in ("tif", "tiff", ""):
         return "GTiff"
     # These would change the values, or point at pixels that are not kept.
-    if extension not in ("jpg", "jpeg", "webp", "vrt"):
+    if extension not in ("jpg", "jpeg", "webp", "mbtiles", "vrt"):
         for driver in map(gdal.GetDriver, range(gdal.GetDriverCount())):
             about = driver.GetMetadata() or {}
             writes = gdal.DCAP_RASTER in about and (gdal.DCAP_CREATE in about or gdal.DCAP_CREATECOPY in about)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..accuracy import sections
-from ..accuracy.assessment import check_matching
+from ..accuracy.assessment import check_matching, require_matchable
 from ..accuracy.confusion import Confusion
 from ..progress import Progress
 from ..raster.classmap import ClassCoding, open_class_map, take_census
@@ -117,6 +117,7 @@ def _finish(
 
 
 def _validate(training: Training, classifier: Classifier, labels: Labels, progress: Progress) -> Confusion:
+    require_matchable(training.model.legend, labels, training.labels.name)
     reference = collect_samples(training.image, labels, Spectra(), progress.part(0, 0.3))
     if (shared := overlap_share(training.samples, reference)) > 0.01:
         progress.warn(f"{shared:.0%} of the pixels of “{labels.name}” also trained the model, so they flatter it.")

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from osgeo import gdal
+from osgeo import gdal, ogr
 from qgis.core import QgsProcessingException, QgsRasterLayer
 
-from support.files import ROOT, files_in, read_raster, write_raster
+from support.files import ROOT, box, files_in, read_raster, write_features, write_raster
 from support.jobs import JOBS, outcome, scene
 from support.toolbox import Log, run
 
@@ -217,3 +217,21 @@ def test_a_killed_process(tmp_path):
         assert child.poll() is None
         child.kill()
     assert (tmp_path / "scene.tif").read_bytes() == EARLIER
+
+
+def test_a_geopackage_with_other_layers_is_not_replaced(tmp_path):
+    source = write_raster(tmp_path / "image.tif", JOBS[0].values)
+    project = write_features(tmp_path / "project.gpkg", [(box(0, 0, 5, 5), "a")])
+    assert "holds other layers" in refusal(JOBS[0], tmp_path, source, OUTPUT=project)
+    run("simulatescene", SIZE=64, OUTPUT=tmp_path / "scene.tif", OUTPUT_TRAINING=f"{project}|layername=areas")
+    with pytest.raises(QgsProcessingException, match="holds other layers"):
+        run("simulatescene", SIZE=64, OUTPUT=tmp_path / "scene.tif", OUTPUT_TRAINING=project)
+    store = ogr.Open(project)
+    assert sorted(layer.GetName() for layer in store) == ["areas", "project"]
+
+
+def test_an_output_takes_neither_the_header_nor_the_style_of_an_input_of_the_same_stem(tmp_path):
+    source = write_raster(tmp_path / "scene.dat", JOBS[0].values, driver="ENVI")
+    assert "belongs to an input" in refusal(JOBS[0], tmp_path, source, OUTPUT=str(tmp_path / "scene.bil"))
+    JOBS[0].run(tmp_path, source, OUTPUT=str(tmp_path / "scene.tif"))
+    assert gdal.Open(source).RasterCount == 3 and not (tmp_path / "scene.qml").exists()

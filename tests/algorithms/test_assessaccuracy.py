@@ -4,9 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem, QgsDistanceArea, QgsGeometry, QgsProcessingException, QgsProject
 from sklearn import metrics
 
+from support import landscape
 from support.files import box, read_json, write_features, write_raster
 from support.toolbox import run
 
@@ -104,3 +106,32 @@ def test_names_that_match_no_class_are_refused(tmp_path):
     source = write_raster(tmp_path / "map.tif", np.ones((20, 20), np.uint8))
     with pytest.raises(QgsProcessingException, match="No class of “reference”.*matches"):
         run("assessaccuracy", INPUT=source, REFERENCE=reference, CLASS_FIELD="class")
+
+
+def test_matching_names_with_bare_codes_is_spelt_out(tmp_path):
+    named = run("classify", **landscape.scene(tmp_path))["OUTPUT"]
+    result = run("assessaccuracy", INPUT=named, REFERENCE_RASTER=write_raster(tmp_path / "codes.tif", landscape.TRUTH))
+    assert "matched by code: 1 = crop, 2 = forest, 3 = water" in result.warnings
+
+
+def test_names_come_from_an_attribute_table(tmp_path):
+    table = gdal.RasterAttributeTable()
+    table.CreateColumn("Value", gdal.GFT_Integer, gdal.GFU_Generic)
+    table.CreateColumn("Class", gdal.GFT_String, gdal.GFU_Name)
+    for row, name in enumerate(landscape.NAMES):
+        table.SetValueAsInt(row, 0, 3 - row)
+        table.SetValueAsString(row, 1, name)
+    dataset = gdal.Open(write_raster(tmp_path / "theirs.tif", 4 - landscape.TRUTH))
+    dataset.GetRasterBand(1).SetDefaultRAT(table)
+    del dataset
+    reference = {"REFERENCE": write_features(tmp_path / "areas.gpkg", landscape.areas()), "CLASS_FIELD": "class"}
+    assert run("assessaccuracy", INPUT=tmp_path / "theirs.tif", **reference)["OVERALL_ACCURACY"] == 1
+
+
+def test_a_global_map_meets_a_reference_in_utm(tmp_path):
+    world = write_raster(
+        tmp_path / "world.tif", np.ones((180, 360), np.uint8), None, (-180, 1, 0, 90, 0, -1), "EPSG:4326"
+    )
+    reference = write_raster(tmp_path / "local.tif", np.ones((50, 50), np.uint8), 0, (3e5, 8000, 0, 5e6, 0, -8000))
+    result = run("assessaccuracy", INPUT=world, REFERENCE_RASTER=reference, OUTPUT_JSON=tmp_path / "figures.json")
+    assert 12 <= read_json(result["OUTPUT_JSON"])["pixels"] <= 24

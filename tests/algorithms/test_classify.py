@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from osgeo import gdal
-from qgis.core import QgsProcessingException, QgsRasterLayer
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsRasterLayer, QgsRasterRange
 from scipy import special, stats
 
 from support import landscape
@@ -212,3 +212,14 @@ def test_two_hundred_bands_with_few_pixels(data, tmp_path):
     result = run("classify", INPUT=folder / "image.tif", TRAINING_RASTER=labels, OUTPUT=tmp_path / "m.tif")
     assert "regularised" in result.warnings and "24 components" in result.notes
     assert (read_raster(result["OUTPUT"]) == truth)[~trains & (truth > 0)].mean() > 0.75
+
+
+def test_nodata_and_a_crs_set_on_the_layer_count(tmp_path):
+    values = landscape.pixels()
+    values[0, :3] = 255
+    layer = QgsRasterLayer(write_raster(tmp_path / "bare.tif", values, crs=None))
+    layer.setCrs(QgsCoordinateReferenceSystem("EPSG:32631"))
+    layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(255, 255)])
+    made = run("classify", **landscape.scene(tmp_path) | {"INPUT": layer})["OUTPUT"]
+    np.testing.assert_array_equal(read_raster(made), np.where(values[0] == 255, 255, landscape.TRUTH))
+    assert "32631" in gdal.Open(made).GetProjection()

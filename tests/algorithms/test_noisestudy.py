@@ -4,7 +4,7 @@ import pytest
 from qgis.core import QgsProcessingException
 
 from support import landscape
-from support.files import box, read_json, write_features
+from support.files import box, read_json, write_features, write_raster
 from support.toolbox import run
 
 
@@ -67,3 +67,10 @@ def test_bad_levels_are_refused(tmp_path, sigmas, message):
     del given["OUTPUT"]
     with pytest.raises(QgsProcessingException, match=f"SIGMAS.*({message})"):
         run("noisestudy", **given, SIGMAS=sigmas)
+
+
+def test_a_forecast_for_other_units_is_refused(tmp_path):
+    given = landscape.scene(tmp_path)
+    del given["OUTPUT"]
+    with pytest.raises(QgsProcessingException, match="“other” run from.*same units"):
+        run("noisestudy", **given, FORECAST=write_raster(tmp_path / "other.tif", landscape.pixels() / 10_000))

@@ -1,0 +1,172 @@
+"""Run the five jobs on simulated scenes through qgis_process, and write one page that links their results."""
+
+import argparse
+import subprocess
+from collections.abc import Iterator
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+
+import numpy as np
+from osgeo import ogr
+
+from noisewise.core.progress import Progress
+from noisewise.core.raster.classmap import open_class_map
+from noisewise.core.raster.image import open_image
+from noisewise.core.raster.sampling import thumbnail
+from noisewise.core.raster.shapes import outline_pixels
+from noisewise.core.raster.sources import Source
+from noisewise.core.report.page import html_document
+from noisewise.core.report.plots import coloured, picture_figure, stretched
+
+SCRIPTS = Path(__file__).resolve().parent
+MARK = "#ff2d55"
+
+
+@dataclass(frozen=True)
+class Job:
+    page: str  # of the manual, and the name of its folder
+    title: str
+    commands: tuple[str, ...]
+    result: str  # a class map or mask
+    features: str = ""
+
+
+TRAINED = "INPUT=image.tif TRAINING=training.gpkg CLASS_FIELD=class OUTPUT=map.tif OUTPUT_REPORT=report.html"
+DETECTED = "INPUT=image.tif OUTPUT=mask.tif OUTPUT_OBJECTS=objects.gpkg OUTPUT_REPORT=report.html"
+SIMULATE = "simulatescene OUTPUT=image.tif OUTPUT_TRUTH=truth.tif"
+JOBS = (
+    Job(
+        "classify",
+        "Land cover",
+        (
+            f"{SIMULATE} SCENE=0 SIZE=400 OUTPUT_TRAINING=training.gpkg",
+            f"classify {TRAINED}",
+            "assessaccuracy INPUT=map.tif REFERENCE_RASTER=truth.tif OUTPUT_REPORT=accuracy.html",
+        ),
+        "map.tif",
+    ),
+    Job(
+        "radar",
+        "Radar edges",
+        (
+            f"{SIMULATE} SCENE=1 SIZE=400",
+            "detectedges INPUT=image.tif OUTPUT=edges.tif OUTPUT_SCORE=score.tif",
+            "evaluatedetector INPUT=score.tif REFERENCE_RASTER=truth.tif OUTPUT_REPORT=report.html",
+        ),
+        "edges.tif",
+    ),
+    Job(
+        "targets",
+        "Targets at sea",
+        (f"{SIMULATE} SCENE=2 SIZE=400", f"detecttargets {DETECTED}"),
+        "mask.tif",
+        "objects.gpkg",
+    ),
+    Job(
+        "anomalies",
+        "Faint signals",
+        (f"{SIMULATE} SCENE=3 SIZE=300", f"detectanomalies {DETECTED}"),
+        "mask.tif",
+        "objects.gpkg",
+    ),
+    Job(
+        "texture",
+        "Texture and its boundary",
+        (
+            f"{SIMULATE} SCENE=4 SIZE=300 SEED=2 OUTPUT_TRAINING=training.gpkg",
+            f"segmenttexture {TRAINED}",
+            "fitboundaries INPUT=map.tif SHAPE=1 OUTPUT=boundaries.gpkg",
+        ),
+        "map.tif",
+        "boundaries.gpkg",
+    ),
+)
+
+
+def run(command: str, folder: Path) -> None:
+    algorithm, *settings = command.split()
+    print(f"  qgis_process run noisewise:{algorithm} -- {' '.join(settings)}", flush=True)
+    arguments = [str(SCRIPTS / "qgis_process"), "run", f"noisewise:{algorithm}", "--", *settings]
+    done = subprocess.run(arguments, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(done.stdout + done.stderr)
+
+
+def image_picture(path: Path) -> np.ndarray:
+    values, valid = thumbnail(open_image(Source(str(path)), Progress()), Progress())
+    return stretched(values[[4, 3, 2]] if len(values) > 4 else values[:3], valid)
+
+
+def class_picture(path: Path) -> np.ndarray:
+    class_map = open_class_map(Source(str(path)), Progress())
+    codes, valid = thumbnail(class_map.image, Progress())
+    return coloured(codes[0], valid, class_map.colours or {0: "#f2f4f5", 1: "#17465c"})
+
+
+def feature_paths(path: Path, raster: Path) -> Iterator[np.ndarray]:
+    store, grid = ogr.Open(str(path)), open_image(Source(str(raster)), Progress()).grid
+    for feature in store.GetLayer():
+        yield from outline_pixels(bytes(feature.GetGeometryRef().ExportToWkb()), grid)
+
+
+def draw(job: Job, folder: Path, target: Path) -> None:
+    image, is_mask = image_picture(folder / "image.tif"), job.result == "mask.tif"
+    figure = picture_figure(
+        [image, image if is_mask else class_picture(folder / job.result)], ["Simulated image", job.title]
+    )
+    for path in feature_paths(folder / job.features, folder / "image.tif") if job.features else ():
+        points = path.mean(axis=0)[None] - 0.5 if is_mask else path - 0.5
+        figure.axes[1].plot(
+            *points.T, "o" if is_mask else "-", color=MARK, fillstyle="none", markersize=11, linewidth=1.6
+        )
+    figure.savefig(target, dpi=100, metadata={"Software": None})
+
+
+def draw_other_pages(folder: Path, pictures: Path) -> None:
+    """The manual's two pages that have no job of their own."""
+    run("addnoise INPUT=image.tif SIGMA=25 OUTPUT=noisy.tif", folder)
+    mapped, truth = class_picture(folder / "map.tif"), class_picture(folder / "truth.tif")
+    wrong = coloured((mapped != truth).any(axis=2), np.ones(mapped.shape[:2], bool), {0: "#f2f4f5", 1: MARK})
+    images = [image_picture(folder / name) for name in ("image.tif", "noisy.tif")]
+    for page, pair, titles in (
+        ("accuracy", [mapped, wrong], ["Class map", "Wrong pixels"]),
+        ("noise", images, ["Simulated image", "With noise of σ = 25 added"]),
+    ):
+        picture_figure(pair, titles).savefig(pictures / f"{page}.png", dpi=100, metadata={"Software": None})
+
+
+def section(job: Job, folder: Path) -> str:
+    files = sorted(path.name for pattern in ("*.html", "*.tif", "*.gpkg") for path in folder.glob(pattern))
+    links = " · ".join(
+        f'<a href="{job.page}/{name}">{name}</a>' for name in sorted(files, key=lambda n: ".html" not in n)
+    )
+    return f'<h2>{escape(job.title)}</h2><img src="{job.page}/picture.png" alt="{escape(job.title)}"><p>{links}</p>'
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/demo", description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=SCRIPTS.parent / "demo-output", help="for the results")
+    parser.add_argument("--pictures", type=Path, help="also draw the manual's pictures into this folder")
+    arguments = parser.parse_args()
+    root, sections = arguments.folder.absolute(), []
+    print("The first run compiles each algorithm, which takes a few minutes in all.")
+    for job in JOBS:
+        print(job.title)
+        (folder := root / job.page).mkdir(parents=True, exist_ok=True)
+        for command in job.commands:
+            run(command, folder)
+        draw(job, folder, folder / "picture.png")
+        sections.append(section(job, folder))
+        if arguments.pictures:
+            draw(job, folder, arguments.pictures / f"{job.page}.png")
+    if arguments.pictures:
+        draw_other_pages(root / "classify", arguments.pictures)
+    heading = "<header><h1>Noisewise demo</h1><p>Five jobs on simulated scenes. Open the rasters in QGIS.</p></header>"
+    (root / "index.html").write_text(html_document("Noisewise demo", heading + "".join(sections)), encoding="utf-8")
+    print(f"\nClass map: {root / 'classify/map.tif'}\nIts report: {root / 'classify/report.html'}")
+    print(f"All five jobs: {root / 'index.html'}")
+
+
+if __name__ == "__main__":
+    main()
