@@ -123,6 +123,10 @@ class Inputs:
                 f"Cannot open the layer “{self._parameters.get(name)}” given as {name}. Check the path."
             )
         title = source.sourceName() or name
+        if source.fields().isEmpty() and source.featureCount() <= 0:
+            raise NoisewiseError(
+                f"“{title}” is empty or could not be read. For a CSV, check its delimiter, encoding and header row."
+            )
         if source.wkbType() == QgsWkbTypes.Type.NoGeometry:
             raise NoisewiseError(
                 f"“{title}” is a table with no geometry. Add a CSV with “Add Delimited Text Layer”, naming its "

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from qgis.core import (
+    Qgis,
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsField,
@@ -18,9 +19,10 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingUtils,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QMetaType, QVariant
 
 from ..core.errors import NoisewiseError
 from ..core.progress import Progress
@@ -28,7 +30,10 @@ from ..core.staging import Staging, refuse_clashes
 from ..core.vectors import VectorTable
 from .styles import Style, save_beside
 
-_FIELD_TYPES = {int: QVariant.LongLong, float: QVariant.Double, str: QVariant.String}
+if Qgis.QGIS_VERSION_INT >= 33800:
+    _FIELD_TYPES = {int: QMetaType.Type.LongLong, float: QMetaType.Type.Double, str: QMetaType.Type.QString}
+else:
+    _FIELD_TYPES = {int: QVariant.LongLong, float: QVariant.Double, str: QVariant.String}
 
 
 class Outputs(ExitStack):
@@ -121,6 +126,8 @@ class Outputs(ExitStack):
                 raise NoisewiseError(f"Cannot write “{self.results[name]}”: {sink.lastError()}. Check the disk's room.")
         sink.flushBuffer()
         del sink  # closes the file
+        if name in self._vector_files:
+            _require_whole(staged, len(table.rows), self.results[name])
         self.style(name, style)
 
     def _note_sink(self, name: str, destination: str) -> None:
@@ -160,6 +167,13 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(self, layer: Any, _context: object, _feedback: object) -> None:
         self._style(layer)
         layer.triggerRepaint()
+
+
+def _require_whole(path: str, count: int, destination: str) -> None:
+    """A sink reports no failure of its last writes, so the file is read back."""
+    layer = QgsVectorLayer(path, "", "ogr", QgsVectorLayer.LayerOptions(False))
+    if count and layer.featureCount() != count:
+        raise NoisewiseError(f"Cannot write “{destination}”: features are missing from it. Check the disk's room.")
 
 
 def _is_temporary(value: Any) -> bool:

@@ -49,5 +49,5 @@ def _runs(folder: str) -> list[tuple[str, dict[str, Any]]]:
         ("removebackground", {**sea, "METHOD": 1}),
         ("detectanomalies", bands),
         ("segmenttexture", {**textures, "TRAINING_RASTER": truth[4]}),
-        ("fitboundaries", {"INPUT": truth[4], "OUTPUT": "memory:"}),
+        *(("fitboundaries", {"INPUT": truth[4], "SHAPE": shape, "OUTPUT": "memory:"}) for shape in range(3)),
     ]

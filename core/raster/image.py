@@ -102,7 +102,8 @@ def open_image(source: Source, progress: Progress, as_stored: bool = False) -> I
 def _describe_band(dataset: gdal.Dataset, number: int, source: Source) -> Band:
     band = dataset.GetRasterBand(number)
     dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
-    if dtype == np.uint8 and band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
+    before_int8 = not hasattr(gdal, "GDT_Int8")
+    if before_int8 and dtype == np.uint8 and band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
         dtype = np.dtype(np.int8)
     table = band.GetColorTable() if dtype.kind == "u" else None
     flags = band.GetMaskFlags()

@@ -116,6 +116,7 @@ def legend_of_labels(labels: Sequence[Label], layer_name: str, progress: Progres
 
     Whole numbers keep their codes. Text is numbered from 1 in sorted order.
     """
+    _check_encoding(labels, layer_name, progress)
     key_of = {label: label_key(label) for label in set(labels)}
     spellings: dict[int | str | None, Counter[str]] = {}
     for label, count in Counter(labels).items():
@@ -141,6 +142,18 @@ def legend_of_labels(labels: Sequence[Label], layer_name: str, progress: Progres
     legend = make_legend(names)
     index_of = {code: index for index, code in enumerate(legend.codes)}
     return legend, [index_of[code_of[key_of[label]]] for label in labels]
+
+
+def _check_encoding(labels: Sequence[Label], layer_name: str, progress: Progress) -> None:
+    """Text read in the wrong code page loses letters, and labels that lose all of theirs would merge."""
+    garbled = sorted({label for label in labels if isinstance(label, str) and "\ufffd" in label})
+    if garbled:
+        message = (
+            f"The label “{garbled[0]}” of “{layer_name}” is unreadable. Set the layer's encoding in its properties."
+        )
+        if any(label.count("\ufffd") >= len(label) / 2 for label in garbled):
+            raise NoisewiseError(message)
+        progress.warn(message)
 
 
 def _tidy(label: Label) -> str:

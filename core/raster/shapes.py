@@ -94,7 +94,8 @@ def outline_pixels(wkb: bytes, grid: Grid) -> list[np.ndarray]:
 def _to_pixels(points: np.ndarray, grid: Grid) -> np.ndarray:
     if not grid.is_georeferenced and np.median(points[:, 1]) > 0:
         return points  # column and row as GDAL counts them; QGIS draws such a raster below the x axis
-    return grid.to_pixels(points)
+    with np.errstate(invalid="ignore"):
+        return grid.to_pixels(points)
 
 
 def _convert(runs: list[np.ndarray], convert: Callable[[np.ndarray], np.ndarray]) -> None:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import os
 import shutil
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from types import TracebackType
 
@@ -108,15 +111,32 @@ class RasterWriter:
         try:
             with gdal_errors(self._what, _REMEDY):
                 self._dataset.FlushCache()
+                self._close()
+                self._dataset = gdal.Open(self._tiff)
+                self._require_last_blocks()
                 if self._tiff != self._path:
                     self._convert()
-                self._dataset = None
+                self._close()
         finally:
             self._abandon()
             self._progress.check()
         if self._tiff != self._path:
             for leftover in (self._tiff, self._tiff + ".aux.xml"):
                 Path(leftover).unlink(missing_ok=True)
+
+    def _close(self) -> None:
+        dataset, self._dataset = self._dataset, None
+        if hasattr(dataset, "Close"):
+            dataset.Close()
+
+    def _require_last_blocks(self) -> None:
+        """GDAL 3.10 does not report a failure of the last, buffered write, and leaves the file cut short."""
+        size, rows = os.path.getsize(self._tiff), range(math.ceil(self._grid.height / _BLOCK))[-4:]
+        for band in map(self._dataset.GetRasterBand, range(1, self._dataset.RasterCount + 1)):
+            for row, column in product(rows, range(math.ceil(self._grid.width / _BLOCK))):
+                place = [band.GetMetadataItem(f"BLOCK_{item}_{column}_{row}", "TIFF") for item in ("OFFSET", "SIZE")]
+                if not all(place) or sum(map(int, place)) > size:
+                    raise RuntimeError("the file was cut short")
 
     def _ends_blocks(self, window: Window) -> bool:
         if window.bottom % _BLOCK and window.bottom < self._grid.height:
@@ -149,8 +169,8 @@ class RasterWriter:
         # GDAL skips that for a dataset that it is to delete.
         if hasattr(self._dataset, "MarkSuppressOnClose"):
             self._dataset.MarkSuppressOnClose()
-        with quiet_gdal():
-            self._dataset = None
+        with quiet_gdal(), suppress(RuntimeError):
+            self._close()
 
 
 def _driver_for(path: str) -> str:

@@ -36,7 +36,7 @@ def test_measures_equal_scikit_learn_and_the_matrix_lies_the_same_way_everywhere
     measured = [
         [entry[name] for entry in figures["classes"]] for name in ("users_accuracy", "producers_accuracy", "f1")
     ]
-    np.testing.assert_allclose(measured, metrics.precision_recall_fscore_support(*pair)[:3])
+    np.testing.assert_allclose(measured, metrics.precision_recall_fscore_support(*pair, average=None)[:3])
 
     by_map_row = metrics.confusion_matrix(*pair).T.tolist()
     assert figures["confusion_matrix"]["rows"] == "map" and figures["confusion_matrix"]["counts"] == by_map_row

@@ -205,3 +205,12 @@ def test_labels_stay_text(tmp_path):
         assert next(csv.reader(file))[1:] == [labels[0], "'=1+1", labels[2]]
     layer = QgsRasterLayer(made["OUTPUT"])
     assert tuple(entry.label for entry in layer.renderer().classes()) == labels
+
+
+def test_labels_read_in_the_wrong_code_page_are_refused_before_they_merge(tmp_path):
+    (tmp_path / "points.csv").write_bytes("x,y,class\n500055,3999905,вода\n500355,3999905,поле\n".encode("cp1251"))
+    layer = QgsVectorLayer(
+        f"{(tmp_path / 'points.csv').as_uri()}?xField=x&yField=y&crs=EPSG:32631", "points", "delimitedtext"
+    )
+    with pytest.raises(QgsProcessingException, match="of “points” is unreadable.*encoding"):
+        counted("classify", tmp_path, layer)

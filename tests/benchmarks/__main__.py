@@ -30,10 +30,10 @@ def measure(job, scenes, arguments):
     try:
         parameters = job.parameters(scenes)
     except DataMissing:
-        return [job.name, "not run: set NOISEWISE_DATA", *[""] * 5], True
+        return [job.name, "not run: set NOISEWISE_DATA", *[""] * 6], True
     ours = time_ours(job.algorithm, parameters, arguments.repeats)
     floor = f"{ours['floor']:.2f}" if ours["floor"] > 0 else ""
-    row = [job.name, f"{ours['seconds']:.2f}", floor, f"{ours['peak']:.0f}"]
+    row = [job.name, f"{ours['seconds']:.2f}", floor, f"{ours['peak']:.0f}", f"{ours['cancel']:.1f}"]
     if arguments.threads:
         single = time_ours(job.algorithm, parameters, arguments.repeats, threads=1)["seconds"]
         return [*row, "itself on one thread", f"{single:.2f}", f"{single / ours['seconds']:.2f}x"], True
@@ -68,7 +68,8 @@ def main():
                 module.main()
         return 0
 
-    print("| Job | Seconds | Floor | Peak MiB | Peer | Its seconds | Ratio |\n|---|--:|--:|--:|---|--:|---|")
+    print("| Job | Seconds | Floor | Peak MiB | Cancel | Peer | Its seconds | Ratio |")
+    print("|---|--:|--:|--:|--:|---|--:|---|")
     all_met = True
     with tempfile.TemporaryDirectory(prefix="noisewise-bench-") as scratch:
         scenes = Scenes((arguments.folder or Path(scratch)).absolute(), arguments.size, arguments.striped)

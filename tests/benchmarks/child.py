@@ -4,12 +4,13 @@ import json
 import os
 import re
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 from osgeo import gdal
 
-from support.toolbox import run
+from support.toolbox import Log, run, start_qgis
 
 from .harness import time_call
 
@@ -34,13 +35,35 @@ def read_and_write(source, output, scratch):
     return seconds
 
 
+class Stopwatch(Log):
+    """Notes each time that the job asks whether it was cancelled."""
+
+    def __init__(self):
+        super().__init__()
+        self.asked = [time.perf_counter()]
+
+    def isCanceled(self):
+        self.asked.append(time.perf_counter())
+        return False
+
+
+def time_run(algorithm, parameters):
+    """The run's seconds, and the longest that a cancel would have waited."""
+    watch = Stopwatch()
+    run(algorithm, watch, **parameters)
+    watch.isCanceled()
+    return watch.asked[-1] - watch.asked[0], np.diff(watch.asked).max()
+
+
 def main(algorithm, parameters, repeats):
+    start_qgis()
     # The first run loads or compiles the kernels. With no repeats it is also the one that counts.
-    times = [time_call(lambda: run(algorithm, **parameters)) for _ in range(1 + repeats)]
+    times = [time_run(algorithm, parameters) for _ in range(1 + repeats)]
     peak = int(re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
     source, output = parameters.get("INPUT"), parameters.get("OUTPUT", "")
     floor = read_and_write(source, output, output + ".floor.tif") if source and repeats else np.nan
-    print(json.dumps({"seconds": min(times[1:] or times), "floor": floor, "peak": peak}), flush=True)
+    seconds, deaf = min(times[1:] or times)
+    print(json.dumps({"seconds": seconds, "floor": floor, "peak": peak, "cancel": deaf}), flush=True)
     os._exit(0)  # QGIS may crash while the interpreter tears it down
 
 

@@ -24,6 +24,10 @@ def evaluating(scenes):
     return {"INPUT": scenes.radar(), "REFERENCE_RASTER": truth(scenes), "OUTPUT_JSON": scenes.output("roc.json")}
 
 
+def training(scenes):
+    return {**evaluating(scenes), "OUTPUT_MODEL": scenes.output("network.json")}
+
+
 def otb_lee(scenes):
     files = ["-in", scenes.radar(), "-out", scenes.output("peer.tif")]
     return time_otb("Despeckle", *files, "-filter", "lee", "-filter.lee.rad", 2, "-filter.lee.nblooks", 1)
@@ -52,4 +56,6 @@ JOBS = [
     Job("Multi-scale edge network (default)", "detectedges", radar(), TOUZI, 0.7),
     Job("Four-input edge network", "detectedges", radar(METHOD=1)),
     Job("Exact AUC", "evaluatedetector", evaluating, Peer("scikit-learn roc_auc_score", sklearn_auc), 5),
+    Job("Tune the edge detectors", "tuneedgedetectors", evaluating),
+    Job("Train the edge network on an image", "trainedgenetwork", training),
 ]
