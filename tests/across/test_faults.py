@@ -183,7 +183,7 @@ os._exit(0)
 def start_python(script, argument):
     environment = {**os.environ, "PYTHONPATH": f"{ROOT / 'tests'}{os.pathsep}{os.environ['PYTHONPATH']}"}
     return subprocess.Popen(
-        [sys.executable, "-c", script, json.dumps(argument)],
+        [sys.executable, "-X", "faulthandler", "-c", script, json.dumps(argument)],
         env=environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
@@ -202,7 +202,9 @@ def test_a_full_disk(tmp_path):
             Path(parameters[name]).write_bytes(EARLIER)
         runs += [(job.algorithm, parameters, max(sizes) * share // 10) for share in (1, 9)]
         folders += [(folder, files_in(folder), [Path(parameters[name]) for name in job.outputs])] * 2
-    messages = json.loads(start_python(WITHOUT_ROOM, runs).communicate()[0].splitlines()[-1])
+    printed, errors = start_python(WITHOUT_ROOM, runs).communicate()
+    assert printed, errors.decode()[-3000:]
+    messages = json.loads(printed.splitlines()[-1])
     for message, (folder, before, outputs) in zip(messages, folders, strict=True):
         assert message.startswith("Cannot write"), (folder.name, message)
         assert files_in(folder) == before and all(path.read_bytes() == EARLIER for path in outputs)
