@@ -6,7 +6,6 @@ import math
 import os
 import shutil
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -125,9 +124,8 @@ class RasterWriter:
                 Path(leftover).unlink(missing_ok=True)
 
     def _close(self) -> None:
-        dataset, self._dataset = self._dataset, None
-        if hasattr(dataset, "Close"):
-            dataset.Close()
+        # Not Dataset.Close(): when that fails, GDAL 3.10 frees the dataset twice and QGIS crashes.
+        self._dataset = None
 
     def _require_last_blocks(self) -> None:
         """GDAL 3.10 does not report a failure of the last, buffered write, and leaves the file cut short."""
@@ -169,7 +167,7 @@ class RasterWriter:
         # GDAL skips that for a dataset that it is to delete.
         if hasattr(self._dataset, "MarkSuppressOnClose"):
             self._dataset.MarkSuppressOnClose()
-        with quiet_gdal(), suppress(RuntimeError):
+        with quiet_gdal():
             self._close()
 
 

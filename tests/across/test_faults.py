@@ -203,7 +203,7 @@ def test_a_full_disk(tmp_path):
         runs += [(job.algorithm, parameters, max(sizes) * share // 10) for share in (1, 9)]
         folders += [(folder, files_in(folder), [Path(parameters[name]) for name in job.outputs])] * 2
     printed, errors = start_python(WITHOUT_ROOM, runs).communicate()
-    assert printed, errors.decode()[-3000:]
+    assert printed, errors.decode()[:3000]
     messages = json.loads(printed.splitlines()[-1])
     for message, (folder, before, outputs) in zip(messages, folders, strict=True):
         assert message.startswith("Cannot write"), (folder.name, message)
