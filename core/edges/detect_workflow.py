@@ -69,6 +69,11 @@ def detect_edges(
                 if writer and array is not None:
                     writer.write(window, array)
         progress.info(f"{edges:,} pixels are edges: {edges / valid:.2%} of the valid ones.")
+        if edges > (0.5 + options.false_alarm_rate) * valid:
+            progress.warn(
+                f"Most of “{image.name}” is marked: its ground varies more than its speckle does, as in a heavily "
+                "averaged image. Set a lower LOOKS, or threshold OUTPUT_SCORE yourself."
+            )
     return EdgeResult(speckle, threshold, edges, valid)
 
 

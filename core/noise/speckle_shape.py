@@ -15,8 +15,11 @@ _LEVELS = np.array([0.03, 0.5, 0.97])
 _SINGLE_LOOK_DECIBELS = 5.57  # standard deviation, the most that speckle has
 
 
-def resembles_decibels(tiles: Sequence[Tile], band: int) -> bool:
-    """In decibels speckle spreads by a few units at any level, and its longer tail is the lower."""
+def resembles_decibels(tiles: Sequence[Tile], band: int, or_smooth: bool = False) -> bool:
+    """In decibels speckle spreads by a few units at any level, and its longer tail is the lower.
+
+    `or_smooth` also accepts values that vary too little to show a tail, which filtered linear ones do too.
+    """
     blocks = np.clip(_blocks(tiles, band), -1e4, 1e4)
     if not len(blocks):
         return False
@@ -30,7 +33,7 @@ def resembles_decibels(tiles: Sequence[Tile], band: int) -> bool:
     error = 2 / np.sqrt(np.isfinite(blocks[flat]).sum())
     # Linear values would need over fifty looks to vary so little, and would then be counts or fractions.
     too_even = spread < min(0.07 * level, 2.5) and level < 100 and bool(np.nanmax(blocks % 1) > 0)
-    return bool(lean < -2 * error or (lean < 0.03 + 2 * error and (too_even or np.nanmin(blocks) < 0)))
+    return bool(lean < -2 * error or (lean < 0.03 + 2 * error and ((too_even and or_smooth) or np.nanmin(blocks) < 0)))
 
 
 def judge_linear_scale(tiles: Sequence[Tile], band: int, whole_numbers: bool) -> tuple[Scale, bool]:

@@ -78,7 +78,7 @@ def add_noise(source: Source, output: str, options: NoiseOptions, progress: Prog
             bands, content = _storage(image, progress)
             operation = _AddGaussian(AdditiveNoise(bands, sigma, options.seed), content, 24 + 8 * len(bands))
         else:
-            scale = resolve_scale(image, tiles, options.scale, progress)
+            scale = resolve_scale(image, tiles, options.scale, progress, when_unsure=Scale.INTENSITY)
             progress.info(f"Multiplying each band by speckle of {options.looks:g} looks.")
             content = float_format(*(band.name for band in image.bands))
             operation = _AddSpeckle(Speckle(options.looks), scale, options.seed, 24 + 8 * len(image.bands))

@@ -87,7 +87,7 @@ class _LandCover:
 
 def _training_areas(draw: _LandCover, size: int) -> list[tuple[Window, str]]:
     """For each class, small rectangles that hold nothing else, as an analyst would draw them."""
-    classes = draw.classes(Window(0, 0, min(size, 1024), min(size, 1024)))
+    classes = draw.classes(Window(0, 0, min(size, 600), min(size, 600)))
     generator = np.random.default_rng(draw.seed)
     areas = []
     for index, name in enumerate(SPECTRA):

@@ -13,7 +13,7 @@ from noisewise.core.raster.sources import Source
 from noisewise.core.raster.tiles import Tile, Window
 from support.radar import speckle, squares
 
-IMAGE = SimpleNamespace(name="scene", is_complex=False, bands=[SimpleNamespace(unit="")])
+IMAGE = SimpleNamespace(name="scene", is_complex=False, bands=[SimpleNamespace(unit="", name="")])
 
 
 def tiles(values):
