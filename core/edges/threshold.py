@@ -16,7 +16,8 @@ from .detectors import Detector
 from .options import EdgeMethod
 
 _SIDE, _FEWEST_PIECES, _MOST_PIECES = 512, 3, 16
-_WANTED_ALARMS, _FEWEST_ALARMS = 4000, 250
+# A network's false alarms come in runs, so it takes many of them to fix a rate.
+_WANTED_ALARMS, _FEWEST_ALARMS = 24_000, 250
 # Raised to this power, a strength has a nearly exponential tail. Log odds and variances have one as they are.
 _TAIL_POWERS = {EdgeMethod.RATIO_HARRIS: 0.5, EdgeMethod.RATIO_OF_AVERAGES: 2.0, EdgeMethod.QUASI_RANGE: 0.5}
 

@@ -107,7 +107,3 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         for part in (*([shared_scenes] if DATA.is_dir() else []), other_scenes, false_alarms, filters):
             part(Path(folder))
-
-
-if __name__ == "__main__":
-    main()
