@@ -131,7 +131,9 @@ class Algorithm(QgsProcessingAlgorithm):
         )
         given = Inputs(self, open_gdal_names(self, parameters), context, progress)
         try:
-            dependencies.require(*self.needs)
+            for dependency in self.needs:
+                dependencies.require(dependency)
+                progress.check()  # the first imports take seconds
             outputs = Outputs(self, parameters, context, given.files(), progress)
             with use_settings(stored_settings()), outputs:
                 self._execute_noting_compilation(given, outputs, progress)
