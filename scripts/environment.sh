@@ -57,6 +57,8 @@ profile="$checkout/profile"
 } 9>"$home/lock" >&2
 
 export PYTHONPATH="$plugins:$venv/lib/$python_name/site-packages:/usr/share/qgis/python/plugins${PYTHONPATH:+:$PYTHONPATH}"
+# With a prefix, Python passes over the libraries' own bytecode. Unless it may write more, every start compiles them all.
+unset PYTHONDONTWRITEBYTECODE
 export PYTHONPYCACHEPREFIX="${PYTHONPYCACHEPREFIX:-$home/bytecode}"
 export QGIS_PLUGINPATH="$plugins"
 export QGIS_CUSTOM_CONFIG_PATH="$profile"
