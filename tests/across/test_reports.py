@@ -2,11 +2,13 @@
 
 import datetime
 import html
+import io
 import re
 import shlex
 
 import numpy as np
 import pytest
+from PIL import Image
 from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProject, QgsVectorLayer
 
 from noisewise.algorithms.command import _SECRETS
@@ -17,7 +19,7 @@ from noisewise.core.data.engine.sampling import thumbnail
 from noisewise.core.data.geo.grid import Grid, _wkt
 from noisewise.core.data.geo.window import Window
 from noisewise.core.data.raster.opening import open_image
-from noisewise.core.data.report.maps import map_figure
+from noisewise.core.data.report.maps import MARK_COLOUR, map_picture, scale_bar
 from noisewise.core.data.report.page import Page
 from support import jobs, landscape
 from support.files import read_raster, write_raster
@@ -102,14 +104,37 @@ def test_warnings_follow_the_headline_and_only_the_terms_used_are_explained(tmp_
 )
 def test_a_map_has_a_true_scale_bar_and_north(transform, crs, label, pixels, north):
     grid = Grid(200, 330, transform, _wkt(crs) if crs else "")
-    (axis,) = map_figure([np.zeros((67, 110, 4), np.uint8)], [""], grid, 3).axes
-    texts = {text.get_text().strip(): text for text in axis.texts}
-    assert label in texts and axis.get_xlim() == (0, 330)
-    assert np.ptp(axis.lines[0].get_xdata()) == pytest.approx(pixels, rel=0.002)
+    sheet, (_, left, bottom, right) = _drawn_map(grid)
+    assert scale_bar(330, grid.pixel_metres()[0] if crs else None)[1] == label
+    ink = sheet[bottom:].max(axis=2) < 128
+    bar = ink[ink.sum(axis=1).argmax()]
+    assert np.argmin(bar[bar.argmax() :]) == pytest.approx(pixels / 330 * (right - left), abs=1)
+    rows, columns = np.nonzero(ink[:, -44:])
     if north is None:
-        assert "North" not in texts
-    else:
-        assert np.cos(np.radians(texts["→"].get_rotation() - north)) > 0.999
+        assert not len(rows)
+    else:  # the arrow is longest along its direction, and heaviest towards its head
+        points = (columns - 1j * rows) * np.exp(-1j * np.radians(north))
+        assert np.ptp(points.real) > 2 * np.ptp(points.imag)
+        assert points.real.mean() > (points.real.min() + points.real.max()) / 2 + 1
+
+
+def _drawn_map(grid, *marks):
+    """The RGB of a green map of every third pixel, and where the green is: top, left, bottom, right."""
+    green = np.full((-(-grid.height // 3), -(-grid.width // 3), 4), (0, 255, 0, 255), np.uint8)
+    sheet = np.array(Image.open(io.BytesIO(map_picture([green], [""], grid, 3, *marks)[0])))
+    rows, columns = np.nonzero((sheet == (0, 255, 0)).all(axis=2))
+    return sheet, (rows.min(), columns.min(), rows.max() + 1, columns.max() + 1)
+
+
+@pytest.mark.parametrize(("height", "width"), [(200, 330), (3000, 100), (40, 3000)])
+def test_a_map_keeps_its_shape_on_the_ground_and_rings_the_right_place(height, width):
+    grid = Grid(height, width, (500_000, 10, 0, 5e6, 0, -20), _wkt("EPSG:32633"))
+    _, (top, left, bottom, right) = _drawn_map(grid)
+    assert (bottom - top) / (right - left) == pytest.approx(2 * height / width, rel=0.04)
+    sheet, _ = _drawn_map(grid, np.array([[0.25 * width, 0.75 * height]]))
+    rows, columns = np.nonzero((sheet == tuple(bytes.fromhex(MARK_COLOUR[1:]))).all(axis=2))
+    assert rows.mean() + 0.5 == pytest.approx(top + 0.75 * (bottom - top), abs=1)
+    assert columns.mean() + 0.5 == pytest.approx(left + 0.25 * (right - left), abs=1)
 
 
 def test_the_picture_of_an_extent_shows_that_extent(tmp_path, monkeypatch):

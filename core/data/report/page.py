@@ -6,7 +6,6 @@ import base64
 import io
 import math
 import re
-import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,6 +18,7 @@ from typing import TYPE_CHECKING
 from ...base.about import version
 from ...base.progress import Progress
 from ...base.waiting import aside
+from .drawing import FAST_PNG
 from .terms import terms_in
 
 if TYPE_CHECKING:
@@ -28,9 +28,6 @@ if TYPE_CHECKING:
 
 MISSING = "–"
 _LETTERS_ON_A4 = 95  # across a table, at its usual size of type
-
-# A search for longer repeats finds few in a noisy picture, at several times the cost.
-_FAST_PNG = {"compress_type": zlib.Z_RLE}
 
 
 @dataclass(frozen=True)
@@ -86,7 +83,7 @@ class Page:
     def figure(self, figure: Figure, caption: str, key: Iterable[tuple[str, str]] = ()) -> None:
         """A plot. Users' names go in `key`, as (name, colour), where the browser can show any script."""
         png = io.BytesIO()
-        aside(lambda: figure.savefig(png, format="png", metadata={"Software": None}, pil_kwargs={**_FAST_PNG}))
+        aside(lambda: figure.savefig(png, format="png", metadata={"Software": None}, pil_kwargs={**FAST_PNG}))
         self.picture(png.getvalue(), round(figure.get_figwidth() * 96), caption, key)
 
     def picture(self, png: bytes, width: int, caption: str, key: Iterable[tuple[str, str]] = ()) -> None:

@@ -71,7 +71,7 @@ def stretched(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
 
 def coloured(codes: np.ndarray, valid: np.ndarray, colours: dict[int, str]) -> np.ndarray:
     """RGBA of a class map, from each code's #rrggbb."""
-    picture = np.zeros((*valid.shape, 4), np.uint8)
+    picture = np.zeros(valid.shape, "<u4")
     for code, colour in colours.items():
-        picture[valid & (codes == code)] = (*bytes.fromhex(colour[1:]), 255)
-    return picture
+        picture += (valid & (codes == code)) * np.frombuffer(bytes.fromhex(colour[1:] + "ff"), "<u4")
+    return picture.view(np.uint8).reshape(*valid.shape, 4)

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-_PAGE, _WIDEST, _HEIGHT, _MOST_COLUMNS = 864, 230, 130, 7  # in CSS pixels
+from .drawing import INK, PAGE_PIXELS, as_png, blank_sheet
+
+_WIDEST, _HEIGHT, _MOST_COLUMNS = 230, 130, 7  # in CSS pixels
 _SIDE, _TOP, _BOTTOM = 12, 22, 106
-_INK, _ZOOM = "#1f2a30", 3  # Pillow does not smooth lines, but shrinking them does
+_ZOOM = 3  # Pillow does not smooth lines, but shrinking them does
 
 
 @dataclass(frozen=True)
@@ -26,20 +26,12 @@ class Histogram:
 
 def histogram_strip(panels: Sequence[Histogram], colour: str) -> tuple[bytes, int]:
     """A PNG, and its width on the page."""
-    # Imported late, as in `plots`. matplotlib brings both Pillow and the font.
-    import matplotlib
-    from PIL import Image, ImageDraw, ImageFont
-
     columns = math.ceil(len(panels) / math.ceil(len(panels) / _MOST_COLUMNS))
-    width, rows = min(_PAGE // columns, _WIDEST), math.ceil(len(panels) / columns)
-    picture = Image.new("RGB", (_ZOOM * width * columns, _ZOOM * _HEIGHT * rows), "white")
-    pen = ImageDraw.Draw(picture, "RGBA")
-    pen.font = ImageFont.truetype(str(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")), 10 * _ZOOM)
+    width, rows = min(PAGE_PIXELS // columns, _WIDEST), math.ceil(len(panels) / columns)
+    sheet, pen = blank_sheet(_ZOOM * width * columns, _ZOOM * _HEIGHT * rows, 10 * _ZOOM)
     for index, panel in enumerate(panels):
         _draw(pen, panel, np.array([index % columns * width, index // columns * _HEIGHT]), width, colour)
-    png = io.BytesIO()
-    picture.reduce(2).save(png, "PNG", compress_level=3)
-    return png.getvalue(), width * columns
+    return as_png(sheet.reduce(2), compress_level=3), width * columns
 
 
 def _draw(pen: Any, panel: Histogram, corner: np.ndarray, width: int, colour: str) -> None:
@@ -50,13 +42,13 @@ def _draw(pen: Any, panel: Histogram, corner: np.ndarray, width: int, colour: st
         places = np.interp(xs, span, (_SIDE, width - _SIDE)), np.interp(ys, (0, top), (_BOTTOM, _TOP)) + lower
         return (_ZOOM * (np.column_stack(places) + corner)).ravel().tolist()
 
-    pen.text(points(np.mean(span), top, -7), panel.title, _INK, anchor="ms")
+    pen.text(points(np.mean(span), top, -7), panel.title, INK, anchor="ms")
     pen.polygon(points(panel.edges.repeat(2), np.pad(panel.heights.repeat(2), 1)), colour + "c0")
-    pen.line(points(x, y), _INK, _ZOOM + 1, "curve")
-    pen.line(points(span, (0, 0)), _INK, _ZOOM)
+    pen.line(points(x, y), INK, _ZOOM + 1, "curve")
+    pen.line(points(span, (0, 0)), INK, _ZOOM)
     for value in _round_values(*span):
-        pen.line(points(value, 0) + points(value, 0, 4), _INK, _ZOOM)
-        pen.text(points(value, 0, 15), f"{value:.8g}", _INK, anchor="ms")
+        pen.line(points(value, 0) + points(value, 0, 4), INK, _ZOOM)
+        pen.text(points(value, 0, 15), f"{value:.8g}", INK, anchor="ms")
 
 
 def _round_values(low: float, high: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from ...data.engine.sampling import thumbnail_step
 from ...data.geo.grid import Grid
 from ...data.labels.census import Census
 from ...data.labels.legend import REJECTED_COLOUR, REJECTED_NAME, Legend, MapClass
-from ...data.report.maps import map_figure
+from ...data.report.maps import map_picture
 from ...data.report.page import Cell, Page, number, percent
 from ...data.report.plots import coloured, stretched
 from .areas import AdjustedAccuracy
@@ -105,8 +105,8 @@ def add_map(
         pictures.insert(0, stretched(*image))
         titles.insert(0, f"Image (band{'s' * (len(bands) > 1)} {', '.join(map(str, bands))})")
     page.heading("Map")
-    page.figure(
-        map_figure(pictures, titles, grid, thumbnail_step(grid.window, MAP_SIDE)),
+    page.picture(
+        *map_picture(pictures, titles, grid, thumbnail_step(grid.window, MAP_SIDE)),
         f"{grid.width:,} × {grid.height:,} pixels." + " Blank parts have no data." * (not valid.all()),
         [(entry.name, entry.colour) for entry in areas.classes],
     )

@@ -13,7 +13,7 @@ from ...data.geo.crs import is_geographic
 from ...data.geo.grid import Grid
 from ...data.geo.window import Window
 from ...data.raster.image import Image
-from ...data.report.maps import MARK_COLOUR, map_figure, mark_places
+from ...data.report.maps import MARK_COLOUR, map_picture
 from ...data.report.page import MISSING, Page, decimal, number
 from ...data.report.plots import PAGE_INCHES, new_figure, stretched
 from .detections import Detections
@@ -67,15 +67,16 @@ def add_overview(page: Page, found: Detections, image: Image, progress: Progress
     part = image.grid.mapped
     values, valid = thumbnail(image.with_bands(image.bands[:: -(-len(image.bands) // 3)]), progress, _MAP_SIDE, part)
     picture = stretched(values.mean(axis=0, keepdims=True), valid)
-    figure = map_figure([picture], [""], image.grid.cropped(part), thumbnail_step(part, _MAP_SIDE))
+    places = None
     caption = "The objects are too many to show." if found.objects is None else "No object was found."
     if found.objects:
         columns = measure(found.objects.strongest(_MOST_RINGED), image.grid, progress.part(1, 1))
-        mark_places(figure, np.column_stack([columns["column"] - part.column, columns["row"] - part.row]), PICTURED)
+        places = np.column_stack([columns["column"] - part.column, columns["row"] - part.row])
         which = "every object" if len(found.objects) <= _MOST_RINGED else f"the {_MOST_RINGED:,} strongest objects"
         caption = f"The image, with a ring around {which}. The numbers are those of the list below."
     page.heading("Overview")
-    page.figure(figure, caption)
+    step = thumbnail_step(part, _MAP_SIDE)
+    page.picture(*map_picture([picture], [""], image.grid.cropped(part), step, places, PICTURED), caption)
 
 
 def position_headers(grid: Grid) -> list[str]:
