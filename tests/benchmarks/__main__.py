@@ -7,11 +7,13 @@ import pkgutil
 import re
 import sys
 import tempfile
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
-from .harness import LONGEST_CANCEL, REPEATS, PeerMissing, time_ours
+from .harness import LONGEST_CANCEL, REPEATS, PeerMissing, in_turns, time_ours
 from .scenes import DataMissing, Scenes
+
+TURNS = 3
 
 
 def modules(prefix):
@@ -43,8 +45,18 @@ def measure(job, scenes, arguments):
     if job.most_mib:
         met = ours["peak"] < job.most_mib
         return [*row, "", "", f"target {job.most_mib} MiB{'' if met else ', missed'}"], met and is_prompt
-    cells, met = compare(job, ours["seconds"], parameters, scenes, arguments)
+    if job.most_times and not (arguments.threads or arguments.no_peers):
+        seconds, theirs = in_turns(partial(warm_seconds, job, parameters), partial(job.peer.seconds, scenes), TURNS)
+        cells, met = judge(job, seconds, theirs)
+        row[1] = f"{seconds:.2f}"
+    else:
+        cells, met = compare(job, ours["seconds"], parameters, scenes, arguments)
     return row + cells, met and is_prompt
+
+
+def warm_seconds(job, parameters):
+    """Timed as `ourselves` times a peer."""
+    return time_ours(job.algorithm, parameters)["seconds"]
 
 
 def compare(job, seconds, parameters, scenes, arguments):

@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from .scenes import Scenes
 
 REPEATS = 3
@@ -53,6 +55,11 @@ def time_ours(algorithm, parameters, repeats=REPEATS, threads=None):
 def ourselves(name, algorithm, parameters):
     """Another job of ours as the peer."""
     return Peer(name, lambda scenes: time_ours(algorithm, parameters(scenes))["seconds"])
+
+
+def in_turns(ours, theirs, turns):
+    """The median seconds of two timers, run alternately so that both meet the same machine."""
+    return np.median([(ours(), theirs()) for _ in range(turns)], axis=0)
 
 
 def time_call(function, repeats=1):

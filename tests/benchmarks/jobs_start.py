@@ -6,9 +6,7 @@ import subprocess
 import tempfile
 from functools import partial
 
-import numpy as np
-
-from .harness import Job, Peer, time_call
+from .harness import Job, Peer, in_turns, time_call
 from .scenes import AMAZON, DataMissing
 
 RUNS = 7
@@ -28,19 +26,17 @@ def small_scene(scenes):
     return {"INPUT": AMAZON / "image.tif", **training, "OUTPUT": scenes.output()}
 
 
-def in_turns(is_cold, parameters):
-    """The median seconds of ours and of the native one, run alternately so that both meet the same machine."""
-    pairs = []
-    for _ in range(RUNS):
+def time_both(is_cold, parameters):
+    def ours():
         with tempfile.TemporaryDirectory() as empty:
             cache = {"NUMBA_CACHE_DIR": empty} if is_cold else {}
-            ours = time_call(partial(command, "noisewise:classify", parameters, **cache))
-        pairs.append((ours, time_call(partial(command, NATIVE.name, {"INPUT": parameters["INPUT"]}))))
-    return np.median(pairs, axis=0)
+            return time_call(partial(command, "noisewise:classify", parameters, **cache))
+
+    return in_turns(ours, lambda: time_call(partial(command, NATIVE.name, {"INPUT": parameters["INPUT"]})), RUNS)
 
 
 def starting(name, is_cold, most_times):
-    timer = partial(in_turns, is_cold)
+    timer = partial(time_both, is_cold)
     return Job(name, "classify", small_scene, NATIVE, scales=False, most_times=most_times, whole_commands=timer)
 
 

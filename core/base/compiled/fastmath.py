@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .jit import inline
-from .lanes import call_llvm, elementwise, select
+from .lanes import Lanes, call_llvm, elementwise, load, select, spread, store
 
 f32 = np.float32
 _FINITE = ("nnan", "nsz")
@@ -80,7 +80,7 @@ def log_ratio32(a: Any, b: Any) -> Any:
 
 @inline
 def log32(x: Any) -> Any:
-    """ln x for a positive, finite value, to about 2e-7 of its size."""
+    """ln x for a positive, finite value, to about 3e-7 of its size."""
     return log_ratio32(x, f32(1))
 
 
@@ -98,6 +98,20 @@ def bounded_exp32(x: Any) -> Any:
     r = x - n * f32(0.6931471806)
     series = f32(1) + r * (f32(1) + r * (f32(0.5) + r * (f32(1 / 6) + r * (f32(0.04187) + r * f32(0.008365)))))
     return series * _with_bits(n * f32(2**23) + f32(127 * 2**23))
+
+
+@inline
+def exponentiate(logits: np.ndarray, count: int, top: Lanes, floor: float) -> Lanes:
+    """Turn the first rows of (rows, LANES) into e^(logit − top), at least e^floor. Returns their sum.
+
+    The floor keeps their products clear of subnormal numbers, which are slow.
+    """
+    total = spread(0)
+    for k in range(count):
+        share = bounded_exp32(max32(load(logits, (k, 0)) - top, floor))
+        store(logits, (k, 0), share)
+        total += share
+    return total
 
 
 @inline

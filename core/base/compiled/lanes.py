@@ -6,7 +6,6 @@ memory. With lanes that loop goes inside. They add, multiply, divide and compare
 
 from __future__ import annotations
 
-import math
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -34,7 +33,7 @@ class _Floats(types.Type):
 
 
 class _Flags(types.Type):
-    """What comparing lanes gives, for `select` and `&`."""
+    """What comparing lanes gives, for `select`."""
 
 
 FLOATS, _TRUTHS = _Floats(f"float32x{LANES}"), _Flags(f"boolx{LANES}")
@@ -47,11 +46,10 @@ def whole_lanes(count: int) -> int:
     return count + -count % LANES
 
 
-def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
+def aligned_zeros(size: int) -> np.ndarray:
     """float32 that begins on a cache line. Lanes that straddle two take twice as long to load."""
-    size = math.prod(shape)
     spare = np.zeros(size + _CACHE_LINE // 4, np.float32)
-    return spare[-spare.ctypes.data % _CACHE_LINE // 4 :][:size].reshape(shape)
+    return spare[-spare.ctypes.data % _CACHE_LINE // 4 :][:size]
 
 
 @intrinsic
@@ -194,7 +192,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, needed: in
 
 
 def _as(kind: Any, context: Any, builder: Any, value: Any, own: Any) -> Any:
-    if own in (kind, _TRUTHS):
+    if own == kind:
         return value
     value = context.cast(builder, value, own, types.float32)
     return repeat(builder, value) if kind == FLOATS else value
@@ -226,4 +224,3 @@ _define(operator.neg, FLOATS, _arithmetic("fneg"), (_Floats,))
 _define(abs, FLOATS, lambda builder, value: call_llvm(builder, "fabs", value), (_Floats,))
 _define(operator.gt, _TRUTHS, lambda builder, a, b: builder.fcmp_ordered(">", a, b), *_PAIRS)
 _define(operator.lt, _TRUTHS, lambda builder, a, b: builder.fcmp_ordered("<", a, b), *_PAIRS)
-_define(operator.and_, _TRUTHS, lambda builder, a, b: builder.and_(a, b), (_Flags, _Flags))

@@ -32,9 +32,12 @@ def count_by_row(indices: np.ndarray, counted: np.ndarray) -> np.ndarray:
             histogram[:] = 0
             for index in line:
                 histogram[index] += 1
-        for k in range(len(counted)):
-            wanted, total = counted[k], np.int32(0)
-            for x in range(len(line) if len(counted) <= _MOST_SWEEPS else 0):
-                total = np.int32(total + (line[x] == wanted))
-            counts[row, k] = total if len(counted) <= _MOST_SWEEPS else histogram[wanted]
+            for k in range(len(counted)):
+                counts[row, k] = histogram[counted[k]]
+        else:
+            for k in range(len(counted)):
+                wanted, total = counted[k], np.int32(0)
+                for x in range(len(line)):
+                    total = np.int32(total + (line[x] == wanted))
+                counts[row, k] = total
     return counts

@@ -23,6 +23,7 @@ from .legend import Legend, dressed, label_key, legend_of_labels
 # The bands of a label tile. A pixel is valid where it has exactly one class.
 CLASS, GROUP, CONTESTED = 0, 1, 2
 _BLOCKS_ACROSS, _SMALLEST_BLOCK = 12, 12
+_MOST_COMPARED = 200  # shapes, in pairs
 _FEWEST_NUMBERED_IDS, _FEWEST_NAMED_IDS = 6, 12
 
 
@@ -49,12 +50,24 @@ class FeatureLabels(Drawn):
         touching = self.shapes.touching(padded)
         by_class = touching[np.argsort(self.classes[touching], kind="stable")]
         # Burnt in both orders, a pixel shows the highest and the lowest class that claim it.
-        groups = self.shapes.burn(padded, by_class)
-        highest, lowest = self.classes[groups], self.classes[self.shapes.burn(padded, by_class[::-1])]
-        inside = inside_image(padded, self.grid)
-        contested = inside & (highest != lowest)
-        valid = inside & (groups >= 0) & ~contested
-        return Tile(window, halo, np.stack([highest * valid, groups * valid, contested]).astype(np.int32), valid)
+        last = self.shapes.burn(padded, by_class)
+        first = self.shapes.burn(padded, by_class[::-1]) if self._may_contest(touching) else last
+        covered = np.flatnonzero((last >= 0) & inside_image(padded, self.grid))
+        groups = last.flat[covered]
+        is_contested = self.classes[groups] != self.classes[first.flat[covered]]
+        at, groups = covered[~is_contested], groups[~is_contested]
+        values, valid = np.zeros((3, last.size), np.int32), np.zeros(last.size, bool)
+        values[CLASS, at], values[GROUP, at], valid[at] = self.classes[groups], groups, True
+        values[CONTESTED, covered[is_contested]] = 1
+        return Tile(window, halo, values.reshape(3, *padded.shape), valid.reshape(padded.shape))
+
+    def _may_contest(self, chosen: np.ndarray) -> bool:
+        """Whether two of these shapes, of different classes, may reach into the same pixel."""
+        if len(chosen) > _MOST_COMPARED:
+            return True
+        bounds, classes = self.shapes.bounds[chosen], self.classes[chosen]
+        reaches = (bounds[:, None, :2] <= bounds[:, 2:] + 2).all(axis=2)
+        return bool((reaches & reaches.T & (classes[:, None] != classes)).any())
 
 
 @dataclass(frozen=True)

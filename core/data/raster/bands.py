@@ -68,7 +68,9 @@ class Band:
             valid &= stored != marker
         for lowest, highest in self.nodata_ranges:
             valid &= (stored.real < lowest) | (stored.real > highest)
-        if stored.dtype.kind in "fc":
+        # Looking at the two ends costs a third as much as testing each value. NaN fails both.
+        is_within = stored.dtype.kind == "f" and stored.size and max(stored.max(), -stored.min()) < _LARGEST_VALUE
+        if stored.dtype.kind in "fc" and not is_within:
             valid &= np.abs(stored) < _LARGEST_VALUE
 
 

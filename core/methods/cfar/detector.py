@@ -114,8 +114,12 @@ class Detector:
 
     def _ratios(self, statistics: RingStatistics, target: np.ndarray, target_cells: np.ndarray) -> np.ndarray:
         def scaled(background: Background) -> np.ndarray:
-            excess = self._excess(background, target_cells)
-            return target * np.exp(-excess).astype(np.float32) if np.any(excess) else target
+            cut, excess = self._excess_where_cut(background, target_cells)
+            if not np.any(excess):
+                return target
+            lowered = target.copy()
+            lowered[cut] *= np.exp(-excess).astype(np.float32)
+            return lowered
 
         least = np.float32(self.least)
         if self.rule == Rule.MEDIAN and not self.every_score and self.offset is None and self.threshold > 0:
@@ -156,11 +160,19 @@ class Detector:
         return np.sqrt(np.maximum(np.asarray(variance, float), self.least**2) + self.spread_floor**2)
 
     def _excess(self, background: Background, target_cells: np.ndarray) -> np.ndarray:
-        if not np.ndim(target_cells):
-            return self.constants.excess(target_cells, background.groups, background.cells)
-        counts = np.broadcast_arrays(target_cells, background.groups, background.cells)
-        whole_ring = self.constants.table.shape[2] - 1
-        cut = (counts[0] < area([self.ring.target])) | (counts[2] < whole_ring) | (counts[1] < len(self.ring.groups))
+        cut, where_cut = self._excess_where_cut(background, target_cells)
         excess = np.zeros(cut.shape)
-        excess[cut] = self.constants.excess(*(count[cut] for count in counts))
+        excess[cut] = where_cut
         return excess
+
+    def _excess_where_cut(self, background: Background, target_cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A mask of the pixels whose target or ring is not whole, and their excess. It has no axes if all are alike."""
+        if not np.ndim(target_cells):
+            return np.array(True), self.constants.excess(target_cells, background.groups, background.cells)
+        counts = target_cells, background.groups, background.cells
+        wholes = area([self.ring.target]), len(self.ring.groups), self.constants.table.shape[2] - 1
+        cut = np.zeros(target_cells.shape, bool)
+        for count, whole in zip(counts, wholes, strict=True):
+            if np.any(is_short := count < whole):
+                cut |= is_short
+        return cut, self.constants.excess(*(np.broadcast_to(count, cut.shape)[cut] for count in counts))

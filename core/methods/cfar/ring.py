@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from ...data.geo.window import Window
 from ...data.tiles.boxes import area, reach, square, without
@@ -50,6 +51,6 @@ class Ring:
     def size(self) -> int:
         return area(self.boxes)
 
-    @property
+    @cached_property
     def reach(self) -> int:
         return reach([self.target, *self.boxes])

@@ -54,15 +54,15 @@ class GaussianRule:
         return {**self.space.to_json(), "means": self.means, "covariances": self.covariances}
 
     def evidence(self, tile: Tile, with_familiarity: bool) -> Evidence:
-        scores = self._log_likelihoods(self.space.of(tile.values.reshape(len(tile.values), -1)))
-        familiarity = self.familiarity(tile.values) if with_familiarity else None
-        return Evidence(scores.reshape(-1, *tile.valid.shape), familiarity)
+        features = self.space.of(tile.values.reshape(len(tile.values), -1))
+        distances = self._squared_distances(features) if with_familiarity else None
+        familiarity = None if distances is None else self._familiarity(distances).reshape(tile.valid.shape)
+        return Evidence(self._log_likelihoods(features, distances).reshape(-1, *tile.valid.shape), familiarity)
 
     def familiarity(self, values: np.ndarray) -> np.ndarray:
         """The probability that each pixel of (bands, rows, columns) is of any trained class at all."""
         distances = self._squared_distances(self.space.of(values.reshape(len(values), -1)))
-        margins = np.float32(special.chdtri(self.space.size, _UNFAMILIAR)) - distances.min(axis=0)
-        return special.expit(margins / 2).reshape(values.shape[1:])
+        return self._familiarity(distances).reshape(values.shape[1:])
 
     def log_likelihoods(self, pixels: np.ndarray) -> np.ndarray:
         """(classes, pixels) log densities of (pixels, features) values."""
@@ -94,8 +94,13 @@ class GaussianRule:
         squared_distances(values.ravel(), offsets, self.means.astype(np.float32), self._whitened[0], distances)
         return distances
 
-    def _log_likelihoods(self, values: np.ndarray) -> np.ndarray:
-        scores = self._squared_distances(values)
+    def _familiarity(self, distances: np.ndarray) -> np.ndarray:
+        margins = np.float32(special.chdtri(self.space.size, _UNFAMILIAR)) - distances.min(axis=0)
+        return special.expit(margins / 2)
+
+    def _log_likelihoods(self, values: np.ndarray, distances: np.ndarray | None = None) -> np.ndarray:
+        """The values' squared `distances`, if they are at hand, are overwritten."""
+        scores = self._squared_distances(values) if distances is None else distances
         constants = self._whitened[1] - self.space.size / 2 * np.log(2 * np.pi)
         density_kernels.gaussian_from_distances(constants.astype(np.float32), scores)
         return scores
@@ -162,8 +167,8 @@ class JohnsonRule(GaussianRule):
         marginals = np.dstack([marginals, self.means]).astype(np.float32)
         return marginals, whitenings, self._whitened[0], constants.astype(np.float32)
 
-    def _log_likelihoods(self, values: np.ndarray) -> np.ndarray:
-        scores = np.empty((len(self.means), values.shape[1]), np.float32)
+    def _log_likelihoods(self, values: np.ndarray, distances: np.ndarray | None = None) -> np.ndarray:
+        scores = np.empty((len(self.means), values.shape[1]), np.float32) if distances is None else distances
         density_kernels.johnson_scores(values, *self._tables, TAIL_FREEDOM, scores)
         return scores
 

@@ -1,8 +1,12 @@
-"""Training a spectral classifier by one method, or by whichever cross-validates best."""
+"""Training a spectral classifier by one method, or by whichever cross-validates best.
+
+The forest and Automatic are imported when chosen, so that a small job of another method starts sooner.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -25,14 +29,13 @@ from ...shared.supervised.samples import (
     without_markers,
 )
 from ...shared.supervised.validation import buffer_for, cross_validate
-from .automatic.pyramid import STRONG_REACH, Pyramid, fit_pyramid
-from .automatic.training import fit_automatic
 from .densities import fit_gaussian_rule, fit_johnson_rule, fit_outline
-from .forest import Neighbourhoods
-from .forest_training import fit_forest
 from .moments import informative_bands
 from .options import JohnsonFit, Method, TrainingOptions
 from .report import Contestant, RuleReport
+
+if TYPE_CHECKING:
+    from .automatic.pyramid import Pyramid
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,13 @@ class Trainer:
     def __call__(self, samples: Samples, progress: Progress) -> Model:
         options, bands = self.options, informative_bands(samples, self.band_titles, progress)
         rule: Rule
-        if isinstance(self.describer, Pyramid):
-            rule = fit_automatic(samples, self.describer, bands, options, progress)
+        if options.method == Method.AUTOMATIC:
+            from .automatic.training import fit_automatic
+
+            rule = fit_automatic(samples, cast("Pyramid", self.describer), bands, options, progress)
         elif options.method == Method.RANDOM_FOREST:
+            from .forest_training import fit_forest
+
             forest = fit_forest(samples, len(self.band_titles), bands, options, progress)
             rule = replace(forest, outline=fit_outline(samples, bands, progress.part(1, 1)))
         elif options.method == Method.GAUSSIAN:
@@ -63,11 +70,18 @@ def train(
 ) -> Training:
     """`mapping` matters only to a contest, which judges each method as it will be used."""
     methods = _candidates(options.method, progress)
-    describer: Describer = Neighbourhoods() if Method.RANDOM_FOREST in methods else Spectra()
+    describer: Describer = Spectra()
+    most_reach = Training.most_reach
     if options.method == Method.AUTOMATIC:
-        describer = fit_pyramid(image, progress.part(0, 0.1))
+        from .automatic.pyramid import STRONG_REACH, fit_pyramid
+
+        describer, most_reach = fit_pyramid(image, progress.part(0, 0.1)), STRONG_REACH
     else:
         progress.info("The method Automatic (METHOD=4) is more accurate on most images.")
+    if Method.RANDOM_FOREST in methods:
+        from .forest import Neighbourhoods
+
+        describer = Neighbourhoods()
     samples = without_markers(collect_samples(image, labels, describer, progress.part(0.1, 0.3)), image, progress)
     require_two_classes(samples, labels)
     progress.info(
@@ -90,10 +104,9 @@ def train(
         model = contest[best].model
     details = RuleReport(image, samples, model, contest)
     facts, result = _facts(trainers[best].options), contest[best].result if contest else None
-    training = Training(
-        image, labels, samples, model, trainers[best], details, facts, result, describer.halo, describer
+    return Training(
+        image, labels, samples, model, trainers[best], details, facts, result, describer.halo, describer, most_reach
     )
-    return replace(training, most_reach=STRONG_REACH) if options.method == Method.AUTOMATIC else training
 
 
 def _candidates(method: Method, progress: Progress) -> list[Method]:

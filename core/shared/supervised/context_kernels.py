@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.compiled.fastmath import bounded_exp32, max32
+from ...base.compiled.fastmath import exponentiate, max32
 from ...base.compiled.jit import inline, kernel
 from ...base.compiled.lanes import LANES, Lanes, aligned_rows, load, load_some, select, spread, store, store_some
 
@@ -57,7 +57,7 @@ def settle(
                     if not len(probabilities):
                         continue
                 is_valid = load(owns, (own, classes * stride + x + inset))
-                share = is_valid / _exponentiate(logits, top)
+                share = is_valid / exponentiate(logits, classes, top, f32(-30))
                 if is_last:
                     store_some(probabilities, (centre - halo, x), share)
                     continue
@@ -119,18 +119,6 @@ def _first_to_reach(logits: np.ndarray, top: Lanes) -> Lanes:
     for k in range(len(logits) - 1, -1, -1):
         winner = select(load(logits, (k, 0)) < top, winner, k)
     return winner
-
-
-@inline
-def _exponentiate(logits: np.ndarray, top: Lanes) -> Lanes:
-    """In place, relative to the greatest. Returns their sum."""
-    total = spread(0)
-    for k in range(len(logits)):
-        # The floor keeps products of beliefs clear of subnormal numbers, which are slow.
-        share = bounded_exp32(max32(load(logits, (k, 0)) - top, -30))
-        store(logits, (k, 0), share)
-        total += share
-    return total
 
 
 @kernel

@@ -159,8 +159,7 @@ class _Running:
 def _map_tile(
     classifier: Classifier, code_table: np.ndarray, with_confidence: bool, surveyor: Surveyor | None, tile: Tile
 ) -> tuple[np.ndarray, np.ndarray | None, Findings | None]:
-    # Before the rule, which may overwrite the tile.
-    image_sample = surveyor.sample_image(tile) if surveyor else tile.values
+    survey_of = surveyor.begin(tile) if surveyor else None
     indices, confidence = classifier.classify(tile, with_confidence)
-    findings = surveyor.findings(tile.window, image_sample, indices) if surveyor else None
+    findings = survey_of(indices) if survey_of else None
     return encode_classes(indices, code_table), confidence, findings

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,11 +27,11 @@ class Surveyor:
     shown: list[int]  # bands
     counted: np.ndarray  # class indices
 
-    def sample_image(self, tile: Tile) -> np.ndarray:
-        return self.decimate.of(tile.core(tile.values), tile.window)[self.shown]
-
-    def findings(self, window: Window, image_sample: np.ndarray, indices: np.ndarray) -> Findings:
-        return count_by_row(indices, self.counted), image_sample, self.decimate.of(indices, window).copy()
+    def begin(self, tile: Tile) -> Callable[[np.ndarray], Findings]:
+        """Sample the tile before the rule, which may overwrite it. What is returned takes its class indices."""
+        window = tile.window
+        sample = self.decimate.of(tile.core(tile.values), window)[self.shown]
+        return lambda indices: (count_by_row(indices, self.counted), sample, self.decimate.of(indices, window).copy())
 
 
 class MapSurvey:

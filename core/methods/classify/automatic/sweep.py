@@ -45,7 +45,7 @@ class Sweep:
     def __init__(self, inputs: np.ndarray, planes: int, rows: int, blocks: int = 1) -> None:
         self._inputs, self._rows, self.length = inputs, rows, whole_lanes(inputs.shape[2])
         pitch = rows * self.length
-        self._ring = aligned_zeros((blocks * planes * pitch + 2 * LANES,))
+        self._ring = aligned_zeros(blocks * planes * pitch + 2 * LANES)
         self._blocks = self._ring[LANES:-LANES].reshape(blocks, planes, pitch)
         self._starts = (LANES + np.arange(blocks)[:, None] * planes * pitch + np.arange(rows) * self.length).ravel()
 

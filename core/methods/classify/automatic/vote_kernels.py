@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ....base.compiled.dense_kernels import layer, take
-from ....base.compiled.fastmath import bounded_exp32, log32, max32
+from ....base.compiled.fastmath import exponentiate, log32, max32
 from ....base.compiled.jit import kernel
-from ....base.compiled.lanes import LANES, aligned_rows, load, load_some, spread, store, store_some
+from ....base.compiled.lanes import LANES, aligned_rows, load, load_some, spread, store_some
 
 f32 = np.float32
 
@@ -26,16 +26,12 @@ def add_network_votes(
         take(planes, x, len(planes), inputs)
         layer(inputs, hidden, f32(0), middle)
         layer(middle if len(hidden) else inputs, last, f32(-np.inf), logits)
-        top, total = spread(-np.inf), spread(0)
+        top = spread(-np.inf)
         for k in range(len(votes)):
             top = max32(load(logits, (k, 0)), top)
+        share = weight / exponentiate(logits, len(votes), top, f32(-14))
         for k in range(len(votes)):
-            share = bounded_exp32(max32(load(logits, (k, 0)) - top, -14))
-            store(logits, (k, 0), share)
-            total += share
-        total = weight / total
-        for k in range(len(votes)):
-            store_some(votes, (k, x), load_some(votes, (k, x)) + load(logits, (k, 0)) * total)
+            store_some(votes, (k, x), load_some(votes, (k, x)) + load(logits, (k, 0)) * share)
 
 
 @kernel
