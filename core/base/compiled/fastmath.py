@@ -40,8 +40,14 @@ def sqrt32(_context: Any, x: Any = None) -> Any:
 
 
 @intrinsic
-def _floor(_context: Any, x: Any = None) -> Any:
-    return elementwise(lambda builder, value: call_llvm(builder, "floor", value), x)
+def _power_of_two(_context: Any, x: Any = None) -> Any:
+    """The float32 whose exponent field is the lowest bits of x."""
+
+    def build(builder: Any, value: Any) -> Any:
+        whole = _wholes_like(value)
+        return builder.bitcast(builder.shl(builder.bitcast(value, whole), whole(23)), value.type)
+
+    return elementwise(build, x)
 
 
 @intrinsic
@@ -54,14 +60,14 @@ def _with_bits(_context: Any, x: Any = None) -> Any:
 
 @intrinsic
 def _split(_context: Any, x: Any = None, near: Any = None) -> Any:
-    """(e, m) such that x = m · 2^e, with m within a factor of 1.5 of `near`."""
+    """(e · 2²³, m) such that x = m · 2^e, with m within a factor of 1.5 of `near`."""
 
     def build(builder: Any, value: Any, target: Any) -> Any:
         whole = _wholes_like(value)
         bits = builder.bitcast(value, whole)
         lowest = builder.sub(builder.bitcast(target, whole), whole(0x400000))
-        exponent = builder.ashr(builder.sub(bits, lowest), whole(23))
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, whole(23))), value.type)
+        exponent = builder.and_(builder.sub(bits, lowest), whole(-(2**23)))
+        mantissa = builder.bitcast(builder.sub(bits, exponent), value.type)
         pair = builder.insert_value(ir.ArrayType(value.type, 2)(None), builder.sitofp(exponent, value.type), 0)
         return builder.insert_value(pair, mantissa, 1)
 
@@ -69,19 +75,19 @@ def _split(_context: Any, x: Any = None, near: Any = None) -> Any:
 
 
 @inline
-def log_ratio32(a: Any, b: Any) -> Any:
-    """ln(a/b) for positive values within 1e±30, with one division in place of two."""
+def log_ratio32(a: Any, b: Any, plus: Any) -> Any:
+    """ln(a/b) + plus, for positive values within 1e±30, with one division in place of two."""
     e, m = _split(a, b)
     # e ln 2 + 2 artanh s, whose series is short for |s| up to 0.2.
     s = (m - b) / (m + b)
     s2 = s * s
-    return e * f32(0.6931471806) + s * (f32(2) + s2 * (f32(0.6666668) + s2 * (f32(0.3997) + s2 * f32(0.2993))))
+    return (plus + e * f32(0.6931471806 / 2**23)) + s * (f32(2.0000006) + s2 * (f32(0.66639588) + s2 * f32(0.41780965)))
 
 
 @inline
 def log32(x: Any) -> Any:
-    """ln x for a positive, finite value, to about 3e-7 of its size."""
-    return log_ratio32(x, f32(1))
+    """ln x for a positive, finite value, to about 6e-7 of its size."""
+    return log_ratio32(x, f32(1), f32(0))
 
 
 @inline
@@ -94,10 +100,19 @@ def exp32(x: Any) -> Any:
 @inline
 def bounded_exp32(x: Any) -> Any:
     """`exp32` for arguments known to lie within ±80."""
-    n = _floor(x * f32(1.442695041) + f32(0.5))
-    r = x - n * f32(0.6931471806)
-    series = f32(1) + r * (f32(1) + r * (f32(0.5) + r * (f32(1 / 6) + r * (f32(0.04187) + r * f32(0.008365)))))
-    return series * _with_bits(n * f32(2**23) + f32(127 * 2**23))
+    # Adding 1.5 · 2²³ rounds to a whole number, and leaves it in the lowest bits.
+    shifted = x * f32(1.442695041) + f32(1.5 * 2**23 + 127)
+    r = x - (shifted - f32(1.5 * 2**23 + 127)) * f32(0.6931471806)
+    series = f32(1) + r * (f32(0.99996679) + r * (f32(0.50003018) + r * (f32(0.1678756) + r * f32(0.041513735))))
+    return series * _power_of_two(shifted)
+
+
+@inline
+def log_add32(a: Any, b: Any) -> Any:
+    """ln(e^a + e^b) for finite values, to within 1e-5."""
+    y = bounded_exp32(max32(-abs(a - b), -20))
+    series = f32(0.31764901) + y * (f32(-0.19376089) + y * (f32(0.085569897) + y * f32(-0.018338857)))
+    return max32(a, b) + y * (f32(0.99990164) + y * (f32(-0.49787506) + y * series))
 
 
 @inline

@@ -21,6 +21,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 # Several registers' worth hides the wait for each result, while there are registers to spare.
 # No result depends on the number.
 LANES = 64 if "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES) else 16
+OVERRUN = 16  # values that `window_sums` reads beyond its lanes
 Lanes = Any  # in annotations: they exist only inside kernels
 _CACHE_LINE = 64  # bytes
 _FLAGS = ("contract", "nsz")
@@ -122,6 +123,38 @@ def store(_context: Any, array: Any = None, index: Any = None, lanes: Any = None
         builder.store(values[2], _address(context, builder, signature, values, LANES)[0], align=4)
 
     return (types.none(array, index, FLOATS), generate) if _holds_lanes(array) else None
+
+
+def window_sums(side: int) -> Any:
+    """A `load` whose lanes each hold the sum of `side` values from their own on, for a side up to `OVERRUN` + 1.
+
+    Shifting in registers is cheaper than a load that straddles cache lines.
+    """
+
+    def build(builder: Any, address: Any) -> Any:
+        count = LANES + OVERRUN
+        spans = builder.load(builder.bitcast(address, ir.VectorType(ir.FloatType(), count).as_pointer()), align=4)
+
+        def shifted(value: Any, by: int, length: int) -> Any:
+            places = [min(by + lane, count - 1) for lane in range(length)]
+            return builder.shuffle_vector(value, value, ir.VectorType(_INDEX, length)(places))
+
+        total, done = None, 0
+        for span in (2**power for power in range(side.bit_length())):
+            if side & span:
+                part = shifted(spans, done, LANES)
+                total, done = part if total is None else builder.fadd(total, part), done + span
+            spans = builder.fadd(spans, shifted(spans, span, count))
+        return total
+
+    @intrinsic
+    def sums(_context: Any, array: Any = None, index: Any = None) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return build(builder, _address(context, builder, signature, values, LANES + OVERRUN)[0])
+
+        return (FLOATS(array, index), generate) if _holds_lanes(array) else None
+
+    return sums
 
 
 @intrinsic

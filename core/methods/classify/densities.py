@@ -159,12 +159,15 @@ class JohnsonRule(GaussianRule):
 
     @cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        marginals = np.array([np.column_stack([b.epsilon, 1 / b.lam, b.gamma, b.eta]) for b in self.bodies])
-        whitenings, log_scales = whiten(np.array([body.correlation for body in self.bodies]))
-        bodies = log_scales + np.log(marginals[..., 1] * marginals[..., 3] / np.sqrt(2 * np.pi)).sum(axis=1)
+        epsilon, lam, gamma, eta = np.array([(b.epsilon, b.lam, b.gamma, b.eta) for b in self.bodies]).swapaxes(0, 1)
+        # The covariances of z/η.
+        whitenings, log_scales = whiten(np.array([b.correlation / np.outer(b.eta, b.eta) for b in self.bodies]))
+        bodies = log_scales - np.log(lam * np.sqrt(2 * np.pi)).sum(axis=1)
         tails = self._whitened[1] + _log_t_factor(self.space.size)
         constants = np.column_stack([bodies + np.log1p(-TAIL_SHARE), tails + np.log(TAIL_SHARE)])
-        marginals = np.dstack([marginals, self.means]).astype(np.float32)
+        means = self.means.astype(np.float32)
+        below = (means - epsilon) / lam
+        marginals = np.dstack([means, 1 / lam, below, 1 - below, gamma / eta]).astype(np.float32)
         return marginals, whitenings, self._whitened[0], constants.astype(np.float32)
 
     def _log_likelihoods(self, values: np.ndarray, distances: np.ndarray | None = None) -> np.ndarray:

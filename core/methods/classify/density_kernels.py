@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.compiled.fastmath import bounded_exp32, log32, log_ratio32, max32
+from ...base.compiled.fastmath import log32, log_add32, log_ratio32, min32
 from ...base.compiled.jit import kernel
 from ...base.compiled.lanes import LANES, aligned_rows, load_some, select, spread, store, store_some
 from ...shared.supervised.gaussian_kernels import FARTHEST, RUN, squared_length
@@ -25,8 +25,9 @@ def johnson_scores(
 ) -> None:
     """Fill (classes, pixels) `scores` with ln(SB density + Student t tail).
 
-    `marginals` is (classes, features, 5): ε, 1/λ, γ, η and the mean. `bodies` and `tails` are the two components'
-    whitenings, and `constants` is (classes, 2): the logarithms of their weights and normalising factors.
+    `marginals` is (classes, features, 5): the mean, 1/λ, the shares of λ below and above the mean, and γ/η. `bodies`
+    and `tails` are the two components' whitenings, the first times η, and `constants` is (classes, 2): the logarithms
+    of their weights and normalising factors.
     """
     size, pixels = values.shape
     normal, centred = aligned_rows(size, LANES), aligned_rows(size, LANES)
@@ -36,19 +37,19 @@ def johnson_scores(
             for x in range(start, min(start + RUN, pixels), LANES):
                 body = spread(constants[k, 0])
                 for first in range(0, size, 8):
-                    product = spread(1)
+                    product = least = spread(1)
                     for i in range(first, min(first + 8, size)):
-                        value, band = load_some(values, (i, x)), np.uint64(i)
-                        u = (value - marginals[k, band, 0]) * marginals[k, band, 1]
-                        store(normal, (i, 0), marginals[k, band, 2] + marginals[k, band, 3] * log_ratio32(u, 1 - u))
-                        store(centred, (i, 0), value - marginals[k, band, 4])
-                        slope = u * (1 - u)
-                        product *= select(slope > EDGE * (1 - EDGE), slope, 0)
-                    body = select(product > 0, body - log32(product), -FARTHEST)
+                        band = np.uint64(i)
+                        value, scale = load_some(values, (i, x)) - marginals[k, band, 0], marginals[k, band, 1]
+                        below, above = marginals[k, band, 2] + value * scale, marginals[k, band, 3] + value * -scale
+                        store(normal, (i, 0), log_ratio32(below, above, marginals[k, band, 4]))
+                        store(centred, (i, 0), value)
+                        slope = below * above
+                        product, least = product * slope, min32(least, slope)
+                    body = select(least > EDGE * (1 - EDGE), body - log32(product), -FARTHEST)
                 body -= 0.5 * squared_length(normal, bodies, k)
                 tail = constants[k, 1] + power * log32(1 + squared_length(centred, tails, k) * per_freedom)
-                lesser = bounded_exp32(max32(-abs(body - tail), -20))
-                store_some(scores, (k, x), max32(body, tail) + log32(1 + lesser))
+                store_some(scores, (k, x), log_add32(body, tail))
 
 
 @kernel

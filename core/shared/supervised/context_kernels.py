@@ -6,35 +6,59 @@ import numpy as np
 
 from ...base.compiled.fastmath import exponentiate, max32
 from ...base.compiled.jit import inline, kernel
-from ...base.compiled.lanes import LANES, Lanes, aligned_rows, load, load_some, select, spread, store, store_some
+from ...base.compiled.lanes import (
+    LANES,
+    Lanes,
+    aligned_rows,
+    aligned_zeros,
+    load,
+    load_some,
+    select,
+    spread,
+    store,
+    store_some,
+    whole_lanes,
+    window_sums,
+)
 
 f32 = np.float32
+SIDE, POOLED_SIDE = 5, 11
+_sums, _pooled_sums = window_sums(SIDE), window_sums(POOLED_SIDE)
+
+
+def running_rows(classes: int, width: int, sides: np.ndarray) -> tuple[np.ndarray, ...]:
+    """What `settle` keeps from row to row: recent clipped scores, each step's column sums, and recent beliefs."""
+    # A row holds a line for each class, one for validity, and lanes that a window may run into.
+    length = (classes + 1) * whole_lanes(width) + LANES
+    counts = max(sum(sides // 2), sides[0]) + 1, len(sides), sum(sides[1:])
+    return tuple(aligned_zeros(count * length).reshape(count, length) for count in counts)
 
 
 @kernel
 def settle(
     scores: np.ndarray,
+    first_row: int,
     valid: np.ndarray,
     sides: np.ndarray,
     weights: np.ndarray,
     depths: np.ndarray,
+    running: tuple[np.ndarray, ...],
     winners: np.ndarray,
     probabilities: np.ndarray,
 ) -> None:
     """Steps of q ← softmax(score + weight · window mean of q), and then the best class inside the halo.
 
-    Scores count down to depths[0] below a pixel's best; the first q is the same, down to depths[1]. Each step runs
-    half a window behind the last, on running sums down the columns. `probabilities` may be empty.
+    `scores` are the next rows of the tile that `valid` covers. They count down to depths[0] below a pixel's best; the
+    first q is the same, down to depths[1]. Each step runs half a window behind the last, on running sums down the
+    columns. `sides` are 1, `SIDE` or `POOLED_SIDE`. `probabilities` may be empty.
     """
+    owns, columns, beliefs = running
     classes, halo, width = len(scores), (len(valid) - len(winners)) // 2, valid.shape[1]
-    stride, kept = width + -width % LANES, max(halo, sides[0]) + 1
-    # A row holds a line for each class, one for validity, and lanes that a window may run into.
-    length = (classes + 1) * stride + LANES
-    owns, columns = aligned_rows(kept, length), aligned_rows(len(sides), length)
-    beliefs = aligned_rows(2 * halo + len(sides) - sides[0], length)
+    stride, kept = width + -width % LANES, len(owns)
     logits, best = aligned_rows(classes, LANES), aligned_rows(1, stride)
-    for row in range(len(valid)):
-        _enter(scores, valid, row, stride, depths, owns[row % kept], owns[(row - sides[0]) % kept], columns[0])
+    for row in range(first_row, first_row + scores.shape[1]):
+        entering, leaving = owns[row % kept], owns[(row - sides[0]) % kept]
+        _enter(scores, row - first_row, valid[row], stride, depths, entering, leaving, columns[0])
         inset = ring = 0
         for step in range(len(sides)):
             side, is_last = sides[step], step == len(sides) - 1
@@ -48,7 +72,7 @@ def settle(
                 gain, top = weights[step] / max32(total, 1), spread(-np.inf)
                 for k in range(classes):
                     at = k * stride + x
-                    support = _sum_across(columns, step, at, 5) if side == 5 else _sum_across(columns, step, at, side)
+                    support = _sum_across(columns, step, at, side)
                     logit = load(owns, (own, at + inset)) + gain * support
                     store(logits, (k, 0), logit)
                     top = max32(top, logit)
@@ -78,8 +102,8 @@ def _on_grid(values: Lanes) -> Lanes:
 @inline
 def _enter(
     scores: np.ndarray,
-    valid: np.ndarray,
     row: int,
+    valid: np.ndarray,
     stride: int,
     depths: np.ndarray,
     out: np.ndarray,
@@ -88,8 +112,8 @@ def _enter(
 ) -> None:
     """Clip a row's scores below their best, with 0 for invalid pixels, and move the first step's sums down to it."""
     classes, floor, pooled_floor = len(scores), -depths[0], -depths[1]
-    for x in range(valid.shape[1]):
-        out[np.uint64(classes * stride + x)] = valid[row, x]
+    for x in range(len(valid)):
+        out[np.uint64(classes * stride + x)] = valid[x]
     for k in range(classes):
         for x in range(0, stride, LANES):
             store(out, k * stride + x, load_some(scores, (k, row, x)))
@@ -107,10 +131,9 @@ def _enter(
 
 @inline
 def _sum_across(columns: np.ndarray, step: int, at: int, side: int) -> Lanes:
-    total = load(columns, (step, at))
-    for shift in range(1, side, 2):
-        total += load(columns, (step, at + shift)) + load(columns, (step, at + shift + 1))
-    return total
+    if side == SIDE:
+        return _sums(columns, (step, at))
+    return _pooled_sums(columns, (step, at)) if side == POOLED_SIDE else load(columns, (step, at))
 
 
 @inline

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
@@ -23,6 +23,7 @@ from .rule import Pooling
 from .survey import Findings, MapSurvey, Surveyor
 
 _CELL = 64
+_STRIP_SCORES = 500_000
 
 
 class TileClassifier(Protocol):
@@ -61,26 +62,49 @@ class Classifier:
         """Class indices, with the reserved ones for rejected and nodata, and confidence with NaN for nodata."""
         context, reject = self.context, self.options.reject
         with_confidence |= reject > 0
-        evidence = self.model.rule.evidence(tile, with_confidence)
-        scores, priors = evidence.log_likelihoods, self.model.priors
-        if priors.min() < priors.max():
-            scores += np.log(priors, dtype=np.float32)[:, None, None]
-        area = tile.window.grown(context.halo)
+        priors, area = self.model.priors, tile.window.grown(context.halo)
+        extras = []
+
+        def scores_of(strip: Tile) -> np.ndarray:
+            evidence = self.model.rule.evidence(strip, with_confidence)
+            extras.append((evidence.known, evidence.chances, evidence.familiarity))
+            scores = evidence.log_likelihoods
+            if priors.min() < priors.max():
+                scores += np.log(priors, dtype=np.float32)[:, None, None]
+            return scores
+
+        scores = map(scores_of, self._strips(tile))
         indices, confidence = context.decide(scores, tile.valid[area.within(tile.padded_window)], with_confidence)
-        valid = tile.core(tile.valid)
-        if evidence.known is not None:
-            valid = valid & evidence.known[tile.window.within(area)]
+        known, chances, familiarity = (_joined(parts, tile.window.within(area)) for parts in zip(*extras, strict=True))
+        valid = tile.core(tile.valid) if known is None else tile.core(tile.valid) & known
         if with_confidence and confidence is not None:
-            if evidence.chances is not None:
-                chances = evidence.chances[(..., *tile.window.within(area))] * priors.astype(np.float32)[:, None, None]
+            if chances is not None:
+                chances = chances * priors.astype(np.float32)[:, None, None]
                 confidence = np.take_along_axis(chances, indices[None], 0)[0] / sum(chances)
-            if evidence.familiarity is not None:
-                confidence *= evidence.familiarity[tile.window.within(area)]
+            if familiarity is not None:
+                confidence *= familiarity
             indices[confidence < np.float32(reject)] = REJECTED_INDEX
             confidence[~valid] = np.nan
         if not valid.all():
             indices[~valid] = NODATA_INDEX
         return indices, confidence if with_confidence else None
+
+    def _strips(self, tile: Tile) -> Iterator[Tile]:
+        """A rule that sees single pixels is asked for a few rows at a time, so that its scores stay in the cache."""
+        if self.model.rule.halo:
+            yield tile
+            return
+        whole = tile.padded_window
+        for strip in whole.split(_STRIP_SCORES // (len(self.model.legend) * whole.width) + 1, whole.width):
+            part = strip.within(whole)
+            yield Tile(strip, 0, np.ascontiguousarray(tile.values[(..., *part)]), tile.valid[part])
+
+
+def _joined(strips: Sequence[Any], part: tuple[slice, slice]) -> np.ndarray | None:
+    """Part of the planes that came in these strips, if the rule gave them."""
+    if strips[0] is None:
+        return None
+    return (np.concatenate(strips, axis=-2) if len(strips) > 1 else strips[0])[(..., *part)]
 
 
 def write_class_map(

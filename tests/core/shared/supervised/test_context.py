@@ -11,7 +11,8 @@ def window_mean(planes, valid, side):
 
 
 @pytest.mark.parametrize("strength", [0, 0.5, 1, 2])
-def test_context_equals_its_formula(strength):
+@pytest.mark.parametrize("cuts", [[], [1, 7, 30, 49]])
+def test_context_equals_its_formula_whole_or_in_strips(strength, cuts):
     generator, context = np.random.default_rng(0), Context(strength)
     scores = (generator.normal(0, 2, (5, 50, 77)) - 40).astype(np.float32)
     valid = generator.random((50, 77)) > 0.15
@@ -21,7 +22,7 @@ def test_context_equals_its_formula(strength):
     for _ in range(3):
         beliefs = special.softmax(own + 6.5 * strength * window_mean(beliefs, valid, 5), axis=0)
 
-    winners, probability = context.decide(scores, valid, with_probability=True)
+    winners, probability = context.decide(np.split(scores, cuts, axis=1), valid, with_probability=True)
     inner = np.s_[context.halo : 50 - context.halo, context.halo : 77 - context.halo]
     np.testing.assert_array_equal(winners[valid[inner]], beliefs.argmax(axis=0)[inner][valid[inner]])
     np.testing.assert_allclose(probability[valid[inner]], beliefs.max(axis=0)[inner][valid[inner]], atol=2e-4)
