@@ -177,7 +177,8 @@ class Grid:
 
     def row_areas(self) -> np.ndarray | None:
         """Mean square metres of a pixel in each row, which differ in a raster in degrees. None with no CRS."""
-        rows = np.linspace(0.5, self.height - 0.5, min(self.height, 257))
+        are_alike = self.transform and self.map_crs and self._is_true_to_scale
+        rows = np.linspace(0.5, self.height - 0.5, 1 if are_alike else min(self.height, 257))
         columns = (np.arange(9) + 0.5) * self.width / 9
         steps = self.ground_steps(np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2))
         if steps is None:

@@ -6,7 +6,7 @@ import base64
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 from ...base.about import version
 from ...base.progress import Progress
 from ...base.waiting import aside
+from ..engine.engine import on_threads
 from .drawing import FAST_PNG
 from .terms import terms_in
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
     from ..raster.image import Image
 
+Drawing = Callable[[], tuple[bytes, int]]  # gives a PNG, and its width on the page
 MISSING = "–"
 _LETTERS_ON_A4 = 95  # across a table, at its usual size of type
 
@@ -47,6 +49,7 @@ class Page:
         self._title, self._subtitle, self._image = title, subtitle, image
         self._headline = ""
         self._parts: list[str] = []
+        self._drawings: dict[int, Drawing] = {}  # by the index of their part
 
     def headline(self, figures: Iterable[tuple[str, str]], meaning: str = "") -> None:
         """The few (label, value) results that a reader wants first, and what they mean."""
@@ -84,13 +87,15 @@ class Page:
         """A plot. Users' names go in `key`, as (name, colour), where the browser can show any script."""
         png = io.BytesIO()
         aside(lambda: figure.savefig(png, format="png", metadata={"Software": None}, pil_kwargs={**FAST_PNG}))
-        self.picture(png.getvalue(), round(figure.get_figwidth() * 96), caption, key)
+        drawn = png.getvalue(), round(figure.get_figwidth() * 96)
+        self.picture(lambda: drawn, caption, key)
 
-    def picture(self, png: bytes, width: int, caption: str, key: Iterable[tuple[str, str]] = ()) -> None:
-        source = "data:image/png;base64," + base64.b64encode(png).decode()
+    def picture(self, draw: Drawing, caption: str, key: Iterable[tuple[str, str]] = ()) -> None:
+        """All pictures are drawn side by side when the page is written."""
         entries = "".join(f"<span>{_swatch(colour)}{escape(name)}</span>" for name, colour in key)
+        self._drawings[len(self._parts)] = draw
         self._parts.append(
-            f'<figure><img src="{source}" width="{width}" alt="{escape(caption)}">'
+            f'<figure><img alt="{escape(caption)}">'
             + (f'<div class="key">{entries}</div>' if entries else "")
             + f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
@@ -109,8 +114,15 @@ class Page:
             self.heading("Terms")
             self.facts(terms)
         self._add_origin(progress, now)
-        body = "\n".join(top + self._parts)
+        body = "\n".join(top + self._with_pictures(progress.part(1, 1)))
         Path(path).write_text(html_document(self._title, body), encoding="utf-8", errors="replace")
+
+    def _with_pictures(self, progress: Progress) -> list[str]:
+        parts = self._parts.copy()
+        for index, (png, width) in zip(self._drawings, on_threads([*self._drawings.values()], progress), strict=True):
+            source = "data:image/png;base64," + base64.b64encode(png).decode()
+            parts[index] = parts[index].replace("<img", f'<img src="{source}" width="{width}"', 1)
+        return parts
 
     def _add_notes(self, notes: Sequence[str]) -> None:
         if notes:

@@ -73,19 +73,27 @@ def _matrix_power(symmetric: np.ndarray, power: float) -> np.ndarray:
 
 def _fit_likelihood(x: np.ndarray) -> tuple[float, float, float, float]:
     """Profile the likelihood over the two bounds; given them, γ and η follow from the mean and variance."""
-    lowers, uppers = x.min() - _MARGINS * x.std(), x.max() + _MARGINS * x.std()
-    logs = np.subtract.outer(np.concatenate([lowers, uppers]), x)
-    np.log(np.abs(logs, out=logs), out=logs)
-    means = logs.mean(axis=1, keepdims=True)
-    logs -= means
-    (above, below), (mean_above, mean_below) = np.split(logs, 2), np.split(means, 2)
+    centre, spread = x.mean(), x.std()
+    x = (x - centre) / spread
+    lower, upper = _likeliest_bounds(x.astype(np.float32), x.min() - _MARGINS, x.max() + _MARGINS)
+    z = np.log((x - lower) / (upper - x))
+    eta = 1 / z.std()
+    return centre + spread * lower, spread * (upper - lower), -eta * z.mean(), eta
+
+
+def _likeliest_bounds(x: np.ndarray, lowers: np.ndarray, uppers: np.ndarray) -> tuple[float, float]:
+    """For standardised values, which float32 holds well enough to choose by."""
+    logs = np.multiply.outer((-1 / np.concatenate([lowers, uppers])).astype(np.float32), x)
+    logs += 1
+    np.log(logs, out=logs)
+    means = logs.mean(axis=1).astype(float).reshape(2, -1)
     # Not a matrix product: the linear algebra's threads would compete with those that fit other classes.
-    squares, products = np.einsum("ix,ix->i", logs, logs), np.einsum("ix,jx->ij", above, below)
-    variances = (np.add.outer(*np.split(squares, 2)) - 2 * products) / len(x)
-    likelihoods = np.log(uppers - lowers[:, None]) - 0.5 * np.log(variances) - mean_above - mean_below.T
+    squares = np.einsum("ix,ix->i", logs, logs).astype(float).reshape(2, -1)
+    products = np.einsum("ix,jx->ij", logs[: len(lowers)], logs[len(lowers) :])
+    variances = (np.add.outer(*squares) - 2 * products) / len(x) - np.subtract.outer(*means) ** 2
+    likelihoods = np.log(1 / uppers - 1 / lowers[:, None]) - 0.5 * np.log(variances) - np.add.outer(*means)
     i, j = np.unravel_index(likelihoods.argmax(), likelihoods.shape)
-    eta = variances[i, j] ** -0.5
-    return lowers[i], uppers[j] - lowers[i], -eta * (mean_above[i, 0] - mean_below[j, 0]), eta
+    return lowers[i], uppers[j]
 
 
 def _fit_histogram(x: np.ndarray) -> tuple[float, float, float, float]:

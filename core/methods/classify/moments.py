@@ -64,7 +64,8 @@ def class_moments(samples: Samples, values: np.ndarray, borrowed_groups: float, 
     own_weights = 1 - _thinness(counts - 1, width)
     covariances = own_weights[:, None, None] * (own - pooled) + pooled
     if borrowed_groups:
-        trust = samples.group_counts() / (samples.group_counts() + borrowed_groups)
+        groups = samples.group_counts()
+        trust = groups / (groups + borrowed_groups)
         typical = _geometric_mean(covariances, pooled, progress)
         covariances, own_weights = trust[:, None, None] * (covariances - typical) + typical, own_weights * trust
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -46,9 +47,9 @@ class RuleReport:
         if self.contest:
             figures["contest"] = self._contest(page)
         if isinstance(rule := self.model.rule, GaussianRule):
-            figures |= self._theory(rule, page, progress.part(0, 0.3))
+            figures |= self._theory(rule, page, progress)
             if page:
-                self._densities(rule, page, progress.part(0.3, 1))
+                self._densities(rule, page)
         return figures
 
     def _contest(self, page: Page | None) -> list[Mapping[str, Any]]:
@@ -116,7 +117,7 @@ class RuleReport:
             ],
         }
 
-    def _densities(self, rule: GaussianRule, page: Page, progress: Progress) -> None:
+    def _densities(self, rule: GaussianRule, page: Page) -> None:
         shown = np.unique(
             np.linspace(0, rule.space.size - 1, _COLUMNS if rule.space.size > _MOST_BANDS else rule.space.size)
             .round()
@@ -130,18 +131,20 @@ class RuleReport:
             + (f" {len(shown)} of the bands or components are shown." if len(shown) < rule.space.size else "")
         )
         features = rule.space.of_samples(self.samples)
-        for index, step in progress.each(range(len(self.model.legend))):
-            entry, pixels = self.model.legend.classes[index], features[self.samples.classes == index]
-            panels = []
+
+        def strip(index: int) -> tuple[bytes, int]:
+            pixels, panels = features[self.samples.classes == index], []
             for position in shown:
-                step.check()
                 values = pixels[:, position]
                 reach = 3 * np.sqrt(rule.covariances[index, position, position])
                 x = np.linspace(min(values.min(), values.mean() - reach), max(values.max(), values.mean() + reach), 160)
                 heights, edges = np.histogram(values, _bin_edges(values, x[-1] - x[0]), density=True)
                 curve = np.array([x, rule.marginal(index, position, x)])
                 panels.append(Histogram(self._feature_title(rule, position), edges, heights, curve))
-            page.picture(*histogram_strip(panels, entry.colour), f"{entry.name}: {len(pixels):,} pixels.")
+            return histogram_strip(panels, self.model.legend.classes[index].colour)
+
+        for index, (name, count) in enumerate(zip(self.model.legend.names, self.samples.counts(), strict=True)):
+            page.picture(partial(strip, index), f"{name}: {count:,} pixels.")
 
     def _feature_title(self, rule: GaussianRule, position: int) -> str:
         if rule.space.projection is not None:

@@ -16,7 +16,7 @@ from ...data.geo.window import Window
 from ...data.raster.image import Image
 from ...data.report.data import write_json
 from ...data.report.maps import MARK_COLOUR, map_picture
-from ...data.report.page import Page, number, percent
+from ...data.report.page import Drawing, Page, number, percent
 from ...data.tiles.tile import Tile
 from ...shared.objects.report import position_cells, position_headers
 from .cells import Cells
@@ -72,7 +72,7 @@ def write_reports(
     page.heading("Overview")
     key = [("Ship", MARK_COLOUR), *[("Land", _LAND)] * bool(land.any())]
     page.picture(
-        *_overview(image, radar, cells, land, fleet, progress.part(0, 0.1)),
+        _overview(image, radar, cells, land, fleet, progress.part(0, 0.1)),
         "The image in its own rows and columns, with every ship.",
         key,
     )
@@ -105,9 +105,7 @@ def _add_list(page: Page, listed: list[dict[str, Any]], units: str, grid: Grid) 
     )
 
 
-def _overview(
-    image: Image, radar: Radar, cells: Cells, land: np.ndarray, fleet: Fleet, progress: Progress
-) -> tuple[bytes, int]:
+def _overview(image: Image, radar: Radar, cells: Cells, land: np.ndarray, fleet: Fleet, progress: Progress) -> Drawing:
     from ...data.report.plots import stretched
 
     step = math.ceil(max(image.grid.window.shape) / _MAP_SIDE)
@@ -124,7 +122,7 @@ def _overview(
     picture = stretched(means[None], valid)
     picture[..., :3] = 255 * np.clip((means - 0.6 * low) / max(high, 4 * low, 1e-30), 0, 1)[..., None] ** 0.7
     picture[land, :3] = picture[land, :3] // 2 + np.frombuffer(bytes.fromhex(_LAND[1:]), np.uint8) // 2
-    return map_picture([picture], [""], image.grid, step, fleet.corners.mean(axis=1), _NUMBERED)
+    return lambda: map_picture([picture], [""], image.grid, step, fleet.corners.mean(axis=1), _NUMBERED)
 
 
 def _pictures(

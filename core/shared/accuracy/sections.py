@@ -106,7 +106,7 @@ def add_map(
         titles.insert(0, f"Image (band{'s' * (len(bands) > 1)} {', '.join(map(str, bands))})")
     page.heading("Map")
     page.picture(
-        *map_picture(pictures, titles, grid, thumbnail_step(grid.window, MAP_SIDE)),
+        lambda: map_picture(pictures, titles, grid, thumbnail_step(grid.window, MAP_SIDE)),
         f"{grid.width:,} × {grid.height:,} pixels." + " Blank parts have no data." * (not valid.all()),
         [(entry.name, entry.colour) for entry in areas.classes],
     )

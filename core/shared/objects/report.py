@@ -76,7 +76,7 @@ def add_overview(page: Page, found: Detections, image: Image, progress: Progress
         caption = f"The image, with a ring around {which}. The numbers are those of the list below."
     page.heading("Overview")
     step = thumbnail_step(part, _MAP_SIDE)
-    page.picture(*map_picture([picture], [""], image.grid.cropped(part), step, places, PICTURED), caption)
+    page.picture(lambda: map_picture([picture], [""], image.grid.cropped(part), step, places, PICTURED), caption)
 
 
 def position_headers(grid: Grid) -> list[str]:

@@ -78,7 +78,7 @@ class Samples:
 
     def where(self, chosen: np.ndarray) -> Samples:
         """These pixels, with a legend of only the classes that they have."""
-        present, classes = np.unique(self.classes[chosen], return_inverse=True)
+        present, classes = _renumbered(self.classes[chosen])
         totals = np.bincount(classes, self.weights()[chosen])
         legend = self.legend.subset(present)
         groups, positions = self.groups[chosen], self.positions[chosen]
@@ -110,8 +110,8 @@ def collect_samples(image: Image, labels: Labels, describer: Describer, progress
             f"No label of “{labels.name}” lies on a valid pixel of “{image.name}”. Check the nodata value, the "
             "chosen bands and the excluded areas."
         )
-    present, indices = np.unique(found.table[:, 0], return_inverse=True)
-    groups, positions = found.table[:, 1], found.table[:, 2:]
+    present, indices = _renumbered((table := found.table)[:, 0])
+    groups, positions = table[:, 1], table[:, 2:]
     legend, are_features = labels.legend.subset(present), isinstance(labels, FeatureLabels)
     return Samples(legend, found.values, indices, groups, positions, found.totals[present], are_features)
 
@@ -233,6 +233,12 @@ class _Collect:
         return _Found(
             kept.limited(self.most).parts, valid, described, int(labels.core(labels.values[CONTESTED]).sum()), lost
         )
+
+
+def _renumbered(classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The classes that are present, and each pixel's index among them."""
+    is_present = np.bincount(classes) > 0
+    return np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[classes]
 
 
 def _lowest_keys(classes: np.ndarray, positions: np.ndarray, most: int) -> np.ndarray:
