@@ -223,3 +223,13 @@ def test_nodata_and_a_crs_set_on_the_layer_count(tmp_path):
     made = run("classify", **landscape.scene(tmp_path) | {"INPUT": layer})["OUTPUT"]
     np.testing.assert_array_equal(read_raster(made), np.where(values[0] == 255, 255, landscape.TRUTH))
     assert "32631" in gdal.Open(made).GetProjection()
+
+
+@pytest.mark.parametrize("method", [0, 1])
+@pytest.mark.parametrize("stray", [1e9, -7.5e6, 1e25])
+def test_a_stray_value_of_any_size_in_a_training_area_spoils_nothing(tmp_path, method, stray):
+    values = landscape.pixels().astype(np.float32)
+    values[:, 6, 12] = stray
+    result = run("classify", **landscape.scene(tmp_path, values=values), METHOD=method, CONTEXT=0)
+    assert (read_raster(result["OUTPUT"]) != landscape.TRUTH).sum() <= 2
+    assert "left out 1 of its pixels" in result.warnings and "duplicates" not in result.warnings

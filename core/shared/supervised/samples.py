@@ -24,6 +24,7 @@ MOST_FOR_A_CLASS = 20_000
 # Not 255, which a bright roof may well be.
 _MARKERS = sorted({*LOW_MARKERS, *HIGH_MARKERS} - {255}, key=abs, reverse=True)
 _MOST_MARKED = 0.05  # of a class; with more, saturation is what the class looks like
+_STRAY_RANGES = 1000  # so far beyond the range of 98% of the samples, any value is a marker
 _MOST_VALUES = 8_000_000
 
 
@@ -131,25 +132,33 @@ def without_markers(samples: Samples, image: Image, progress: Progress) -> Sampl
     for band, values in zip(image.bands, samples.values.T, strict=False):
         stored = np.rint((values.astype(float) - band.offset) / (band.scale or 1))
         highest, is_rest = np.abs(stored).max(), np.ones(len(stored), bool)
+        suspects = []
         for marker in (marker for marker in _MARKERS if abs(marker) <= highest):
-            if find_marker(stored[is_rest], [marker]) is None:
-                continue
-            same = stored == marker
-            is_rest &= ~same
+            if find_marker(stored[is_rest], [marker]) is not None:
+                suspects.append(stored == marker)
+                is_rest &= ~suspects[-1]
+        suspects.append(is_rest & _are_far(values))
+        for same in filter(np.any, suspects):
             shares = np.bincount(samples.classes, same) / samples.counts()
             if (is_stray := same & (shares[samples.classes] <= _MOST_MARKED)).any():
                 is_odd |= is_stray
-                found.add(marker)
+                found.add(max(stored[is_stray], key=abs))
     # Many bands may each have a few.
     is_odd &= (np.bincount(samples.classes, is_odd) < samples.counts() / 2)[samples.classes]
     if not is_odd.any():
         return samples
     progress.warn(
         f"Training left out {is_odd.sum():,} of its pixels, where “{image.name}” holds "
-        f"{' or '.join(map(str, sorted(found)))}, far from all other values. If that marks empty or saturated pixels, "
-        "give it as NODATA."
+        f"{' or '.join(f'{value:.10g}' for value in sorted(found)[:4])}, far from all other values. If that marks "
+        "empty or saturated pixels, give it as NODATA."
     )
     return samples.where(~is_odd)
+
+
+def _are_far(values: np.ndarray) -> np.ndarray:
+    low, high = np.quantile(values[:: len(values) // 5000 + 1].astype(float), (0.01, 0.99), method="nearest")
+    margin = _STRAY_RANGES * (high - low) or np.inf
+    return np.abs(values.astype(float) - (low + high) / 2) > margin
 
 
 def require_two_classes(samples: Samples, labels: Labels) -> None:
