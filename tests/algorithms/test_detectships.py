@@ -1,7 +1,12 @@
 """Ships that were drawn here, seas that hold none, and the real scenes."""
 
+import base64
+import io
+import re
+
 import numpy as np
 import pytest
+from PIL import Image
 from qgis.core import QgsProcessingException
 from scipy import ndimage
 
@@ -240,3 +245,14 @@ def test_boats_put_into_the_north_sea_are_found(tmp_path, data):
 
 def test_a_sample_of_the_labelled_pictures(tmp_path, data):
     assert s.f1([s.ssdd_counts(*picture, tmp_path) for picture in list(s.ssdd_boxes().items())[5::8]]) >= 0.83
+
+
+def test_the_overview_shows_only_the_extent(tmp_path):
+    power = s.fleet(SHAPE, [boat for boat in BOATS if boat[1] > 200], 18)
+    power[:, :200] = s.land_power((SHAPE[0], 200))
+    report, extent = tmp_path / "report.html", "502400,504800,3995200,4000000"
+    assert s.detect(speckled(power), tmp_path, EXTENT=extent, OUTPUT_REPORT=report)["COUNT"] == 8
+    png = base64.b64decode(re.search('base64,([^"]+)', report.read_text())[1])
+    sheet = np.array(Image.open(io.BytesIO(png))).astype(int)
+    assert len(sheet) > 1.8 * sheet.shape[1]
+    assert np.mean(sheet[..., 0] > sheet[..., 2] + 30) < 0.01  # land is brown

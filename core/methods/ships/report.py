@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...base.progress import Progress
-from ...data.engine.sampling import thumbnail
+from ...data.engine.sampling import thumbnail, thumbnail_step
 from ...data.files.staging import Staging
 from ...data.geo.grid import Grid
 from ...data.geo.window import Window
@@ -108,21 +108,27 @@ def _add_list(page: Page, listed: list[dict[str, Any]], units: str, grid: Grid) 
 def _overview(image: Image, radar: Radar, cells: Cells, land: np.ndarray, fleet: Fleet, progress: Progress) -> Drawing:
     from ...data.report.plots import stretched
 
-    step = math.ceil(max(image.grid.window.shape) / _MAP_SIDE)
+    part = image.grid.mapped
+    step = thumbnail_step(part, _MAP_SIDE)
     if step < cells.side / 2:
-        values, valid = thumbnail(image, progress, _MAP_SIDE)
+        values, valid = thumbnail(image, progress, _MAP_SIDE, part)
         means = radar.amplitude(Tile(Window(0, 0, *valid.shape), 0, values, valid))[0]
-        land = land[np.ix_(*(np.arange(count) * step // cells.side for count in valid.shape))]
     else:
-        skip = math.ceil(step / cells.side)
-        means, valid, land = (plane[::skip, ::skip] for plane in (cells.means[0], cells.valid, land))
-        step = skip * cells.side
+        step = math.ceil(step / cells.side) * cells.side
+        means, valid = (plane[_shown_cells(part, step, cells)] for plane in (cells.means[0], cells.valid))
+    land = land[_shown_cells(part, step, cells)]
     # At least 12 dB from black to white, so that plain speckle does not look like a storm.
     low, high = np.quantile(means[valid], (0.1, 0.99)) if valid.any() else (0, 1)
     picture = stretched(means[None], valid)
     picture[..., :3] = 255 * np.clip((means - 0.6 * low) / max(high, 4 * low, 1e-30), 0, 1)[..., None] ** 0.7
     picture[land, :3] = picture[land, :3] // 2 + np.frombuffer(bytes.fromhex(_LAND[1:]), np.uint8) // 2
-    return lambda: map_picture([picture], [""], image.grid, step, fleet.corners.mean(axis=1), _NUMBERED)
+    places = fleet.corners.mean(axis=1) - (part.column, part.row)
+    return lambda: map_picture([picture], [""], image.grid.cropped(part), step, places, _NUMBERED)
+
+
+def _shown_cells(part: Window, step: int, cells: Cells) -> tuple[np.ndarray, ...]:
+    rows, columns = np.arange(part.row, part.bottom, step), np.arange(part.column, part.right, step)
+    return np.ix_(rows // cells.side, columns // cells.side)
 
 
 def _pictures(
