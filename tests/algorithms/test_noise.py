@@ -81,3 +81,13 @@ def test_sigma_on_landsat(data, tmp_path, scene, sigma):
 def test_an_image_smaller_than_a_block_is_refused(tmp_path):
     with pytest.raises(QgsProcessingException, match="8 × 8"):
         run("estimatenoise", INPUT=write_raster(tmp_path / "a.tif", np.ones((5, 5))))
+
+
+def test_amplitude_intensity_and_decibels_in_one_file_have_the_same_looks(tmp_path):
+    power = 0.02 * np.random.default_rng(0).gamma(4, 1 / 4, (400, 400))
+    source = write_raster(tmp_path / "a.tif", np.float32([np.sqrt(power), power, 10 * np.log10(power)]))
+    found = run("estimatenoise", INPUT=source, NOISE=1, OUTPUT_JSON=tmp_path / "a.json")
+    assert [band["looks"] for band in read_json(found["OUTPUT_JSON"])["bands"]] == pytest.approx([4] * 3, rel=0.1)
+    noisy = read_raster(run("addnoise", INPUT=source, NOISE=1, LOOKS=2, OUTPUT=tmp_path / "b.tif")["OUTPUT"])
+    speckle = np.array([noisy[0] ** 2, noisy[1], 10 ** (noisy[2] / 10)]) / power
+    assert speckle.var(axis=(1, 2)) == pytest.approx([1 / 2] * 3, rel=0.05)

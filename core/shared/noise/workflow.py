@@ -22,7 +22,7 @@ from ...data.raster.writer import RasterFormat, RasterWriter, float_format
 from ...data.report.data import write_json
 from ...data.tiles.tile import Tile
 from ..speckle.scale import Scale, from_intensity, to_intensity
-from ..speckle.scale_choice import resolve_scale
+from ..speckle.scale_choice import resolve_scales
 from ..speckle.speckle import SAMPLE_SIDE, SAMPLE_TILES, Speckle, estimate_speckle, no_speckle, speckle_field
 from .additive import BLOCK, estimate_sigmas, sample_for_noise
 from .corruption import AdditiveNoise, paper_unit, peak_value, psnr
@@ -80,10 +80,10 @@ def add_noise(source: Source, output: str, options: NoiseOptions, progress: Prog
             bands, content = _storage(image, progress)
             operation = _AddGaussian(AdditiveNoise(bands, sigma, options.seed), content, 24 + 8 * len(bands))
         else:
-            scale = resolve_scale(image, tiles, options.scale, progress, when_unsure=Scale.INTENSITY)
+            scales = resolve_scales(image, tiles, options.scale, progress, when_unsure=Scale.INTENSITY)
             progress.info(f"Multiplying each band by speckle of {options.looks:g} looks.")
             content = float_format(*(band.name for band in image.bands))
-            operation = _AddSpeckle(Speckle(options.looks), scale, options.seed, 24 + 8 * len(image.bands))
+            operation = _AddSpeckle(Speckle(options.looks), scales, options.seed, 24 + 8 * len(image.bands))
         squares, count, peak = 0.0, 0, 0.0
         with RasterWriter(staging.path(output), image.grid, content, progress) as writer:
             for window, (noisy, tally) in map_part(operation, [image], progress.part(0.05, 1)):
@@ -115,15 +115,15 @@ def _estimate_additive(image: Image, progress: Progress) -> NoiseEstimate:
 def _estimate_speckle(image: Image, scale: Scale, progress: Progress) -> tuple[NoiseEstimate, Scale]:
     most = max(min(SAMPLE_TILES, 12 * SAMPLE_TILES // len(image.bands)), 2)
     tiles = sample_tiles(image, SAMPLE_SIDE, most, progress.part(0, 0.5))
-    scale = resolve_scale(image, tiles, scale, progress)
-    found = [estimate_speckle(tiles, scale, band) for band, _ in progress.part(0.5, 1).each(range(len(image.bands)))]
+    scales = resolve_scales(image, tiles, scale, progress)
+    found = [estimate_speckle(tiles, scales[band], band) for band, _ in progress.part(0.5, 1).each(range(len(scales)))]
     measured = [speckle for speckle in found if speckle]
     if not measured:
         raise no_speckle(image, "Check the bands and their nodata value.")
     names = "looks", "correlation", "correlation_x", "correlation_y"
     bands = [{name: getattr(speckle, name, math.nan) for name in names} for speckle in found]
     looks, correlation = np.median([(speckle.looks, speckle.correlation) for speckle in measured], axis=0).tolist()
-    return NoiseEstimate(bands, looks=looks, correlation=correlation), scale
+    return NoiseEstimate(bands, looks=looks, correlation=correlation), scales[0]
 
 
 def _storage(image: Image, progress: Progress) -> tuple[tuple[Band, ...], RasterFormat]:
@@ -180,16 +180,14 @@ class _AddGaussian:
 @dataclass(frozen=True)
 class _AddSpeckle:
     speckle: Speckle
-    scale: Scale
+    scales: tuple[Scale, ...]
     seed: int
     bytes_per_pixel: int
     halo = 0
 
     def __call__(self, tile: Tile) -> tuple[np.ndarray, _Tally]:
         planes = []
-        for index, values in enumerate(tile.values):
+        for index, (values, scale) in enumerate(zip(tile.values, self.scales, strict=True)):
             speckle = speckle_field(tile.window, self.speckle, self.seed, index)
-            planes.append(
-                from_intensity(to_intensity(values, tile.valid, self.scale) * speckle, tile.valid, self.scale)
-            )
+            planes.append(from_intensity(to_intensity(values, tile.valid, scale) * speckle, tile.valid, scale))
         return np.stack(planes), _Tally.of(tile, planes)

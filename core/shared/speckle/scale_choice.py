@@ -30,7 +30,7 @@ def resolve_scale(
     if image.is_complex:
         progress.info(f"“{image.name}” is complex: its modulus is taken as amplitude.")
         return Scale.AMPLITUDE
-    values = np.concatenate([tile.values[band][tile.valid] for tile in tiles])
+    values = _valid_values(tiles, band)
     scale, certain = (requested, True) if requested else _judge(image, tiles, band, values)
     scale = scale if certain else when_unsure or scale
     if scale == Scale.DECIBELS:
@@ -48,6 +48,24 @@ def resolve_scale(
             "set SCALE if that is wrong."
         )
     return scale
+
+
+def resolve_scales(
+    image: Image, tiles: Sequence[Tile], requested: Scale, progress: Progress, when_unsure: Scale = Scale.AUTOMATIC
+) -> tuple[Scale, ...]:
+    """The first band's scale for each band that is not plainly in another, as in a file of amplitude and intensity."""
+    scales = [resolve_scale(image, tiles, requested, progress, 0, when_unsure)] * len(image.bands)
+    for band in () if requested or image.is_complex else range(1, len(scales)):
+        progress.check()
+        scale, certain = _judge(image, tiles, band, _valid_values(tiles, band))
+        if certain and scale != scales[0]:
+            scales[band] = scale
+            progress.info(f"The values of {image.bands[band].title} were judged to be {scale.name.lower()}.")
+    return tuple(scales)
+
+
+def _valid_values(tiles: Sequence[Tile], band: int) -> np.ndarray:
+    return np.concatenate([tile.values[band][tile.valid] for tile in tiles])
 
 
 def _judge(image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray) -> tuple[Scale, bool]:
