@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent import futures
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -92,15 +92,6 @@ def write_tiles(
             for target, array in zip(writers, arrays, strict=True):
                 if target is not None and array is not None:
                     target.write(window, array)
-
-
-def on_threads(jobs: Sequence[Callable[[], Result]], progress: Progress) -> list[Result]:
-    """The results of work that is no tile of an image."""
-    pool = futures.ThreadPoolExecutor(current_settings().threads, "noisewise")
-    try:
-        return [step.wait_for(future) for future, step in progress.each([pool.submit(job) for job in jobs])]
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def plan_tiles(

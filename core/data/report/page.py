@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING
 
 from ...base.about import version
 from ...base.progress import Progress
+from ...base.threads import on_threads
 from ...base.waiting import aside
-from ..engine.engine import on_threads
 from .drawing import FAST_PNG
 from .terms import terms_in
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ...base.progress import Progress
-from ...data.engine.engine import on_threads
+from ...base.threads import on_threads
 from ...data.files.modelfile import Section
 from ...data.tiles.tile import Tile
 from ...shared.supervised.gaussian_kernels import squared_distances

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...base.progress import Progress
-from ...data.engine.engine import on_threads
+from ...base.threads import on_threads
 from ...shared.supervised.samples import Samples
 from .forest import ForestFeatures, ForestRule
 from .forest_kernels import FULL_VOTE

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from ...base.progress import Progress
-from ...data.engine.engine import on_threads
+from ...base.threads import on_threads
 from . import kernels
 from .sorted_runs import SortedRuns, range_edges
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....base.dependencies import SCIKIT_LEARN, status_of
 from ....base.progress import Progress
-from ....data.engine.engine import on_threads
+from ....base.threads import on_threads
 from ....shared.supervised.samples import Samples
 from ..densities import fit_outline
 from ..options import TrainingOptions
