@@ -233,3 +233,29 @@ def test_a_stray_value_of_any_size_in_a_training_area_spoils_nothing(tmp_path, m
     result = run("classify", **landscape.scene(tmp_path, values=values), METHOD=method, CONTEXT=0)
     assert (read_raster(result["OUTPUT"]) != landscape.TRUTH).sum() <= 2
     assert "left out 1 of its pixels" in result.warnings and "duplicates" not in result.warnings
+
+
+def _classify_two_halves(tmp_path, values, labels):
+    image, training = write_raster(tmp_path / "a.tif", np.float32(values)), tmp_path / "labels.tif"
+    write_raster(training, np.uint8(labels), nodata=0)
+    result = run("classify", INPUT=image, TRAINING_RASTER=training, METHOD=1, CONTEXT=0, OUTPUT=tmp_path / "map.tif")
+    return (read_raster(result["OUTPUT"]) == labels).mean(), result.warnings
+
+
+@pytest.mark.parametrize("strays", [np.s_[0, 0], np.s_[5::8, ::8]], ids=["one in a small class", "1.5%"])
+def test_strays_are_left_out_and_named_as_they_are_stored(tmp_path, strays):
+    labels = np.repeat([[1, 2]], 60, axis=1).repeat(120, axis=0)
+    labels[0, :12] = 3
+    values = 1e-6 * np.random.default_rng(0).normal(8 * labels, 1, (2, 120, 120))
+    values[(..., *strays)] = -0.4
+    accuracy, warnings = _classify_two_halves(tmp_path, values, labels)
+    assert accuracy > 0.98 and "holds -0.4, far" in warnings
+
+
+def test_bright_targets_and_a_nearly_constant_band_hold_no_strays(tmp_path):
+    random, labels = np.random.default_rng(0), np.repeat([[1, 2]], 100, axis=1).repeat(200, axis=0)
+    labels[50:60, 20:50] = 3
+    values = 0.002 * labels**2 * random.gamma(4, 1 / 4, (3, 200, 200))
+    values[:2, labels == 3] = random.lognormal(0, 1.5, (2, 300))
+    values[2] = np.where(random.random(labels.shape) < 0.005, 0.9, 1 + 1e-7 * random.integers(0, 3, labels.shape))
+    assert "Training left out" not in _classify_two_halves(tmp_path, values, labels)[1]

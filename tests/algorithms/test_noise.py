@@ -91,3 +91,23 @@ def test_amplitude_intensity_and_decibels_in_one_file_have_the_same_looks(tmp_pa
     noisy = read_raster(run("addnoise", INPUT=source, NOISE=1, LOOKS=2, OUTPUT=tmp_path / "b.tif")["OUTPUT"])
     speckle = np.array([noisy[0] ** 2, noisy[1], 10 ** (noisy[2] / 10)]) / power
     assert speckle.var(axis=(1, 2)) == pytest.approx([1 / 2] * 3, rel=0.05)
+
+
+def _second_bands():
+    random = np.random.default_rng(1)
+    speckle = random.gamma(4.4, 1 / 4.4, (400, 400))
+    return {
+        "textured": (np.sqrt, np.sqrt(0.004 * speckle * random.lognormal(0, 0.25, speckle.shape))),
+        "less its noise floor": (np.sqrt, np.sqrt(np.maximum(0.006 * speckle - 0.003, 1e-5))),
+        "mostly below its noise floor": (np.asarray, 0.00306 * speckle - 0.003),
+    }
+
+
+@pytest.mark.parametrize("kind", list(_second_bands()))
+def test_a_second_polarisation_with_odd_speckle_keeps_the_scale_of_the_first(tmp_path, kind):
+    scaled, second = _second_bands()[kind]
+    first = scaled(0.02 * np.random.default_rng(0).gamma(4.4, 1 / 4.4, second.shape))
+    source = write_raster(tmp_path / "a.tif", np.float32([first, second]))
+    noisy = read_raster(run("addnoise", INPUT=source, NOISE=1, LOOKS=4, OUTPUT=tmp_path / "b.tif")["OUTPUT"])
+    speckle = (noisy[1] / second)[second > 0] ** (2 if scaled is np.sqrt else 1)
+    assert speckle.var() == pytest.approx(1 / 4, rel=0.05)

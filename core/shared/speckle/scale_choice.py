@@ -58,10 +58,38 @@ def resolve_scales(
     for band in () if requested or image.is_complex else range(1, len(scales)):
         progress.check()
         scale, certain = _judge(image, tiles, band, _valid_values(tiles, band))
-        if certain and scale != scales[0]:
+        if certain and scale != scales[0] and _is_confirmed(image, tiles, band, scale, scales):
             scales[band] = scale
             progress.info(f"The values of {image.bands[band].title} were judged to be {scale.name.lower()}.")
     return tuple(scales)
+
+
+def _is_confirmed(image: Image, tiles: Sequence[Tile], band: int, scale: Scale, scales: Sequence[Scale]) -> bool:
+    """Whether more than its speckle sets a band apart: texture or a subtracted noise floor can mislead that."""
+    if _declared(image, band) == scale:
+        return True
+    values, first = _valid_values(tiles, band), _valid_values(tiles, 0)
+    if Scale.DECIBELS in (scale, scales[0]):
+        decibels, linear = (values, first) if scale == Scale.DECIBELS else (first, values)
+        if np.quantile(decibels, 0.75) < -1 and np.quantile(linear, 0.25) >= 0:
+            return True
+    own = _as_decibels(values, scale)
+    for earlier in range(band):
+        low, high = np.quantile(own - _as_decibels(_valid_values(tiles, earlier), scales[earlier]), (0.1, 0.9))
+        if high - low < 0.2 * np.ptp(np.quantile(own, (0.1, 0.9))):
+            return True  # the same picture, in another scale
+    return False
+
+
+def _as_decibels(values: np.ndarray, scale: Scale) -> np.ndarray:
+    if scale == Scale.DECIBELS:
+        return values
+    return (20 if scale == Scale.AMPLITUDE else 10) * np.log10(np.maximum(values, 1e-15))
+
+
+def _declared(image: Image, band: int) -> Scale:
+    about = image.bands[band]
+    return Scale(_DECLARED.get(about.unit.lower()) or _DECLARED.get(about.name.lower(), 0))
 
 
 def _valid_values(tiles: Sequence[Tile], band: int) -> np.ndarray:
@@ -70,8 +98,7 @@ def _valid_values(tiles: Sequence[Tile], band: int) -> np.ndarray:
 
 def _judge(image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray) -> tuple[Scale, bool]:
     """The likeliest scale, and whether the evidence settles it."""
-    about = image.bands[band]
-    declared = Scale(_DECLARED.get(about.unit.lower()) or _DECLARED.get(about.name.lower(), 0))
+    declared = _declared(image, band)
     if declared == Scale.DECIBELS or np.mean(values < 0) > 0.5:
         return Scale.DECIBELS, True
     if declared and values.min() >= 0:

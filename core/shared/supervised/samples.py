@@ -24,7 +24,7 @@ MOST_FOR_A_CLASS = 20_000
 # Not 255, which a bright roof may well be.
 _MARKERS = sorted({*LOW_MARKERS, *HIGH_MARKERS} - {255}, key=abs, reverse=True)
 _MOST_MARKED = 0.05  # of a class; with more, saturation is what the class looks like
-_STRAY_RANGES = 1000  # so far beyond the range of 98% of the samples, any value is a marker
+_STRAY_GAP = 100  # times as far from the median as every nearer value
 _MOST_VALUES = 8_000_000
 
 
@@ -130,19 +130,20 @@ def without_markers(samples: Samples, image: Image, progress: Progress) -> Sampl
     """Less the odd pixel of 65535, −9999 or the like, far from all others: one is enough to spoil a class's density."""
     is_odd, found = np.zeros(len(samples.classes), bool), set()
     for band, values in zip(image.bands, samples.values.T, strict=False):
-        stored = np.rint((values.astype(float) - band.offset) / (band.scale or 1))
+        exact = (values.astype(float) - band.offset) / (band.scale or 1)
+        stored = np.rint(exact)
         highest, is_rest = np.abs(stored).max(), np.ones(len(stored), bool)
-        suspects = []
+        suspects: list[tuple[np.ndarray, float | None]] = []
         for marker in (marker for marker in _MARKERS if abs(marker) <= highest):
             if find_marker(stored[is_rest], [marker]) is not None:
-                suspects.append(stored == marker)
-                is_rest &= ~suspects[-1]
-        suspects.append(is_rest & _are_far(values))
-        for same in filter(np.any, suspects):
-            shares = np.bincount(samples.classes, same) / samples.counts()
-            if (is_stray := same & (shares[samples.classes] <= _MOST_MARKED)).any():
+                suspects.append((stored == marker, marker))
+                is_rest &= stored != marker
+        suspects += [(is_rest & is_far, None) for is_far in _beyond_gaps(exact)]
+        for same, named in suspects:
+            are_few = np.bincount(samples.classes, same) <= np.maximum(_MOST_MARKED * samples.counts(), 1)
+            if (is_stray := same & are_few[samples.classes]).any():
                 is_odd |= is_stray
-                found.add(max(stored[is_stray], key=abs))
+                found.add(float(f"{max(exact[is_stray], key=abs):.7g}") if named is None else named)
     # Many bands may each have a few.
     is_odd &= (np.bincount(samples.classes, is_odd) < samples.counts() / 2)[samples.classes]
     if not is_odd.any():
@@ -155,10 +156,17 @@ def without_markers(samples: Samples, image: Image, progress: Progress) -> Sampl
     return samples.where(~is_odd)
 
 
-def _are_far(values: np.ndarray) -> np.ndarray:
-    low, high = np.quantile(values[:: len(values) // 5000 + 1].astype(float), (0.01, 0.99), method="nearest")
-    margin = _STRAY_RANGES * (high - low) or np.inf
-    return np.abs(values.astype(float) - (low + high) / 2) > margin
+def _beyond_gaps(values: np.ndarray) -> list[np.ndarray]:
+    """For each wide gap in the values' distances from their median, those past it. A long tail has no such gap."""
+    few = values[:: len(values) // 5000 + 1]
+    distances = np.abs(values - (middle := np.median(few)))
+    usual = np.quantile(np.abs(few - middle), 0.9, method="nearest")
+    if distances.max() <= _STRAY_GAP * usual:
+        return []
+    tail = np.unique(distances[(distances >= usual) & (distances > 0)])
+    # In a band that hardly varies, an ordinary value would pass the first test alone.
+    is_past = (tail[1:] > _STRAY_GAP * tail[:-1]) & (tail[1:] > abs(middle) / 2)
+    return [distances >= nearest for nearest in tail[1:][is_past]]
 
 
 def require_two_classes(samples: Samples, labels: Labels) -> None:
