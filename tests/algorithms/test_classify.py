@@ -235,10 +235,12 @@ def test_a_stray_value_of_any_size_in_a_training_area_spoils_nothing(tmp_path, m
     assert "left out 1 of its pixels" in result.warnings and "duplicates" not in result.warnings
 
 
-def _classify_two_halves(tmp_path, values, labels):
+def _classify_labelled(tmp_path, values, labels, method=1):
     image, training = write_raster(tmp_path / "a.tif", np.float32(values)), tmp_path / "labels.tif"
     write_raster(training, np.uint8(labels), nodata=0)
-    result = run("classify", INPUT=image, TRAINING_RASTER=training, METHOD=1, CONTEXT=0, OUTPUT=tmp_path / "map.tif")
+    result = run(
+        "classify", INPUT=image, TRAINING_RASTER=training, METHOD=method, CONTEXT=0, OUTPUT=tmp_path / "map.tif"
+    )
     return (read_raster(result["OUTPUT"]) == labels).mean(), result.warnings
 
 
@@ -248,7 +250,7 @@ def test_strays_are_left_out_and_named_as_they_are_stored(tmp_path, strays):
     labels[0, :12] = 3
     values = 1e-6 * np.random.default_rng(0).normal(8 * labels, 1, (2, 120, 120))
     values[(..., *strays)] = -0.4
-    accuracy, warnings = _classify_two_halves(tmp_path, values, labels)
+    accuracy, warnings = _classify_labelled(tmp_path, values, labels)
     assert accuracy > 0.98 and "holds -0.4, far" in warnings
 
 
@@ -258,4 +260,11 @@ def test_bright_targets_and_a_nearly_constant_band_hold_no_strays(tmp_path):
     values = 0.002 * labels**2 * random.gamma(4, 1 / 4, (3, 200, 200))
     values[:2, labels == 3] = random.lognormal(0, 1.5, (2, 300))
     values[2] = np.where(random.random(labels.shape) < 0.005, 0.9, 1 + 1e-7 * random.integers(0, 3, labels.shape))
-    assert "Training left out" not in _classify_two_halves(tmp_path, values, labels)[1]
+    assert "Training left out" not in _classify_labelled(tmp_path, values, labels)[1]
+
+
+@pytest.mark.parametrize("levels", [(0.002, 0.006, 3), (0.002, 0.006, 1, 3), (1e-3, 3e-3, 1e-2, 100)])
+def test_a_forest_tells_dark_radar_classes_apart_beside_bright_ones(tmp_path, levels):
+    labels = np.repeat([np.arange(len(levels))], 60, axis=1).repeat(100, axis=0)
+    values = np.array(levels)[labels] * np.random.default_rng(0).gamma(4, 1 / 4, (2, *labels.shape))
+    assert _classify_labelled(tmp_path, values, labels + 1, method=2)[0] > 0.97

@@ -6,18 +6,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ...base.progress import Progress
 from ...base.threads import on_threads
 from ...shared.supervised.samples import Samples
 from .forest import ForestFeatures, ForestRule
-from .forest_kernels import FULL_VOTE
+from .forest_kernels import FULL_VOTE, quantise
 from .options import TrainingOptions
 from .trees import MAX_LEAVES, Tree
 
 _COMPONENTS = 6
 _FEWEST_DRAWS, _MOST_DRAWS = 400, 1000  # for a class, in one tree
 _GAIN_JITTER = 0.03
+_JUDGED_FOR_A_CLASS = 200
 
 
 def fit_forest(
@@ -25,8 +27,8 @@ def fit_forest(
 ) -> ForestRule:
     """`samples` are described by `Neighbourhoods`; `bands` are those to use."""
     values, means = (np.ascontiguousarray(samples.values[:, offset + bands].T) for offset in (0, image_bands))
-    features = _choose_features(bands, values, means, 1 / samples.counts()[samples.classes])
     members = [np.flatnonzero(samples.classes == k) for k in range(len(samples.legend))]
+    features = _choose_features(bands, values, means, 1 / samples.counts()[samples.classes], members)
     grow = partial(_grow, features, values, means, members, options)
     return ForestRule(features, tuple(on_threads([partial(grow, number) for number in range(options.trees)], progress)))
 
@@ -37,13 +39,40 @@ def choose_levels(planes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, 
     return centres, np.maximum(2 * np.average(np.abs(planes - centres[:, None]), axis=1, weights=weights), 1e-20)
 
 
-def _choose_features(bands: np.ndarray, values: np.ndarray, means: np.ndarray, weights: np.ndarray) -> ForestFeatures:
+def _choose_features(
+    bands: np.ndarray, values: np.ndarray, means: np.ndarray, weights: np.ndarray, members: list[np.ndarray]
+) -> ForestFeatures:
     """Trees split along one feature at a time, so the components let them cut across correlated bands."""
     covariance = np.atleast_2d(np.cov(means, aweights=weights, bias=True))
     scale = np.sqrt(covariance.diagonal()) + 1e-30
     axes = np.linalg.eigh(covariance / np.outer(scale, scale))[1][:, ::-1][:, :_COMPONENTS].T
     components = axes * np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None] / scale
-    return ForestFeatures(bands, components, *choose_levels(np.vstack([values, means, components @ means]), weights))
+    planes = np.vstack([values, means, components @ means])
+    few = np.concatenate(
+        [pixels[np.linspace(0, len(pixels) - 1, _JUDGED_FOR_A_CLASS, dtype=int)] for pixels in members]
+    )
+    judged = np.ascontiguousarray(planes[:, few], np.float32)
+    return ForestFeatures(bands, components, *_with_room_for_dark_classes(judged, *choose_levels(planes, weights)))
+
+
+def _with_room_for_dark_classes(
+    planes: np.ndarray, centres: np.ndarray, spreads: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Narrower levels about the median where they gain over a bit: in radar, one class may far outshine the rest."""
+    medians, widest, to_beat = np.median(planes, axis=1), spreads, _bits(planes, centres, spreads) + 1
+    for narrower in (np.maximum(widest / 4**step, 1e-20) for step in range(1, 8)):
+        is_better = (bits := _bits(planes, medians, narrower)) > to_beat
+        centres, spreads = np.where(is_better, medians, centres), np.where(is_better, narrower, spreads)
+        to_beat = np.maximum(to_beat, bits)
+    return centres, spreads
+
+
+def _bits(planes: np.ndarray, centres: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """The entropy of each feature's levels."""
+    levels = np.empty(planes.shape, np.uint8)
+    quantise(planes, centres.astype(np.float32), spreads.astype(np.float32), levels)
+    shares = np.array([np.bincount(row, minlength=256) for row in levels]) / planes.shape[1]
+    return special.entr(shares).sum(axis=1) / np.log(2)
 
 
 def _grow(
