@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,7 +35,7 @@ def find_fill(tiles: Sequence[Tile], band: int, is_lossy: bool = False) -> float
         others = values[~same]
         step = len(others) // _MOST_VALUES + 1
         is_drawn, few = np.mean(others[1::step] == others[:-1:step]) > _MOST_REPEATS, others[::step]
-        if is_drawn or len(np.unique(few)) < _FEWEST_LEVELS:
+        if is_drawn or len(_levels(few)[0]) < _FEWEST_LEVELS:
             continue
         if not is_complex and _stands_apart(float(value), count / len(others), few):
             return float(value)
@@ -57,10 +58,18 @@ def _can_hold(dtype: np.dtype, marker: int) -> bool:
     return dtype.kind == "f" or (dtype.kind in "iu" and np.iinfo(dtype).min <= marker <= np.iinfo(dtype).max)
 
 
+def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values and their counts. Counting small whole numbers is several times faster than sorting."""
+    if values.dtype not in (np.uint8, np.uint16):
+        return np.unique(values, return_counts=True)
+    counts = np.bincount(values)
+    return np.flatnonzero(counts).astype(values.dtype), counts[counts > 0]
+
+
 def _candidates(values: np.ndarray) -> list[float]:
     """The lowest, the highest and 0. Resampling overshoots fill, so also the commonest value near either end."""
     few = values[:: len(values) // _MOST_VALUES + 1]
-    levels, counts = np.unique(few, return_counts=True)
+    levels, counts = _levels(few)
     commonest = levels[counts.argmax()]
     is_outer = min(np.count_nonzero(few < commonest), np.count_nonzero(few > commonest)) < 0.05 * len(few)
     markers = levels[np.isin(levels, LOW_MARKERS)]
@@ -76,8 +85,9 @@ def _stands_apart(value: float, share: float, others: np.ndarray) -> bool:
         return bool(near < share / 2)
     # A few pixels at the top of the range may be saturated targets.
     least = 0.002 if value == 0 else 0.02 if value in HIGH_MARKERS else np.inf
-    step = np.median(np.diff(np.unique(gaps)[:_FEWEST_LEVELS]))
-    return bool(share >= least and near < min(share / 10, 0.01) and zone > 3 * step)
+    if share < least or near >= min(share / 10, 0.01):
+        return False
+    return bool(zone > 3 * np.median(np.diff(np.unique(gaps)[:_FEWEST_LEVELS])))
 
 
 def _fills_areas(
@@ -89,7 +99,7 @@ def _fills_areas(
     for tile in tiles:
         plane = tile.values[band]
         same = tile.valid & (plane == value)
-        if np.count_nonzero(same) < _FEWEST_SOLID // 2:
+        if np.count_nonzero(same) < _FEWEST_SOLID // 2 or _is_dust(same):
             continue
         areas = np.any([_opened(same, shape) for shape in _AREAS], axis=0)
         filled = areas | _lines(same)
@@ -117,6 +127,15 @@ def _fills_areas(
     return bool(is_abrupt and not is_scattered and not (may_be_ceiling and np.mean(gaps < jump) < 0.03))
 
 
+def _is_dust(same: np.ndarray) -> bool:
+    """Whether too few pixels have two neighbours to make any area or line. This spares most tiles the search."""
+    padded = np.zeros(np.add(same.shape, 2), np.uint8)
+    padded[1:-1, 1:-1] = same
+    columns = padded[:-2] + padded[1:-1] + padded[2:]
+    nine = columns[:, :-2] + columns[:, 1:-1] + columns[:, 2:]
+    return bool(np.count_nonzero(same & (nine > 2)) < min(math.prod(shape) for shape in _AREAS))
+
+
 def _lines(same: np.ndarray) -> np.ndarray:
     """Long runs in any direction, such as scan gaps. Scattered pixels join up too once they are many."""
     lines = _opened(same, (1, _LINE_LENGTH)) | _opened(same, (_LINE_LENGTH, 1))
@@ -135,7 +154,7 @@ def _gaps(values: np.ndarray, value: float) -> np.ndarray:
 
 def _opened(mask: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     """The pixels that lie in a rectangle of this shape which the mask fills."""
-    whole = mask.shape
+    opened = np.zeros(mask.shape, bool)
     steps = [
         (axis, min(2**power, side - 2**power))
         for axis, side in enumerate(shape)
@@ -143,9 +162,9 @@ def _opened(mask: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     ]
     for axis, step in steps:
         mask = mask[:-step] & mask[step:] if axis == 0 else mask[:, :-step] & mask[:, step:]
-    if not mask.any():
-        return np.zeros(whole, bool)
-    for axis, step in steps:
-        before, after = ([(pair if a == axis else (0, 0)) for a in (0, 1)] for pair in ((step, 0), (0, step)))
-        mask = np.pad(mask, before) | np.pad(mask, after)
-    return mask
+    if mask.any():
+        opened[: mask.shape[0], : mask.shape[1]] = mask
+        for axis, step in steps:
+            along = opened.swapaxes(0, axis)
+            along[step:] |= along[:-step]
+    return opened
