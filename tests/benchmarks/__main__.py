@@ -13,7 +13,7 @@ from pathlib import Path
 from .harness import LONGEST_CANCEL, REPEATS, PeerMissing, in_turns, time_ours
 from .scenes import DataMissing, Scenes
 
-TURNS = 3
+TURNS = 7
 
 
 def modules(prefix):
@@ -45,12 +45,8 @@ def measure(job, scenes, arguments):
     if job.most_mib:
         met = ours["peak"] < job.most_mib
         return [*row, "", "", f"target {job.most_mib} MiB{'' if met else ', missed'}"], met and is_prompt
-    if job.most_times and not (arguments.threads or arguments.no_peers):
-        seconds, theirs = in_turns(partial(warm_seconds, job, parameters), partial(job.peer.seconds, scenes), TURNS)
-        cells, met = judge(job, seconds, theirs)
-        row[1] = f"{seconds:.2f}"
-    else:
-        cells, met = compare(job, ours["seconds"], parameters, scenes, arguments)
+    seconds, cells, met = compare(job, ours["seconds"], parameters, scenes, arguments)
+    row[1] = f"{seconds:.2f}"
     return row + cells, met and is_prompt
 
 
@@ -60,17 +56,20 @@ def warm_seconds(job, parameters):
 
 
 def compare(job, seconds, parameters, scenes, arguments):
-    """The cells for the peer, its seconds and the ratio, and whether that met its target."""
+    """Our seconds, the cells for the peer, its seconds and the ratio, and whether that met its target."""
     if arguments.threads:
         single = time_ours(job.algorithm, parameters, arguments.repeats, threads=1)["seconds"]
-        return ["itself on one thread", f"{single:.2f}", f"{single / seconds:.2f}x"], True
+        return seconds, ["itself on one thread", f"{single:.2f}", f"{single / seconds:.2f}x"], True
     if job.peer is None or arguments.no_peers:
-        return ["", "", ""], True
+        return seconds, ["", "", ""], True
     try:
-        theirs = peer_seconds(job.peer, scenes)
+        if job.most_times or job.is_close:
+            seconds, theirs = in_turns(partial(warm_seconds, job, parameters), partial(job.peer.seconds, scenes), TURNS)
+        else:
+            theirs = peer_seconds(job.peer, scenes)
     except PeerMissing:
-        return [job.peer.name, "not run: not installed", ""], True
-    return judge(job, seconds, theirs)
+        return seconds, [job.peer.name, "not run: not installed", ""], True
+    return seconds, *judge(job, seconds, theirs)
 
 
 def judge(job, seconds, theirs):

@@ -37,6 +37,7 @@ class Job:
     scales: bool = True  # whether its input grows with --size
     most_mib: int | None = None  # the target of a job that measures memory, which is run only once
     most_times: float | None = None  # in place of `target`: how many times as long as the peer
+    is_close: bool = False  # to its target, within the machine's own drift, so it is timed in turns with the peer
     whole_commands: Callable[[dict], tuple] | None = None  # times ours and the peer, starting QGIS included
 
 

@@ -9,7 +9,7 @@ from functools import partial
 from .harness import Job, Peer, in_turns, time_call
 from .scenes import AMAZON, DataMissing
 
-RUNS = 7
+RUNS = 21
 
 
 def command(algorithm, parameters, **variables):

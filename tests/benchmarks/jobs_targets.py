@@ -56,7 +56,7 @@ MEAN, MEDIAN = Peer("SciPy uniform_filter, in memory", scipy_mean), Peer("SciPy 
 SCORE, OBJECTS = ("SCORE", "tif"), ("OBJECTS", "gpkg")
 
 JOBS = [
-    Job("CFAR mean, 56 cells", "detecttargets", on_radar(**RING_OF_56), MEAN, 1.5),
+    Job("CFAR mean, 56 cells", "detecttargets", on_radar(**RING_OF_56), MEAN, 1.5, is_close=True),
     Job("CFAR mean, with objects (default)", "detecttargets", on_radar(OBJECTS)),
     Job("Ships in fields of speckle", "detectships", ships_in(Scenes.radar), default_cfar(Scenes.radar), 1 / 4),
     Job("Ships off a coast", "detectships", ships_in(coast), default_cfar(coast), 1 / 4),

@@ -70,7 +70,7 @@ def fitting(shape, size=None):
 
 QDA = Peer("scikit-learn QuadraticDiscriminantAnalysis, in memory", quadratic_discriminant)
 JOBS = [
-    Job("Texture, the paper's rule", "segmenttexture", segmenting(METHOD=1, SMOOTHING=0), QDA, 10),
+    Job("Texture, the paper's rule", "segmenttexture", segmenting(METHOD=1, SMOOTHING=0), QDA, 10, is_close=True),
     Job("Texture, pooled mixture (default)", "segmenttexture", segmenting()),
     *(
         Job(f"Fit a {name}, 512 × 512", "fitboundaries", fitting(n, 512), scales=False)
