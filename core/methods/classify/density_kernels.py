@@ -6,11 +6,13 @@ import numpy as np
 
 from ...base.compiled.fastmath import log32, log_add32, log_ratio32, min32
 from ...base.compiled.jit import kernel
-from ...base.compiled.lanes import LANES, aligned_rows, load_some, select, spread, store, store_some
-from ...shared.supervised.gaussian_kernels import FARTHEST, RUN, squared_length
+from ...base.compiled.lanes import LANES, aligned_rows, load, load_some, select, spread, store, store_some
+from ...shared.supervised.gaussian_kernels import FARTHEST, squared_length
 
 f32 = np.float32
 EDGE = 1e-4  # of an SB support; the product of eight of these still fits a float32
+_RUN = 3 * 64  # pixels
+_BODY, _TAIL, _SLOPES = range(3)
 
 
 @kernel
@@ -30,26 +32,35 @@ def johnson_scores(
     of their weights and normalising factors.
     """
     size, pixels = values.shape
-    normal, centred = aligned_rows(size, LANES), aligned_rows(size, LANES)
+    normal, centred, terms = aligned_rows(size, _RUN), aligned_rows(size, _RUN), aligned_rows(3, _RUN)
     power, per_freedom = f32(-(freedom + size) / 2), f32(1 / freedom)
-    for start in range(0, pixels, RUN):
+    for start in range(0, pixels, _RUN):
+        count = min(_RUN, pixels - start)
         for k in range(len(scores)):
-            for x in range(start, min(start + RUN, pixels), LANES):
-                body = spread(constants[k, 0])
-                for first in range(0, size, 8):
+            # Several short loops: in one long one, each logarithm waits for the last.
+            for first in range(0, size, 8):
+                for x in range(0, count, LANES):
                     product = least = spread(1)
                     for i in range(first, min(first + 8, size)):
                         band = np.uint64(i)
-                        value, scale = load_some(values, (i, x)) - marginals[k, band, 0], marginals[k, band, 1]
+                        value, scale = load_some(values, (i, start + x)) - marginals[k, band, 0], marginals[k, band, 1]
                         below, above = marginals[k, band, 2] + value * scale, marginals[k, band, 3] + value * -scale
-                        store(normal, (i, 0), log_ratio32(below, above, marginals[k, band, 4]))
-                        store(centred, (i, 0), value)
+                        store(normal, (i, x), log_ratio32(below, above, marginals[k, band, 4]))
+                        store(centred, (i, x), value)
                         slope = below * above
                         product, least = product * slope, min32(least, slope)
-                    body = select(least > EDGE * (1 - EDGE), body - log32(product), -FARTHEST)
-                body -= 0.5 * squared_length(normal, bodies, k)
-                tail = constants[k, 1] + power * log32(1 + squared_length(centred, tails, k) * per_freedom)
-                store_some(scores, (k, x), log_add32(body, tail))
+                    store(terms, (_SLOPES, x), select(least > EDGE * (1 - EDGE), product, 0))
+                for x in range(0, count, LANES):
+                    product = load(terms, (_SLOPES, x))
+                    body = load(terms, (_BODY, x)) if first else spread(constants[k, 0])
+                    store(terms, (_BODY, x), select(product > 0, body - log32(product), -FARTHEST))
+            for x in range(0, count, LANES):
+                store(terms, (_BODY, x), load(terms, (_BODY, x)) - 0.5 * squared_length(normal, x, bodies, k))
+                store(terms, (_TAIL, x), 1 + squared_length(centred, x, tails, k) * per_freedom)
+            for x in range(0, count, LANES):
+                store(terms, (_TAIL, x), constants[k, 1] + power * log32(load(terms, (_TAIL, x))))
+            for x in range(0, count, LANES):
+                store_some(scores, (k, start + x), log_add32(load(terms, (_BODY, x)), load(terms, (_TAIL, x))))
 
 
 @kernel

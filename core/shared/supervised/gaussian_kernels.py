@@ -16,13 +16,13 @@ FARTHEST = 1e30  # a squared distance that overflowed
 
 
 @inline
-def squared_length(vector: np.ndarray, whitenings: np.ndarray, k: int) -> Lanes:
-    """|whitenings[k] · vector|², for (features, LANES) values."""
+def squared_length(vector: np.ndarray, x: int, whitenings: np.ndarray, k: int) -> Lanes:
+    """|whitenings[k] · vector|², for the lanes at `x` of (features, pixels) values."""
     total = spread(0)
     for i in range(0, whitenings.shape[1], ROWS):
         a = b = c = spread(0)
         for j in range(min(i + ROWS, len(vector))):
-            row, column, value = np.uint64(i), np.uint64(j), load(vector, (j, 0))
+            row, column, value = np.uint64(i), np.uint64(j), load(vector, (j, x))
             a += whitenings[k, row, column] * value
             b += whitenings[k, row + np.uint64(1), column] * value
             c += whitenings[k, row + np.uint64(2), column] * value
@@ -41,4 +41,4 @@ def squared_distances(
             for x in range(start, min(start + RUN, out.shape[1]), LANES):
                 for i in range(len(offsets)):
                     store(vector, (i, 0), load_some(values, offsets[i] + x) - means[k, i])
-                store_some(out, (k, x), squared_length(vector, whitenings, k))
+                store_some(out, (k, x), squared_length(vector, 0, whitenings, k))
