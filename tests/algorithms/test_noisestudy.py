@@ -99,3 +99,14 @@ def test_a_forecast_for_other_units_is_refused(tmp_path):
     del given["OUTPUT"]
     with pytest.raises(QgsProcessingException, match="“other” run from.*same units"):
         run("noisestudy", **given, FORECAST=write_raster(tmp_path / "other.tif", landscape.pixels() / 10_000))
+
+
+def test_a_stray_value_in_a_training_area_spoils_nothing(tmp_path):
+    values = landscape.pixels().astype(np.float32)
+    values[:, 6, 12] = 1e9
+    given = landscape.scene(tmp_path, values=values)
+    checks = [(box(15, 30 * k, 8, 30), name) for k, name in enumerate(landscape.NAMES)]
+    given["VALIDATION"] = write_features(tmp_path / "checks.gpkg", checks)
+    del given["OUTPUT"]
+    result, _, methods = study(tmp_path, **given, SIGMAS="4")
+    assert min(methods["per_pixel"]["overall_accuracy"]) > 0.98 and "left out 1 of its pixels" in result.warnings

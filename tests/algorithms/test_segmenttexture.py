@@ -139,3 +139,15 @@ def test_a_mosaic_of_three_photographs(data, tmp_path):
 
 def test_sixteen_textures_with_small_training_areas(data, tmp_path):
     assert mosaic_accuracy(*textures.sixteen_textures(), tmp_path) >= 0.95
+
+
+@pytest.mark.parametrize("place", [(40, 30), (4, 30)], ids=["inside", "beside"])
+@pytest.mark.parametrize("stray", [65535, -1e9])
+def test_a_stray_value_at_a_training_area_spoils_nothing(tmp_path, place, stray):
+    image, _, given = halves(tmp_path)
+    clean = run("segmenttexture", **given)
+    accuracy, image[place] = (read_raster(clean["OUTPUT"]) == TRUTH).mean(), stray
+    write_raster(given["INPUT"], image)
+    result = run("segmenttexture", **given)
+    assert (read_raster(result["OUTPUT"]) == TRUTH).mean() > accuracy - 0.01 > 0.9
+    assert "Training left out" in result.warnings and "Training left out" not in clean.warnings

@@ -26,6 +26,7 @@ from ...shared.supervised.doubts import warn_of_alike_classes, warn_of_class_map
 from ...shared.supervised.folds import independent_places, make_folds
 from ...shared.supervised.model import check_bands, record_bands
 from ...shared.supervised.samples import Samples, Spectra, collect_samples, require_two_classes
+from ...shared.supervised.strays import without_strays
 from ...shared.supervised.validation import warn_of_nearness
 from .error_law import fit_error_law
 from .report import study_json, study_page
@@ -44,7 +45,7 @@ def study_noise(
     report: str | None = None,
     json: str | None = None,
 ) -> Study:
-    """Without `validation`, every other training feature of each class is held out in its place."""
+    """Without `validation`, half of each class's separate training areas are held out in its place."""
     image = open_image(source, progress)
     labels = open_labels(training, image, progress.part(0, 0.02))
     checks = open_labels(validation, image, progress.part(0.02, 0.03)) if validation else None
@@ -95,7 +96,7 @@ def study_noise(
 
 def _split(image: Image, labels: Labels, checks: Labels | None, progress: Progress) -> tuple[Samples, Samples]:
     """The samples to train on, and those to check."""
-    samples = collect_samples(image, labels, Spectra(), progress.part(0, 0.5))
+    samples = without_strays(collect_samples(image, labels, Spectra(), progress.part(0, 0.5)), image, progress)
     require_two_classes(samples, labels)
     warn_of_alike_classes(samples, len(image.bands), progress)
     if checks:

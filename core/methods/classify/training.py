@@ -26,8 +26,8 @@ from ...shared.supervised.samples import (
     Spectra,
     collect_samples,
     require_two_classes,
-    without_markers,
 )
+from ...shared.supervised.strays import without_strays
 from ...shared.supervised.validation import buffer_for, cross_validate
 from .densities import fit_gaussian_rule, fit_johnson_rule, fit_outline
 from .moments import informative_bands
@@ -82,7 +82,7 @@ def train(
         from .forest import Neighbourhoods
 
         describer = Neighbourhoods()
-    samples = without_markers(collect_samples(image, labels, describer, progress.part(0.1, 0.3)), image, progress)
+    samples = without_strays(collect_samples(image, labels, describer, progress.part(0.1, 0.3)), image, progress)
     require_two_classes(samples, labels)
     progress.info(
         f"Training on {samples.totals.sum():,.0f} pixels of {len(samples.legend)} classes in {len(image.bands)} bands."

@@ -13,6 +13,7 @@ from ...shared.supervised.job import SupervisedResult, Training, run_job
 from ...shared.supervised.model import Model, class_priors
 from ...shared.supervised.options import MappingOptions, Products
 from ...shared.supervised.samples import Samples, collect_samples, require_two_classes
+from ...shared.supervised.strays import without_strays
 from .fitting import fit_patch_model
 from .options import MAX_PATCH_VALUES, TextureOptions
 from .patches import Patches
@@ -65,6 +66,7 @@ def _train(image: Image, labels: Labels, options: TextureOptions, progress: Prog
             f"{size:,} values; the limit is {MAX_PATCH_VALUES}. Choose fewer BANDS or a smaller WINDOW."
         )
     samples = collect_samples(image, labels, patches, progress.part(0, 0.2))
+    samples = without_strays(samples, image, progress, options.window**2)
     require_two_classes(samples, labels)
     progress.info(f"Training on {samples.totals.sum():,} patches of {len(samples.legend)} classes.")
     choice, how = None, "as given"

@@ -14,17 +14,12 @@ from ...data.engine.sampling import read_window
 from ...data.geo.window import Window
 from ...data.labels.labels import CLASS, CONTESTED, GROUP, FeatureLabels, Labels, RasterLabels, warn_of_contested
 from ...data.labels.legend import Legend
-from ...data.raster.fill import HIGH_MARKERS, LOW_MARKERS, find_marker
 from ...data.raster.image import Image
 from ...data.tiles.random import position_keys
 from ...data.tiles.tile import Tile
 from .sample_kernels import pick_labelled
 
 MOST_FOR_A_CLASS = 20_000
-# Not 255, which a bright roof may well be.
-_MARKERS = sorted({*LOW_MARKERS, *HIGH_MARKERS} - {255}, key=abs, reverse=True)
-_MOST_MARKED = 0.05  # of a class; with more, saturation is what the class looks like
-_STRAY_GAP = 100  # times as far from the median as every nearer value
 _MOST_VALUES = 8_000_000
 
 
@@ -124,49 +119,6 @@ def _gather(operation: _Collect, image: Image, labels: Labels, progress: Progres
     ):
         found = found.joined(part, operation.most)
     return found.limited(operation.most)
-
-
-def without_markers(samples: Samples, image: Image, progress: Progress) -> Samples:
-    """Less the odd pixel of 65535, −9999 or the like, far from all others: one is enough to spoil a class's density."""
-    is_odd, found = np.zeros(len(samples.classes), bool), set()
-    for band, values in zip(image.bands, samples.values.T, strict=False):
-        exact = (values.astype(float) - band.offset) / (band.scale or 1)
-        stored = np.rint(exact)
-        highest, is_rest = np.abs(stored).max(), np.ones(len(stored), bool)
-        suspects: list[tuple[np.ndarray, float | None]] = []
-        for marker in (marker for marker in _MARKERS if abs(marker) <= highest):
-            if find_marker(stored[is_rest], [marker]) is not None:
-                suspects.append((stored == marker, marker))
-                is_rest &= stored != marker
-        suspects += [(is_rest & is_far, None) for is_far in _beyond_gaps(exact)]
-        for same, named in suspects:
-            are_few = np.bincount(samples.classes, same) <= np.maximum(_MOST_MARKED * samples.counts(), 1)
-            if (is_stray := same & are_few[samples.classes]).any():
-                is_odd |= is_stray
-                found.add(float(f"{max(exact[is_stray], key=abs):.7g}") if named is None else named)
-    # Many bands may each have a few.
-    is_odd &= (np.bincount(samples.classes, is_odd) < samples.counts() / 2)[samples.classes]
-    if not is_odd.any():
-        return samples
-    progress.warn(
-        f"Training left out {is_odd.sum():,} of its pixels, where “{image.name}” holds "
-        f"{' or '.join(f'{value:.10g}' for value in sorted(found)[:4])}, far from all other values. If that marks "
-        "empty or saturated pixels, give it as NODATA."
-    )
-    return samples.where(~is_odd)
-
-
-def _beyond_gaps(values: np.ndarray) -> list[np.ndarray]:
-    """For each wide gap in the values' distances from their median, those past it. A long tail has no such gap."""
-    few = values[:: len(values) // 5000 + 1]
-    distances = np.abs(values - (middle := np.median(few)))
-    usual = np.quantile(np.abs(few - middle), 0.9, method="nearest")
-    if distances.max() <= _STRAY_GAP * usual:
-        return []
-    tail = np.unique(distances[(distances >= usual) & (distances > 0)])
-    # In a band that hardly varies, an ordinary value would pass the first test alone.
-    is_past = (tail[1:] > _STRAY_GAP * tail[:-1]) & (tail[1:] > abs(middle) / 2)
-    return [distances >= nearest for nearest in tail[1:][is_past]]
 
 
 def require_two_classes(samples: Samples, labels: Labels) -> None:
