@@ -87,7 +87,9 @@ def test_amplitude_intensity_and_decibels_in_one_file_have_the_same_looks(tmp_pa
     power = 0.02 * np.random.default_rng(0).gamma(4, 1 / 4, (400, 400))
     source = write_raster(tmp_path / "a.tif", np.float32([np.sqrt(power), power, 10 * np.log10(power)]))
     found = run("estimatenoise", INPUT=source, NOISE=1, OUTPUT_JSON=tmp_path / "a.json")
-    assert [band["looks"] for band in read_json(found["OUTPUT_JSON"])["bands"]] == pytest.approx([4] * 3, rel=0.1)
+    bands = read_json(found["OUTPUT_JSON"])["bands"]
+    assert [band["looks"] for band in bands] == pytest.approx([4] * 3, rel=0.1)
+    assert [band["scale"] for band in bands] == ["amplitude", "intensity", "decibels"]
     noisy = read_raster(run("addnoise", INPUT=source, NOISE=1, LOOKS=2, OUTPUT=tmp_path / "b.tif")["OUTPUT"])
     speckle = np.array([noisy[0] ** 2, noisy[1], 10 ** (noisy[2] / 10)]) / power
     assert speckle.var(axis=(1, 2)) == pytest.approx([1 / 2] * 3, rel=0.05)

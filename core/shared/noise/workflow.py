@@ -53,17 +53,19 @@ def estimate_noise(
 ) -> NoiseEstimate:
     image = open_image(source, progress)
     with Staging([json], image.files) as staging:
+        scales: list[dict[str, str]]
         if kind == NoiseKind.ADDITIVE:
-            estimate, extra = _estimate_additive(image, progress), {}
+            estimate, scales = _estimate_additive(image, progress), [{}] * len(image.bands)
         else:
-            estimate, scale = _estimate_speckle(image, scale, progress)
-            extra = {"scale": scale.name.lower()}
+            estimate, found = _estimate_speckle(image, scale, progress)
+            scales = [{"scale": each.name.lower()} for each in found]
         for band, figures in list(zip(image.bands, estimate.bands, strict=True))[:_MOST_LOGGED_BANDS]:
             listed = ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in figures.items())
             progress.info(f"In {band.title}: {listed}.")
         if json:
-            bands = [{"band": b.number, "name": b.name, **f} for b, f in zip(image.bands, estimate.bands, strict=True)]
-            summary = {"image": image.name, "noise": kind.name.lower(), **extra, **vars(estimate), "bands": bands}
+            each_band = zip(image.bands, scales, estimate.bands, strict=True)
+            bands = [{"band": band.number, "name": band.name, **own, **figures} for band, own, figures in each_band]
+            summary = {"image": image.name, "noise": kind.name.lower(), **scales[0], **vars(estimate), "bands": bands}
             write_json(staging.path(json), "estimatenoise", summary, progress)
     return estimate
 
@@ -112,7 +114,7 @@ def _estimate_additive(image: Image, progress: Progress) -> NoiseEstimate:
     return NoiseEstimate([{"sigma": float(sigma)} for sigma in sigmas], sigma=math.sqrt(np.mean(sigmas**2)))
 
 
-def _estimate_speckle(image: Image, scale: Scale, progress: Progress) -> tuple[NoiseEstimate, Scale]:
+def _estimate_speckle(image: Image, scale: Scale, progress: Progress) -> tuple[NoiseEstimate, tuple[Scale, ...]]:
     most = max(min(SAMPLE_TILES, 12 * SAMPLE_TILES // len(image.bands)), 2)
     tiles = sample_tiles(image, SAMPLE_SIDE, most, progress.part(0, 0.5))
     scales = resolve_scales(image, tiles, scale, progress)
@@ -123,7 +125,7 @@ def _estimate_speckle(image: Image, scale: Scale, progress: Progress) -> tuple[N
     names = "looks", "correlation", "correlation_x", "correlation_y"
     bands = [{name: getattr(speckle, name, math.nan) for name in names} for speckle in found]
     looks, correlation = np.median([(speckle.looks, speckle.correlation) for speckle in measured], axis=0).tolist()
-    return NoiseEstimate(bands, looks=looks, correlation=correlation), scales[0]
+    return NoiseEstimate(bands, looks=looks, correlation=correlation), scales
 
 
 def _storage(image: Image, progress: Progress) -> tuple[tuple[Band, ...], RasterFormat]:
