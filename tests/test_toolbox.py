@@ -157,7 +157,7 @@ def test_the_fields_model(tmp_path):
     run_model("radar-fields", tmp_path, 1, outputs)
     direct = run("segmentregions", INPUT=tmp_path / "image.tif", OUTPUT="memory:")["COUNT"]
     fields = read_features(tmp_path / "fields.gpkg")
-    assert sum(field["pixels"] for field in fields) == 200**2 and 0.7 < len(fields) / direct < 1.4 and direct > 5
+    assert sum(field["pixels"] for field in fields) == 200**2 and len(fields) == direct > 5
 
 
 @pytest.mark.parametrize(
