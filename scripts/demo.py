@@ -2,12 +2,13 @@
 
 import argparse
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from osgeo import ogr
 
 from noisewise.core.base.progress import Progress
@@ -17,7 +18,7 @@ from noisewise.core.data.geo.geometry import coordinate_runs, editable
 from noisewise.core.data.labels.classmap import open_class_map
 from noisewise.core.data.raster.opening import open_image
 from noisewise.core.data.report.page import html_document
-from noisewise.core.data.report.plots import coloured, picture_figure, stretched
+from noisewise.core.data.report.plots import PAGE_INCHES, coloured, new_figure, stretched
 
 SCRIPTS = Path(__file__).resolve().parent
 MARK = "#ff2d55"
@@ -120,6 +121,17 @@ def feature_paths(path: Path, raster: Path) -> Iterator[np.ndarray]:
     store, grid = ogr.Open(str(path)), open_image(Source(str(raster)), Progress()).grid
     for feature in store.GetLayer():
         yield from map(grid.to_pixels, coordinate_runs(editable(feature.GetGeometryRef())))
+
+
+def picture_figure(pictures: Sequence[np.ndarray], titles: Sequence[str]) -> Figure:
+    """RGBA pictures of one size, side by side."""
+    count, (height, width) = len(pictures), pictures[0].shape[:2]
+    figure, axes = new_figure(count, count, panel_height=PAGE_INCHES / count * height / width + 0.35)
+    for axis, picture, title in zip(axes, pictures, titles, strict=True):
+        axis.imshow(picture, interpolation="nearest")
+        axis.set_title(title, fontsize=9)
+        axis.set_axis_off()
+    return figure
 
 
 def draw(job: Job, folder: Path, target: Path) -> None:

@@ -36,7 +36,7 @@ SCIPY = Dependency("scipy", "scipy", (1, 8), "every algorithm", ("ndimage", "spa
 # Debian 12's numba 0.56 runs the same loops 17 to 45 times slower.
 NUMBA = Dependency("numba", "numba", (0, 61), "every algorithm")
 MATPLOTLIB = Dependency("matplotlib", "matplotlib", (3, 5), "the plots in reports", ("figure",))
-SCIKIT_LEARN = Dependency("sklearn", "scikit-learn", (1, 2), "training forests and networks", ("tree",))
+SCIKIT_LEARN = Dependency("sklearn", "scikit-learn", (1, 2), "training trees and networks", ("tree",))
 DISTRIBUTED = Dependency("distributed", "distributed", (2024, 1), "running on a cluster")
 ESSENTIAL = (NUMPY, SCIPY, NUMBA, MATPLOTLIB)
 OPTIONAL = (SCIKIT_LEARN, DISTRIBUTED)

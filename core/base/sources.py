@@ -28,7 +28,7 @@ class Source:
     """A raster that GDAL can open, and which of its pixels count."""
 
     path: str
-    bands: tuple[int, ...] = ()  # numbered from 1; empty: all but alpha
+    bands: tuple[int, ...] = ()  # numbered from 1; empty: all but alpha, bad and dead bands
     nodata: float | None = None  # besides the file's own
     exclude: Features | None = None
     name: str = ""  # for messages; empty: the file's name

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,24 +36,6 @@ def _blank_figure(width: float, height: float, **options: Any) -> Figure:
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), dpi=130, **options)
-
-
-def plain(text: str) -> str:
-    """Users' text for a title or label, where matplotlib would read dollar signs as mathematics."""
-    return text.replace("$", r"\$")
-
-
-def picture_figure(pictures: Sequence[np.ndarray], titles: Sequence[str], columns: int = 0) -> Figure:
-    """RGBA pictures of one size, side by side."""
-    columns = columns or len(pictures)
-    aspect = pictures[0].shape[0] / pictures[0].shape[1]
-    side = min(PAGE_INCHES / columns, 6.0, 6.0 / aspect)
-    figure, axes = new_figure(len(pictures), columns, max(side, 1.5) * columns, max(side * aspect, 0.5) + 0.35)
-    for axis, picture, title in zip(axes, pictures, titles, strict=True):
-        axis.imshow(picture, interpolation="nearest")
-        axis.set_title(plain(title), fontsize=9)
-        axis.set_axis_off()
-    return figure
 
 
 def stretched(values: np.ndarray, valid: np.ndarray) -> np.ndarray:

@@ -157,8 +157,4 @@ def _correlation(planes: Sequence[np.ndarray], values: np.ndarray, ring_cells: f
     shared = min(np.prod(1 + 2 * measured[:2] + 2 * measured[2:]) / ring_cells, 0.1)
     first_x, first_y, *second = ((measured - shared) / (1 - shared)).tolist()
     x, y = (rho if rho > max(0.03, 4 / math.sqrt(len(values))) else 0.0 for rho in (first_x, first_y))
-    if not (x or y):
-        return Speckle()
-    falloffs = np.linspace(2, 1, 21)
-    falloff = falloffs[np.abs(x**2**falloffs + y**2**falloffs - sum(second)).argmin()]
-    return Speckle(1.0, round(x, 3), round(y, 3), round(float(falloff), 2))
+    return Speckle.measured(1.0, x, y, sum(second)) if x or y else Speckle()

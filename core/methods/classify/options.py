@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ...base.checks import require_range
+from ...base.checks import require_range, require_seed
 from ...base.errors import NoisewiseError
 from ...shared.supervised.options import Priors
 
@@ -37,7 +37,7 @@ class TrainingOptions:
     def __post_init__(self) -> None:
         require_range("TREES", self.trees, 1, MAX_TREES)
         require_range("DEPTH", self.depth, 1, MAX_DEPTH)
-        require_range("SEED", self.seed, 0, 2**31 - 1)
+        require_seed(self.seed)
 
 
 @dataclass(frozen=True)
@@ -52,4 +52,4 @@ class StudyOptions:
             require_range("A value in SIGMAS", sigma, 0, 1e15)
         if self.sigmas and not any(self.sigmas):
             raise NoisewiseError("SIGMAS holds only 0, which adds no noise. Give a list such as 0, 4, 8, 16.")
-        require_range("SEED", self.seed, 0, 2**31 - 1)
+        require_seed(self.seed)

@@ -37,6 +37,14 @@ class Speckle:
     correlation_y: float = 0.0
     falloff: float = 2.0  # from 1 (exponential) to 2 (Gaussian)
 
+    @classmethod
+    def measured(cls, looks: float, x: float, y: float, two_apart: float) -> Speckle:
+        """With the falloff that fits `two_apart`, the sum of both axes' correlations at two pixels."""
+        falloffs = np.linspace(2, 1, 21)
+        falloff = falloffs[np.abs(x**2**falloffs + y**2**falloffs - two_apart).argmin()]
+        # Rounded, so that the last bits of another scale or gain change nothing downstream.
+        return cls(float(f"{looks:.3g}"), round(x, 3), round(y, 3), round(float(falloff), 2))
+
     @property
     def correlation(self) -> float:
         return (self.correlation_x + self.correlation_y) / 2
@@ -136,10 +144,7 @@ def estimate_speckle(tiles: Sequence[Tile], scale: Scale, band: int = 0) -> Spec
     )
     noise = 7 / math.sqrt(blocks.size)
     x, y = (value if value > max(noise, 0.015) else 0.0 for value in (x, y))
-    falloffs = np.linspace(2, 1, 21)
-    falloff = falloffs[np.abs(x**2**falloffs + y**2**falloffs - second_x - second_y).argmin()]
-    # Rounded, so that the last bits of another scale or gain change nothing downstream.
-    return Speckle(float(f"{looks:.3g}"), round(x, 3), round(y, 3), round(float(falloff), 2))
+    return Speckle.measured(looks, x, y, second_x + second_y)
 
 
 def speckle_field(window: Window, speckle: Speckle, seed: int, stream: int = 0) -> np.ndarray:
