@@ -115,3 +115,16 @@ def test_speckle_is_warned_of_and_real_ground_is_not(tmp_path, data):
     assert len(scenes) >= 7
     for scene in scenes:
         assert not has_speckle(sample_tiles(open_image(Source(scene), Progress()), 104, 4, Progress())), scene
+
+
+@pytest.mark.parametrize("method", [0, 3, 4])
+@pytest.mark.parametrize(("stray", "bands"), [(-9999, np.s_[:]), (1e12, 1), (9.97e36, np.s_[:])])
+def test_a_stray_value_is_one_more_object_and_changes_no_other(tmp_path, method, stray, bands):
+    image = f.field(3, SIDE).astype(np.float32)
+    image[:, 50:53, 60:63] += 8 * STEP
+    clean = f.detect(write_raster(tmp_path / "clean.tif", image), tmp_path, METHOD=method, FALSE_ALARM=1e-6)
+    image[bands, 150, 200] = stray
+    found = f.detect(write_raster(tmp_path / "stray.tif", image), tmp_path, METHOD=method, FALSE_ALARM=1e-6)
+    assert clean.mask[50:53, 60:63].all() and "far from all" not in clean.warnings
+    assert np.argwhere(found.mask != clean.mask).tolist() == [[150, 200]]
+    assert f"holds {stray:.7g}, far from all" in found.warnings and "constant" not in found.warnings

@@ -15,6 +15,7 @@ from . import kernels
 
 MOST_UNREDUCED, _FEWEST_LEADING = 24, 8
 _LEADING_VARIANCE = 0.998
+_FARTHEST = np.float32(1e12)  # spreads; once scores overflow, an anomaly is no stronger than its echoes
 _DEPENDENT = 1e-10  # the share of a band's variance that the others leave, at which it adds nothing
 
 
@@ -64,6 +65,7 @@ class Components:
         mixed = kernels.mix(values.reshape(len(values), -1), self.mean, self.forward, self.remainder_scales)
         if len(self.remainder_scales):
             mixed[-1] = np.cbrt(mixed[-1])  # the cube root of a χ² is nearly normal
+        np.clip(mixed, -_FARTHEST, _FARTHEST, out=mixed)
         return mixed.reshape(-1, *values.shape[1:])
 
     def in_bands(self, levels: np.ndarray) -> np.ndarray:

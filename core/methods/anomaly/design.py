@@ -14,7 +14,7 @@ from scipy import special
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...data.engine.engine import map_tiles
-from ...data.engine.sampling import no_valid_pixels, sample_tiles
+from ...data.engine.sampling import sample_tiles
 from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
 from . import components as reduction
@@ -26,8 +26,9 @@ from .layout import Layout
 from .options import AnomalyOptions, Method
 from .rules import Rules, statistic
 from .signal import Signal
+from .strays import Ordinary, without_strays
 
-_SAMPLE_BYTES, _SAMPLE_TILES = 64 * 2**20, 64
+_SAMPLE_BYTES, _SAMPLE_TILES, _RANGE_TILES = 64 * 2**20, 64, 16
 _MOST_FOOTPRINT_VALUES, _MOST_RING_VALUES = 1000, 400
 _POSITIONS_FOR_A_FEATURE = 25
 _FEWEST_INDEPENDENT = 2  # positions for a feature
@@ -43,10 +44,8 @@ def design_detector(
 ) -> Detector:
     """`rates` are other false-alarm probabilities, at which pixels are only counted."""
     reach = Layout.of(signal, options.guard, options.window, 0).reach
-    side = 96 if len(image.bands) <= 32 else 48 if len(image.bands) <= 256 else 32
-    most = min(max(_SAMPLE_BYTES // ((side + 2 * reach) ** 2 * 4 * len(image.bands)), 1), _SAMPLE_TILES)
-    tiles = sample_tiles(image, side, most, progress.part(0, 0.2), reach)
-    moments = reduce(Moments.merged, (_TileMoments()(tile) for tile, _ in progress.part(0.2, 0.3).each(tiles)))
+    tiles, _ = _sample(image, reach, _SAMPLE_TILES, progress.part(0, 0.2))
+    moments = reduce(Moments.merged, (_moments(tile) for tile, _ in progress.part(0.2, 0.3).each(tiles)))
     inside = math.prod(max(1 - 2 * reach / length, 0) for length in image.grid.window.shape)
     values = max(int(moments.count * inside / _POSITIONS_FOR_A_FEATURE), 1)
     components = _choose_components(image, moments, signal, options, values, progress)
@@ -100,12 +99,12 @@ def design_detector(
 def design_global_rx(
     image: Image, options: AnomalyOptions, wanted: Wanted, rates: Sequence[float], progress: Progress
 ) -> GlobalRx:
-    """From the mean and covariance of every valid pixel, summed over tiles that the image alone determines."""
+    """From the mean and covariance of every valid pixel but strays, summed over tiles that the image determines."""
+    summing = _TileMoments(_sample(image, 0, _RANGE_TILES, progress.part(0, 0.1))[1])
     side = min(2 ** int(math.log2(_MOMENT_VALUES / len(image.bands)) / 2), 512)
     windows = image.grid.window.split(side, side)
-    moments = reduce(Moments.merged, (part for _, part in map_tiles(_TileMoments(), [image], progress, windows)))
-    if not moments.count:
-        raise no_valid_pixels(image)
+    parts = map_tiles(summing, [image], progress.part(0.1, 1), windows)
+    moments = reduce(Moments.merged, (part for _, part in parts))
     usable = reduction.independent_bands(image, moments, progress)
     if moments.count <= len(usable) + 1:
         raise NoisewiseError(
@@ -116,14 +115,25 @@ def design_global_rx(
     return GlobalRx(components, float(special.chdtri(len(usable), options.false_alarm)), wanted)
 
 
+def _sample(image: Image, halo: int, most: int, progress: Progress) -> tuple[list[Tile], Ordinary]:
+    side = 96 if len(image.bands) <= 32 else 48 if len(image.bands) <= 256 else 32
+    most = min(max(_SAMPLE_BYTES // ((side + 2 * halo) ** 2 * 4 * len(image.bands)), 1), most)
+    return without_strays(image, sample_tiles(image, side, most, progress.part(0, 0.8), halo), progress.part(0.8, 1))
+
+
+def _moments(tile: Tile) -> Moments:
+    values, valid = tile.core(tile.values), tile.core(tile.valid)
+    return Moments.of(values.reshape(len(values), -1) if valid.all() else values[:, valid])
+
+
 @dataclass(frozen=True)
 class _TileMoments:
+    ordinary: Ordinary
     halo = 0
     bytes_per_pixel = 0  # its windows are given
 
     def __call__(self, tile: Tile) -> Moments:
-        values, valid = tile.core(tile.values), tile.core(tile.valid)
-        return Moments.of(values.reshape(len(values), -1) if valid.all() else values[:, valid])
+        return _moments(self.ordinary.part_of(tile))
 
 
 def _choose_components(

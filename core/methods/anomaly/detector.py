@@ -23,6 +23,7 @@ from .signal import Signal
 _CALMEST = np.float32(0.1)  # keeps a flat neighbourhood from magnifying the score without limit
 _ECHOING_RATE = 1e-7  # a pixel less rare than this leaves no echo
 _RETESTED_VALUES = 1_000_000
+_OWN_SHARE = np.float32(0.1)  # of a score; with less, the rest was an echo
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class Detector:
         self, score: np.ndarray, gain: np.ndarray, distance: np.ndarray, features: Features, window: Window
     ) -> None:
         """Test again each detection that has a stronger anomaly in its ring, without that side of the ring.
-        If it then fails, it takes that score."""
+        If it then fails, or loses nearly all of its score, it takes the new one."""
         rows, columns = np.divmod(np.flatnonzero(score >= np.float32(self.threshold)), window.width)
         if not len(rows):
             return
@@ -128,7 +129,8 @@ class Detector:
             y, x = rows[some], columns[some]
             outputs = features.without(y + reach, x + reach, spoilt[:, some], self.fallbacks).filtered(self.banks)
             again = statistic(self.method, outputs[: self.freedom], outputs[self.freedom : filters])[0] * gain[y, x]
-            score[y, x] = np.where(again < np.float32(self.threshold), again, score[y, x])
+            is_echo = again < np.maximum(np.float32(self.threshold), _OWN_SHARE * score[y, x])
+            score[y, x] = np.where(is_echo, again, score[y, x])
 
     def roughness(self, distance: np.ndarray, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The logarithm of uᵀu for each degree of freedom over `window`, and its mean in each pixel's ring.

@@ -21,6 +21,7 @@ from .components import Components
 from .detector import Detector, Wanted
 from .options import AnomalyOptions
 from .planes import blurred, lines_under
+from .strays import without_strays
 
 _RING_POINTS = 16
 _PREDICTION_WEIGHT, _POINT_WEIGHT = 0.3, 0.55
@@ -150,7 +151,8 @@ class GroundDetector:
 
 def design_ground(image: Image, predictor: Detector, options: AnomalyOptions, progress: Progress) -> GroundDetector:
     most = _SAMPLE_BYTES // ((_SAMPLE_SIDE + 2 * predictor.halo) ** 2 * 4 * len(image.bands))
-    tiles = sample_tiles(image, _SAMPLE_SIDE, min(max(most, 2), _SAMPLE_TILES), progress.part(0, 0.3), predictor.halo)
+    tiles = sample_tiles(image, _SAMPLE_SIDE, min(max(most, 2), _SAMPLE_TILES), progress.part(0, 0.2), predictor.halo)
+    tiles, _ = without_strays(image, tiles, progress.part(0.2, 0.3).quiet())
     if has_speckle(tiles):
         progress.warn(
             f"“{image.name}” has speckle, as radar does, and its bright grains will be taken for objects. For radar, "

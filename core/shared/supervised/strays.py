@@ -6,13 +6,13 @@ import numpy as np
 
 from ...base.progress import Progress
 from ...data.raster.fill import HIGH_MARKERS, LOW_MARKERS, find_marker
+from ...data.raster.gaps import beyond_gaps
 from ...data.raster.image import Image
 from .samples import Samples
 
 # Not 255, which a bright roof may well be.
 _MARKERS = sorted({*LOW_MARKERS, *HIGH_MARKERS} - {255}, key=abs, reverse=True)
 _MOST_MARKED = 0.05  # of a class; with more, saturation is what the class looks like
-_STRAY_GAP = 100  # times as far from the median as every nearer value
 
 
 def without_strays(samples: Samples, image: Image, progress: Progress, for_a_band: int = 1) -> Samples:
@@ -32,7 +32,7 @@ def without_strays(samples: Samples, image: Image, progress: Progress, for_a_ban
             if find_marker(stored[is_rest], [marker]) is not None:
                 suspects.append((stored == marker, marker))
                 is_rest &= stored != marker
-        suspects += [(is_rest & is_far, None) for is_far in _beyond_gaps(exact)]
+        suspects += [(is_rest & is_far, None) for is_far in beyond_gaps(exact)]
         for same, named in suspects:
             are_few = np.bincount(samples.classes, same) <= np.maximum(_MOST_MARKED * samples.counts(), 1)
             if (is_stray := same & are_few[samples.classes]).any():
@@ -48,16 +48,3 @@ def without_strays(samples: Samples, image: Image, progress: Progress, for_a_ban
         "empty or saturated pixels, give it as NODATA."
     )
     return samples.where(~is_odd)
-
-
-def _beyond_gaps(values: np.ndarray) -> list[np.ndarray]:
-    """For each wide gap in the values' distances from their median, those past it. A long tail has no such gap."""
-    few = values[:: len(values) // 5000 + 1]
-    distances = np.abs(values - (middle := np.median(few)))
-    usual = np.quantile(np.abs(few - middle), 0.9, method="nearest")
-    if distances.max() <= _STRAY_GAP * usual:
-        return []
-    tail = np.unique(distances[(distances >= usual) & (distances > 0)])
-    # In a band that hardly varies, an ordinary value would pass the first test alone.
-    is_past = (tail[1:] > _STRAY_GAP * tail[:-1]) & (tail[1:] > abs(middle) / 2)
-    return [distances >= nearest for nearest in tail[1:][is_past]]
