@@ -263,6 +263,18 @@ def test_bright_targets_and_a_nearly_constant_band_hold_no_strays(tmp_path):
     assert "Training left out" not in _classify_labelled(tmp_path, values, labels)[1]
 
 
+@pytest.mark.parametrize("bright", [3, 3e4])
+def test_a_very_bright_class_does_not_blur_the_dark_ones_gaussians(tmp_path, bright):
+    labels = np.repeat([np.arange(3)], 60, axis=1).repeat(100, axis=0)
+    values = np.array([0.002, 0.008, bright])[labels] * np.random.default_rng(0).gamma(4, 1 / 4, (2, *labels.shape))
+    pixels = values.reshape(2, -1).T
+    fits = [
+        stats.multivariate_normal(x.mean(axis=0), np.cov(x.T)) for x in (values[:, labels == k].T for k in range(3))
+    ]
+    textbook = np.mean(np.argmax([fit.logpdf(pixels) for fit in fits], axis=0) == labels.ravel())
+    assert _classify_labelled(tmp_path, values, labels + 1)[0] == pytest.approx(textbook, abs=0.005) and textbook > 0.9
+
+
 @pytest.mark.parametrize("levels", [(0.002, 0.006, 3), (0.002, 0.006, 1, 3), (1e-3, 3e-3, 1e-2, 100)])
 def test_a_forest_tells_dark_radar_classes_apart_beside_bright_ones(tmp_path, levels):
     labels = np.repeat([np.arange(len(levels))], 60, axis=1).repeat(100, axis=0)

@@ -151,3 +151,12 @@ def test_a_stray_value_at_a_training_area_spoils_nothing(tmp_path, place, stray)
     result = run("segmenttexture", **given)
     assert (read_raster(result["OUTPUT"]) == TRUTH).mean() > accuracy - 0.01 > 0.9
     assert "Training left out" in result.warnings and "Training left out" not in clean.warnings
+
+
+def test_dark_textures_are_told_apart_beside_a_very_bright_one(tmp_path):
+    image, training, given = halves(tmp_path)
+    bright = 3e4 * np.random.default_rng(1).gamma(4, 1 / 4, (100, 64))
+    write_raster(given["INPUT"], np.hstack([image, bright]))
+    write_raster(given["TRAINING_RASTER"], np.hstack([training, np.pad(np.full((80, 44), 3, np.uint8), 10)]), 0)
+    mapped = read_raster(run("segmenttexture", **given)["OUTPUT"])
+    assert (mapped[:, :128] == TRUTH).mean() > 0.93 and (mapped[:, 135:] == 3).all()

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
+from ...shared.supervised.gaussians import ridges
 from ...shared.supervised.samples import Samples
 
 _RIDGE = 1e-6  # of a band's variance over all classes
@@ -53,8 +54,9 @@ def class_moments(samples: Samples, values: np.ndarray, borrowed_groups: float, 
     counts, spread = samples.counts(), np.maximum(values.std(axis=0), 1e-30)
     members = [values[samples.classes == k] for k in range(len(counts))]
     means = np.array([pixels.mean(axis=0) for pixels in members])
-    floor = np.diag(_value_steps(values) ** 2 / 12 + _RIDGE * spread**2)
-    own = np.array([(x - m).T @ (x - m) / max(len(x) - 1, 1) for x, m in zip(members, means, strict=True)]) + floor
+    own = np.array([(x - m).T @ (x - m) / max(len(x) - 1, 1) for x, m in zip(members, means, strict=True)])
+    floors = _value_steps(values) ** 2 / 12 + ridges(_RIDGE, spread, means, own.diagonal(axis1=1, axis2=2))
+    own += floors[..., None] * np.eye(width)
 
     pooled = np.average(own, axis=0, weights=np.minimum(counts - 1, 10 * width) + 1e-3)
     pooled_thinness = _thinness(counts.sum() - len(counts), width)

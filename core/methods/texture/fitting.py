@@ -7,6 +7,7 @@ from scipy import special
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
+from ...shared.supervised.gaussians import ridges
 from ...shared.supervised.samples import Samples
 from .options import TextureMethod, TextureOptions
 from .patch_models import GaussianPatches, Mixture, Templates
@@ -37,9 +38,10 @@ def _fit_gaussians(members: list[np.ndarray], spread: np.ndarray, most: int, pro
     """Up to `most` Gaussians for each class's patches."""
     size = len(spread)
     # A constant band has the same variance in every class, whatever it is, and so no say.
-    floor = np.diag(_RIDGE * np.where(spread > 0, spread, 1) ** 2)
+    means, variances = np.array([(patches.mean(axis=0), patches.var(axis=0)) for patches in members]).swapaxes(0, 1)
+    floors = ridges(_RIDGE, np.where(spread > 0, spread, 1), means, variances)
     mixtures = []
-    for patches, step in progress.each(members):
+    for (patches, step), floor in zip(progress.each(members), map(np.diag, floors), strict=True):
         whole = np.cov(patches, rowvar=False, bias=len(patches) < 2) + floor
         thin = max(1 - len(patches) / (2 * size), 0)
         whole = (1 - thin) * whole + thin * np.diag(whole.diagonal() + spread**2 / len(patches))

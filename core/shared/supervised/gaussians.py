@@ -7,6 +7,19 @@ import numpy as np
 from ...data.files.modelfile import Section
 from .gaussian_kernels import ROWS
 
+_MOST_RIDGE = 0.01  # of the narrowest class's variance
+_ROUNDING = 1e-6  # of a value: a few of float32's steps
+
+
+def ridges(share: float, spread: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """What to add to (classes, features) variances to keep their matrices invertible.
+
+    It is a `share` of the squared `spread` over all classes, unless that would hide a dark class beside a bright one.
+    """
+    rounding = (_ROUNDING * means) ** 2
+    narrowest = np.where(variances > rounding, variances, np.inf).min(axis=0)
+    return np.minimum(share * spread**2, np.maximum(_MOST_RIDGE * narrowest, share * variances + rounding))
+
 
 def whiten(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The kernels' whitening matrices, and the logarithms of their determinants."""
