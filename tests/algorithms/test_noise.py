@@ -113,3 +113,12 @@ def test_a_second_polarisation_with_odd_speckle_keeps_the_scale_of_the_first(tmp
     noisy = read_raster(run("addnoise", INPUT=source, NOISE=1, LOOKS=4, OUTPUT=tmp_path / "b.tif")["OUTPUT"])
     speckle = (noisy[1] / second)[second > 0] ** (2 if scaled is np.sqrt else 1)
     assert speckle.var() == pytest.approx(1 / 4, rel=0.05)
+
+
+def test_a_second_band_of_decibels_about_zero_keeps_its_negative_values(tmp_path):
+    power = 1.2 * np.random.default_rng(0).gamma(4, 1 / 4, (2, 400, 400))
+    source = write_raster(tmp_path / "a.tif", np.float32([power[0], 10 * np.log10(power[1])]))
+    result = run("addnoise", INPUT=source, NOISE=1, LOOKS=2, OUTPUT=tmp_path / "b.tif")
+    assert (10 ** (read_raster(result["OUTPUT"])[1] / 10) / power[1]).var() == pytest.approx(1 / 2, rel=0.05)
+    told = run("addnoise", INPUT=source, NOISE=1, SCALE=2, OUTPUT=tmp_path / "b.tif")
+    assert "count as 0" in told.warnings and result.warnings == ""

@@ -290,3 +290,59 @@ def test_other_algorithms_read_the_stack_as_reflectance(tmp_path, suffix):
     image = stack(tmp_path, suffix, PRODUCT=scene)[1]["OUTPUT"]
     tile = read_window(open_image(Source(image), Progress()), Window(0, 0, 1, 1))
     np.testing.assert_allclose(tile.values.ravel(), [0, 0.102, 0.206], atol=1e-7)
+
+
+@both_formats
+@pytest.mark.parametrize(("west", "world_west"), [(-101, 0), (179, -180), (-1, 0), (259, -180)])
+def test_a_world_grid_covers_an_image_that_counts_longitude_another_way(tmp_path, suffix, west, world_west):
+    longitudes = np.tile(np.float32((world_west + np.arange(180) * 2) % 360), (90, 1))
+    layers = [
+        write_raster(tmp_path / "a.tif", np.ones((8, 8), np.float32), None, (west, 0.25, 0, 40, 0, -0.25), "EPSG:4326"),
+        write_raster(tmp_path / "world.tif", longitudes, None, (world_west, 2, 0, 90, 0, -2), "EPSG:4326"),
+    ]
+    expected = (west + 0.25 * np.arange(8)) // 2 * 2 % 360
+    np.testing.assert_array_equal(stack(tmp_path, suffix, LAYERS=layers)[0]["world"], np.tile(expected, (8, 1)))
+
+
+@both_formats
+def test_signed_bytes_keep_their_sign_and_their_nodata(tmp_path, suffix):
+    values, path = np.arange(-128, 128).reshape(16, 16), str(tmp_path / "signed.tif")
+    if hasattr(gdal, "GDT_Int8"):
+        write_raster(path, values.astype(np.int8), -128)
+    else:
+        write_raster(path, values.astype(np.uint8), -128, options=["PIXELTYPE=SIGNEDBYTE"])
+    bands, _ = stack(tmp_path, suffix, LAYERS=[path])
+    np.testing.assert_array_equal(bands["signed"], np.where(values == -128, np.nan, values))
+
+
+@both_formats
+@pytest.mark.parametrize("kind", ["amplitude", "complex", "dB", "hundredths of a dB"])
+def test_radar_layers_are_averaged_as_power(tmp_path, suffix, kind):
+    power = np.random.default_rng(0).exponential(0.1, (40, 40))
+    power[:10, :15] = np.nan
+    decibels = 10 * np.log10(power)
+    values, nodata, unit, scale, offset = {
+        "amplitude": (np.sqrt(power), None, "amplitude", 1, 0),
+        "complex": (np.nan_to_num(np.sqrt(power)) * np.exp(2j), 0, "", 1, 0),
+        "dB": (np.nan_to_num(decibels, nan=-9999), -9999, "dB", 1, 0),
+        "hundredths of a dB": (
+            np.int16(np.nan_to_num(100 * (decibels + 20), nan=-9999).round()),
+            -9999,
+            "dB",
+            0.01,
+            -20,
+        ),
+    }[kind]
+    path = write_raster(tmp_path / "a.tif", values, np.nan if nodata is None else nodata)
+    dataset = gdal.Open(path, gdal.GA_Update)
+    band = dataset.GetRasterBand(1)
+    band.SetUnitType(unit), band.SetScale(scale), band.SetOffset(offset)
+    del band, dataset
+    found = stack(tmp_path, suffix, LAYERS=[path], RESOLUTION=100)[0]["a"]
+    expected = np.ma.masked_invalid(power).reshape(4, 10, 4, 10).mean(axis=(1, 3)).filled(np.nan)
+    np.testing.assert_allclose(10 ** (found / 10) if unit == "dB" else found**2, expected, rtol=0.003)
+
+
+def test_a_layer_with_no_valid_pixel_is_named(tmp_path):
+    layers = [write_raster(tmp_path / f"{value}.tif", np.full((8, 8), value, np.uint8), 0) for value in (1, 0)]
+    assert "no valid pixels: “0”" in stack(tmp_path, LAYERS=layers)[1].warnings

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from osgeo import gdal
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
@@ -16,11 +17,14 @@ from ...base.sources import Source
 from ...data.raster.bands import Band
 from ...data.raster.image import Image
 from ...data.raster.opening import MAX_BANDS, open_image
+from ...shared.speckle.scale import Scale
+from ...shared.speckle.scale_choice import declared_scale
 from .parts import Parts
-from .stack import FILL, Piece, Stack, StackBand, Table, steps
+from .stack import FILL, IN_DECIBELS, Piece, Stack, StackBand, Table, steps
 
 _PRODUCT_BAND = re.compile(r"T\d\d[A-Z]{3}_\d{8}T\d{6}_(B\w\w)(_\d\dm)?|L[COTEM]0\d_L\w+_(?:T\d|RT)_((?:S[RT]_)?B\d+)")
 _FAR = 3e38
+_SIGNED_BYTES = (0, 0), (127, 127), (128, -128), (255, -1)
 
 
 def read_layers(sources: Sequence[Source], parts: Parts, progress: Progress) -> Stack:
@@ -40,8 +44,8 @@ def read_layers(sources: Sequence[Source], parts: Parts, progress: Progress) -> 
     for (image, band), name in zip(pairs, names, strict=True):
         seen[name] += 1
         own = f"{name} ({seen[name]})" if names.count(name) > 1 else name
-        piece, is_classes = _piece(image, band, dtype, nodata, parts), image.is_class_map
-        bands.append(StackBand(own, (piece,), band.scale, band.offset, band.unit, is_classes, image.name))
+        piece = _piece(image, band, dtype, nodata, parts)
+        bands.append(StackBand(own, (piece,), band.scale, band.offset, band.unit, _coarsening(image, band), image.name))
     return Stack("LAYERS", tuple(bands), dtype, nodata, tuple(file for image in images for file in image.files))
 
 
@@ -52,6 +56,15 @@ def _storage(bands: Sequence[Band]) -> tuple[str, float]:
     if is_alike and first.dtype.name in ("uint8", "uint16", "int16", "uint32", "int32") and first.nodata_values():
         return first.dtype.name, float(first.nodata_values()[0])
     return np.result_type(np.float32, *(band.dtype for band in bands if band.dtype.kind != "c")).name, math.nan
+
+
+def _coarsening(image: Image, band: Band) -> str:
+    """Radar is averaged as power: the mean of its amplitudes or decibels is too low."""
+    if image.is_class_map:
+        return "mode"
+    if band.dtype.kind == "c" or (declared_scale(band) == Scale.AMPLITUDE and not band.offset):
+        return "rms"
+    return IN_DECIBELS if declared_scale(band) == Scale.DECIBELS else "average"
 
 
 def _name(image: Image, band: Band) -> str:
@@ -65,7 +78,10 @@ def _name(image: Image, band: Band) -> str:
 
 def _piece(image: Image, band: Band, dtype: str, nodata: float, parts: Parts) -> Piece:
     grid, is_striped = image.grid, image.storage.block_shape[1] >= image.grid.width
-    stored = Piece(image.path, grid, str(band.number), open_options=image.open_options, is_striped=is_striped)
+    stored = raw = Piece(image.path, grid, str(band.number), open_options=image.open_options, is_striped=is_striped)
+    if band.dtype == np.int8 and not hasattr(gdal, "GDT_Int8"):  # such a GDAL gives them as unsigned
+        signed = parts.joined("signed", grid, "int16", -999, [parts.source(replace(raw, table=_SIGNED_BYTES), grid)])
+        stored = replace(signed, nodata=None, is_striped=is_striped)
     piece = replace(stored, nodata=band.nodata)
     if band.dtype.kind == "c":
         piece = replace(
@@ -73,7 +89,7 @@ def _piece(image: Image, band: Band, dtype: str, nodata: float, parts: Parts) ->
         )
     holes = [replace(stored, table=_within(*limits)) for limits in band.nodata_ranges]
     masks = [*map(str, image.alpha_bands), *[f"mask,{band.number}"] * band.has_mask]
-    holes += [replace(stored, band=mask, table=((0, FILL), (1, 0))) for mask in masks]
+    holes += [replace(raw, band=mask, table=((0, FILL), (1, 0))) for mask in masks]
     if band.brightness is not None and not image.is_class_map:
         piece = replace(piece, table=steps(band.brightness.tolist()))
     if not holes:

@@ -15,10 +15,11 @@ from osgeo import gdal, gdal_array
 from ...data.files.gdal_calls import gdal_errors
 from ...data.geo import crs
 from ...data.geo.grid import Grid
-from .stack import Piece
+from .stack import Piece, Table
 
 _REMEDY = "Check that the disk has room, and the CRS of the layers."
 _SOURCE_SIDE, FEWEST_ROWS = 2048, 32
+_COARSER = 1.25  # times the pixel's side, from which pixels are joined
 
 
 def in_pixels(grid: Grid) -> Grid:
@@ -76,7 +77,7 @@ class Parts:
         path = self._new("warped", "vrt")
         with gdal_errors(f"Cannot bring “{Path(piece.path).name}” to the stack's grid", _REMEDY):
             (left, top), _, _, (right, bottom) = grid.to_map(grid.corners)
-            options = ["-of", "VRT", "-ovr", "NONE", "-et", "0.01", "-r", coarsening if factor > 1.25 else "near"]
+            options = ["-of", "VRT", "-ovr", "NONE", "-et", "0.01", "-r", coarsening if factor > _COARSER else "near"]
             options += ["-te", *(repr(float(edge)) for edge in (left, bottom, right, top))]
             options += ["-ts", str(grid.width), str(grid.height), *(["-tps"] if piece.grid.control_points else [])]
             options += ["-t_srs", grid.crs] if grid.crs and piece.grid.map_crs else []
@@ -87,6 +88,15 @@ class Parts:
             text = re.sub(rf"(<Block{axis}Size>)\d+", rf"\g<1>{size}", text)
         Path(path).write_text(text, "utf-8")
         return Piece(path, grid, nodata=nodata)
+
+    def placed_decibels(self, piece: Piece, grid: Grid, dtype: str, nodata: float, scale: float) -> Piece:
+        """As `placed`, with pixels joined as power. `scale` takes the stored values to decibels, less a constant."""
+        if shrinkage(piece.grid, grid) <= _COARSER:
+            return self.placed(piece, grid, dtype, nodata, "near")
+        path = self.computed("amplitude", "dB2amp", "float32", [replace(piece, table=_times(scale))], math.nan)
+        joined = self.placed(Piece(path, piece.grid, nodata=math.nan), grid, "float32", math.nan, "rms")
+        path = self.computed("decibels", "dB", "float32", [joined], math.nan)
+        return Piece(path, grid, nodata=math.nan, table=_times(1 / scale))
 
     @property
     def side(self) -> int:
@@ -101,16 +111,15 @@ class Parts:
         if piece.open_options:
             pairs = (escape(option).partition("=") for option in piece.open_options)
             xml += f"<OpenOptions>{''.join(f'<OOI key={key!r}>{value}</OOI>' for key, _, value in pairs)}</OpenOptions>"
-        own = piece.grid
-        corners = own.corners if own == grid else grid.to_pixels(own.to_map(own.corners), wrap=False).round(6)
-        xml += f"<SourceBand>{piece.band}</SourceBand>{_rectangle('Src', own.corners)}{_rectangle('Dst', corners)}"
+        xml += f"<SourceBand>{piece.band}</SourceBand>{_rectangle('Src', piece.grid.corners)}"
         if piece.nodata is not None:
             xml += f"<NODATA>{piece.nodata:.17g}</NODATA>"
         if table := ((0, paint), (255, paint)) if paint is not None and paint == paint else piece.table:
             xml += f"<LUT>{','.join(f'{value:.17g}:{result:.17g}' for value, result in table)}</LUT>"
         elif paint is not None:
             xml += "<ScaleOffset>nan</ScaleOffset><ScaleRatio>1</ScaleRatio>"
-        return f"<ComplexSource>{xml}</ComplexSource>\n"
+        places = (_rectangle("Dst", corners) for corners in _places(piece.grid, grid))
+        return "".join(f"<ComplexSource>{xml}{place}</ComplexSource>\n" for place in places)
 
     def _write(self, label: str, grid: Grid, bands: Sequence[str]) -> str:
         return write_virtual(self._new(label, "vrt"), grid, bands)
@@ -146,8 +155,23 @@ def _runs_along(source: Grid, target: Grid) -> bool:
         return False
     if source.crs and target.crs and not crs.is_same(source.crs, target.crs):
         return False
-    first, last = replace(target, crs="").to_pixels(source.to_map(source.corners))[[0, 3]]
+    first, last = target.to_pixels(source.to_map(source.corners), wrap=False)[[0, 3]]
     return bool((last > first).all())
+
+
+def _places(source: Grid, target: Grid) -> list[np.ndarray]:
+    """The source's corners in the target's pixels; also a turn east or west, where 260° reaches the target's −100°."""
+    if source == target:
+        return [source.corners]
+    own, *turned = (
+        target.to_pixels(source.to_map(source.corners) + np.array([turns * target.period, 0]), wrap=False).round(6)
+        for turns in ((0, -1, 1) if target.period else (0,))
+    )
+    return [*(corners for corners in turned if corners[0, 0] < target.width and corners[3, 0] > 0), own]
+
+
+def _times(factor: float) -> Table:
+    return () if factor == 1 else ((-1e6, -1e6 * factor), (1e6, 1e6 * factor))
 
 
 def _rectangle(which: str, corners: np.ndarray) -> str:

@@ -16,6 +16,7 @@ from .download import AGAIN, Download
 
 Table = tuple[tuple[float, float], ...]  # values and what they become, joined by straight lines
 FILL, CLOUD = 1, 2
+IN_DECIBELS = "decibels"
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class StackBand:
     scale: float = 1.0
     offset: float = 0.0
     unit: str = ""
-    is_classes: bool = False
+    coarsening: str = "average"  # GDAL's way to join its pixels, or IN_DECIBELS
     layer: str = ""  # the name of the raster that it comes from, if the user chose that
 
 

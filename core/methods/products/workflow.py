@@ -31,7 +31,7 @@ from .options import StackOptions
 from .parts import FEWEST_ROWS, Parts, band_xml, write_virtual
 from .sentinel1 import read_sentinel1
 from .sentinel2 import read_sentinel2
-from .stack import CLOUD, Piece, Stack
+from .stack import CLOUD, IN_DECIBELS, Piece, Stack
 
 _READERS = {SENTINEL_2: read_sentinel2, LANDSAT: read_landsat, SENTINEL_1: read_sentinel1}
 _WINDOW_BYTES, _MOSTLY_CLOUD = 96 * 2**20, 0.5
@@ -90,7 +90,10 @@ def _describe(stack: Stack, layout: Layout, parts: Parts, hide_flagged: bool) ->
         body = f"<Description>{escape(band.name)}</Description><UnitType>{escape(band.unit)}</UnitType>"
         body += f"<Offset>{band.offset!r}</Offset><Scale>{band.scale!r}</Scale>\n"
         for piece in map(layout.on_canvas, band.pieces):
-            placed = parts.placed(piece, canvas, stack.dtype, stack.nodata, "mode" if band.is_classes else "average")
+            if band.coarsening == IN_DECIBELS:
+                placed = parts.placed_decibels(piece, canvas, stack.dtype, stack.nodata, band.scale)
+            else:
+                placed = parts.placed(piece, canvas, stack.dtype, stack.nodata, band.coarsening)
             body += parts.source(placed, canvas)
         body += parts.source(flags, canvas, stack.nodata) if flags and hide_flagged else ""
         bands.append(band_xml(stack.dtype, stack.nodata, body))
@@ -118,7 +121,7 @@ def _copy(stack: Stack, grid: Grid, parts: Parts, has_flags: bool, path: str, pr
     while height > FEWEST_ROWS and height * (grid.width if is_striped else height) * source_bytes > _WINDOW_BYTES:
         height //= 2
     dataset = open_dataset(str(parts.path), stack.title)
-    cached, clear, cloudy = 0.0, 0, 0
+    cached, clear, cloudy, is_filled = 0.0, 0, 0, np.zeros(count, bool)
     with RasterWriter(path, grid, content, progress) as writer:
         for window, step in progress.each(grid.window.split(height, grid.width if is_striped else height)):
             values, has_data = np.empty((count, *window.shape), dtype), np.zeros(window.shape, bool)
@@ -130,6 +133,7 @@ def _copy(stack: Stack, grid: Grid, parts: Parts, has_flags: bool, path: str, pr
                 is_data = (plane != stack.nodata) & (plane == plane)
                 np.copyto(plane, dtype.type(nodata), where=flagged | ~is_data)
                 has_data |= is_data
+                is_filled[index] |= is_data.any()
             clear += np.count_nonzero(has_data & ~flagged)
             cloudy += np.count_nonzero(has_data & (flags == CLOUD))
             writer.write(window, values)
@@ -142,6 +146,8 @@ def _copy(stack: Stack, grid: Grid, parts: Parts, has_flags: bool, path: str, pr
                     del dataset
                     dataset = open_dataset(str(parts.path), stack.title)
         _tell_of_clouds(stack.title, clear, cloudy, progress)
+    if empty := [f"“{band.name}”" for band, has_any in zip(stack.bands, is_filled, strict=True) if not has_any]:
+        progress.warn(f"These bands of the stack have no valid pixels: {', '.join(empty)}. Check nodata and EXTENT.")
 
 
 def _tell_of_clouds(title: str, clear: int, cloudy: int, progress: Progress) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
+from ...data.raster.bands import Band
 from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
 from .scale import Scale
@@ -16,6 +17,11 @@ from .shape import judge_linear_scale, resembles_decibels
 _STRAY_NEGATIVES, _MOST_SMALL_NEGATIVES = 0.01, 0.3
 _MOST_DECIBELS = 300  # in size; it is what `from_intensity` gives an intensity of 0
 _DECLARED = {"amplitude": 1, "intensity": 2, "db": 3, "decibel": 3, "decibels": 3}
+
+
+def declared_scale(band: Band) -> Scale:
+    """What its unit or its name says; otherwise automatic."""
+    return Scale(_DECLARED.get(band.unit.lower()) or _DECLARED.get(band.name.lower(), 0))
 
 
 def resolve_scale(
@@ -55,23 +61,33 @@ def resolve_scales(
 ) -> tuple[Scale, ...]:
     """The first band's scale for each band that is not plainly in another, as in a file of amplitude and intensity."""
     scales = [resolve_scale(image, tiles, requested, progress, 0, when_unsure)] * len(image.bands)
-    for band in () if requested or image.is_complex else range(1, len(scales)):
+    is_judged = not (requested or image.is_complex)
+    for band in range(1, len(scales)):
         progress.check()
-        scale, certain = _judge(image, tiles, band, _valid_values(tiles, band))
+        values, title = _valid_values(tiles, band), image.bands[band].title
+        scale, certain = _judge(image, tiles, band, values) if is_judged else (scales[0], False)
         if certain and scale != scales[0] and _is_confirmed(image, tiles, band, scale, scales):
             scales[band] = scale
-            progress.info(f"The values of {image.bands[band].title} were judged to be {scale.name.lower()}.")
+            progress.info(f"The values of {title} were judged to be {scale.name.lower()}.")
+        if scales[band] != Scale.DECIBELS and (share := np.mean(values < 0)) > _STRAY_NEGATIVES:
+            progress.warn(
+                f"In “{image.name}”, {title} was taken as {scales[band].name.lower()}, so its negative values "
+                f"({share:.0%}) count as 0. If they are decibels, run that band apart and set SCALE."
+            )
     return tuple(scales)
 
 
 def _is_confirmed(image: Image, tiles: Sequence[Tile], band: int, scale: Scale, scales: Sequence[Scale]) -> bool:
     """Whether more than its speckle sets a band apart: texture or a subtracted noise floor can mislead that."""
-    if _declared(image, band) == scale:
+    if declared_scale(image.bands[band]) == scale:
         return True
     values, first = _valid_values(tiles, band), _valid_values(tiles, 0)
     if Scale.DECIBELS in (scale, scales[0]):
         decibels, linear = (values, first) if scale == Scale.DECIBELS else (first, values)
-        if np.quantile(decibels, 0.75) < -1 and np.quantile(linear, 0.25) >= 0:
+        # Subtracting a noise floor leaves no values so far below 0, nor the shape of speckle in decibels.
+        quarter, most = np.quantile(decibels, (0.25, 0.75))
+        is_shaped = quarter < -1 and resembles_decibels(tiles, band if scale == Scale.DECIBELS else 0)
+        if (most < -1 or is_shaped) and np.quantile(linear, 0.25) >= 0:
             return True
     own = _as_decibels(values, scale)
     for earlier in range(band):
@@ -87,18 +103,13 @@ def _as_decibels(values: np.ndarray, scale: Scale) -> np.ndarray:
     return (20 if scale == Scale.AMPLITUDE else 10) * np.log10(np.maximum(values, 1e-15))
 
 
-def _declared(image: Image, band: int) -> Scale:
-    about = image.bands[band]
-    return Scale(_DECLARED.get(about.unit.lower()) or _DECLARED.get(about.name.lower(), 0))
-
-
 def _valid_values(tiles: Sequence[Tile], band: int) -> np.ndarray:
     return np.concatenate([tile.values[band][tile.valid] for tile in tiles])
 
 
 def _judge(image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray) -> tuple[Scale, bool]:
     """The likeliest scale, and whether the evidence settles it."""
-    declared = _declared(image, band)
+    declared = declared_scale(image.bands[band])
     if declared == Scale.DECIBELS or np.mean(values < 0) > 0.5:
         return Scale.DECIBELS, True
     if declared and values.min() >= 0:
