@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from noisewise.core.methods.cfar import theory
-from noisewise.core.methods.cfar.options import Rule
+from noisewise.core.methods.cfar.options import Rule, TargetOptions
 from support import clutter as c
 from support.files import DATA, read_features, read_json, read_raster, write_raster
 
@@ -61,16 +61,19 @@ def ships(folder):
     large, sea = c.ships_of(read_raster(SHIPS / "dn_gcps.tif"))
     outputs = {"OUTPUT_OBJECTS": folder / "objects.gpkg", "OUTPUT_JSON": folder / "figures.json"}
 
-    def row(name):
-        result = c.detect(SHIPS / name, folder, GUARD=41, WINDOW=61, FALSE_ALARM=1e-4, **outputs)
+    def row(name, label, settings):
+        result = c.detect(SHIPS / name, folder, **settings, **outputs)
         image = read_raster(SHIPS / name)
         open_sea = sea if image.dtype.kind == "u" else c.ships_of(10 ** (np.where(image < -999, -24, image) / 20))[1]
         count = sum(item["pixels"] >= 100 for item in read_features(outputs["OUTPUT_OBJECTS"]))
         model = read_json(outputs["OUTPUT_JSON"])["clutter"]["model"]
-        return [f"`{name}`", model, f"{c.marked_share(result.mask[open_sea]) / 1e-4:.2f}", str(count)]
+        ratio = c.marked_share(result.mask[open_sea]) / settings.get("FALSE_ALARM", TargetOptions.false_alarm)
+        return [f"`{name}`", label, model, f"{ratio:.2f}", str(count), "yes" if "GUARD" in result.warnings else "no"]
 
-    header = ["File", "Clutter chosen", "False alarms over 1e-4", "Objects of 100 pixels or more"]
-    table(f"North Sea, {large.max()} large ships", header, map(row, ("dn_gcps.tif", "sigma0_db_utm31n.tif")))
+    cases = {"Defaults": {}, "Guard 41, window 61": {"GUARD": 41, "WINDOW": 61, "FALSE_ALARM": 1e-4}}
+    rows = (row(name, *case) for case in cases.items() for name in ("dn_gcps.tif", "sigma0_db_utm31n.tif"))
+    header = ["File", "Settings", "Clutter chosen", "False alarms over those asked", "Objects of 100 pixels or more"]
+    table(f"North Sea, {large.max()} large ships", [*header, "Warns of the guard"], rows)
 
 
 def thermal(folder):
