@@ -70,7 +70,7 @@ def ships(folder):
         ratio = c.marked_share(result.mask[open_sea]) / settings.get("FALSE_ALARM", TargetOptions.false_alarm)
         return [f"`{name}`", label, model, f"{ratio:.2f}", str(count), "yes" if "GUARD" in result.warnings else "no"]
 
-    cases = {"Defaults": {}, "Guard 41, window 61": {"GUARD": 41, "WINDOW": 61, "FALSE_ALARM": 1e-4}}
+    cases = {"Defaults": {}, "Guard 41, window 61, 1e-4": {"GUARD": 41, "WINDOW": 61, "FALSE_ALARM": 1e-4}}
     rows = (row(name, *case) for case in cases.items() for name in ("dn_gcps.tif", "sigma0_db_utm31n.tif"))
     header = ["File", "Settings", "Clutter chosen", "False alarms over those asked", "Objects of 100 pixels or more"]
     table(f"North Sea, {large.max()} large ships", [*header, "Warns of the guard"], rows)
