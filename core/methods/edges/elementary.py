@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import fft
 
+from ...base.fourier import fft
 from ...data.tiles.plane_kernels import correlate
 from ...data.tiles.planes import bridged
 from ...shared.despeckle.classic_kernels import local_statistics

@@ -9,7 +9,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
+
+from ...base.fourier import fft
 
 _LEAST_PEAK = 30.0  # spreads; a fainter one's sidelobes are lost in the sea
 _MARGIN = 2.5  # sidelobes add as waves, so they vary about their mean power

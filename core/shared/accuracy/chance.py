@@ -5,8 +5,9 @@ from __future__ import annotations
 import sys
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
+from ...base.fourier import fft
 from ...base.progress import Progress
 from .confusion import Confusion, ratio
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
+from ...base.fourier import fft
 from ...base.progress import Progress
 from ...data.engine.sampling import sample_tiles
 from ...data.raster.image import Image

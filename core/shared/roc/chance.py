@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
+
+from ...base.fourier import fft
 
 LEVEL = 0.005  # the most probability of a chance result that still counts as a finding
 _LEAST_SPREAD = 0.002  # a sample fixes the level of chance no better
