@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -19,8 +21,10 @@ from qgis.core import (
 )
 from qgis.PyQt.QtXml import QDomDocument
 
+from ..core.base.errors import Cancelled
 from ..core.base.progress import Progress
 from ..core.base.sources import StyledClass
+from ..core.base.waiting import aside
 from ..core.data.files.sidecars import STYLE_MARK, has_raster_twin, is_our_style
 from .layer_files import LayerFile, open_vector
 from .styles import Style, bare_options
@@ -28,6 +32,7 @@ from .styles import Style, bare_options
 # What QGIS writes itself for a value or a range, with any unit after it.
 _NUMBER = r"[-+]?[\d.,]+(e[-+]?\d+)?|-?inf"
 _RANGE = re.compile(rf"[<>=≤≥\s]*({_NUMBER})(\s*-\s*({_NUMBER}))?\s*(?P<unit>.*)")
+_SLOW_TO_OPEN = 256 * 2**20  # bytes
 
 
 def styled_classes(layer: QgsRasterLayer) -> tuple[StyledClass, ...]:
@@ -43,7 +48,18 @@ def styled_classes(layer: QgsRasterLayer) -> tuple[StyledClass, ...]:
 
 
 def save_beside(raster: str, style: Style, progress: Progress) -> None:
-    """Save the style as the raster's .qml, unless the user keeps one of their own there that still fits."""
+    """Save the style as the raster's .qml, unless the user keeps one of their own there that still fits.
+
+    QGIS takes seconds to open a large raster. That is whole by now, so a cancel only ends the wait for its style.
+    """
+    if not os.path.isfile(raster) or os.path.getsize(raster) < _SLOW_TO_OPEN:
+        _save_beside(raster, style, progress)
+        return
+    with suppress(Cancelled):
+        aside(partial(_save_beside, raster, style, progress))
+
+
+def _save_beside(raster: str, style: Style, progress: Progress) -> None:
     path = Path(raster).with_suffix(".qml")
     # The raster is whole and carries its own palette, so a style that cannot be saved is no failure.
     with suppress(OSError):

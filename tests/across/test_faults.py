@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ import pytest
 from osgeo import gdal, ogr
 from qgis.core import QgsProcessingException, QgsRasterLayer
 
+from noisewise.algorithms import style_files
 from support.files import ROOT, box, files_in, read_raster, write_features, write_raster
 from support.jobs import JOBS, outcome, scene
 from support.toolbox import Log, run
@@ -239,3 +242,24 @@ def test_an_output_takes_neither_the_header_nor_the_style_of_an_input_of_the_sam
     assert "belongs to an input" in refusal(JOBS[0], tmp_path, source, OUTPUT=str(tmp_path / "scene.bil"))
     JOBS[0].run(tmp_path, source, OUTPUT=str(tmp_path / "scene.tif"))
     assert gdal.Open(source).RasterCount == 3 and not (tmp_path / "scene.qml").exists()
+
+
+def test_a_large_rasters_style_is_saved_as_any_other_but_holds_up_no_cancel(tmp_path, monkeypatch):
+    source = write_raster(tmp_path / "in.tif", np.random.default_rng(0).normal(100, 9, (60, 60)))
+    run("addnoise", INPUT=source, OUTPUT=tmp_path / "small.tif")
+    monkeypatch.setattr(style_files, "_SLOW_TO_OPEN", 0)
+    run("addnoise", INPUT=source, OUTPUT=tmp_path / "large.tif")
+    ends = [re.findall(r"<m..Value>[^<]+", (tmp_path / f"{name}.qml").read_text()) for name in ("small", "large")]
+    assert ends[0] == ends[1] and len(ends[0]) == 2
+
+    log, returned, was_waited_for = Log(), threading.Event(), Future()
+
+    def slow_style(*_):
+        log.cancel()
+        was_waited_for.set_result(not returned.wait(20))
+
+    monkeypatch.setattr(style_files, "_save_beside", slow_style)
+    results = run("addnoise", log, INPUT=source, OUTPUT=tmp_path / "cancelled.tif")
+    returned.set()
+    assert not was_waited_for.result(20)
+    np.testing.assert_array_equal(read_raster(results["OUTPUT"]), read_raster(tmp_path / "small.tif"))
