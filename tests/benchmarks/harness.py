@@ -15,6 +15,7 @@ from .scenes import Scenes
 
 REPEATS = 3
 LONGEST_CANCEL = 1.0  # seconds
+LONGEST_JOB = 1800  # seconds, after which it is taken to hang
 
 
 class PeerMissing(Exception):
@@ -45,9 +46,8 @@ def time_ours(algorithm, parameters, repeats=REPEATS, threads=None):
     """Seconds of the best warm run, the floor, and the peak MiB of a QGIS process that does nothing else."""
     request = json.dumps({"algorithm": algorithm, "parameters": parameters, "repeats": repeats}, default=str)
     environment = {**os.environ, **({"NOISEWISE_THREADS": str(threads)} if threads else {})}
-    done = subprocess.run(
-        [sys.executable, "-m", "benchmarks.child", request], env=environment, capture_output=True, text=True
-    )
+    command = [sys.executable, "-m", "benchmarks.child", request]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=LONGEST_JOB)
     if not done.stdout.strip().endswith("}"):
         raise RuntimeError(f"{algorithm} failed:\n{done.stderr[-2000:]}")
     return json.loads(done.stdout.splitlines()[-1])

@@ -25,8 +25,8 @@ from ...shared.noise.workflow import measure_sigmas
 from ...shared.supervised.doubts import warn_of_alike_classes, warn_of_class_map
 from ...shared.supervised.folds import independent_places, make_folds
 from ...shared.supervised.model import check_bands, record_bands
-from ...shared.supervised.samples import Samples, Spectra, collect_samples, require_two_classes
-from ...shared.supervised.strays import without_strays
+from ...shared.supervised.samples import Samples, Spectra, collect_samples
+from ...shared.supervised.training_samples import training_samples
 from ...shared.supervised.validation import warn_of_nearness
 from .error_law import fit_error_law
 from .report import study_json, study_page
@@ -96,8 +96,7 @@ def study_noise(
 
 def _split(image: Image, labels: Labels, checks: Labels | None, progress: Progress) -> tuple[Samples, Samples]:
     """The samples to train on, and those to check."""
-    samples = without_strays(collect_samples(image, labels, Spectra(), progress.part(0, 0.5)), image, progress)
-    require_two_classes(samples, labels)
+    samples = training_samples(image, labels, Spectra(), progress.part(0, 0.5))
     warn_of_alike_classes(samples, len(image.bands), progress)
     if checks:
         require_matchable(labels.legend, checks, labels.name)

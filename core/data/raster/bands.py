@@ -14,6 +14,7 @@ from ...base.sources import Source
 # The many spellings of "the largest float32" as nodata, with NaN and infinity, all fail |value| < this.
 _LARGEST_VALUE = 1e38
 _REAL_NAME, _IMAGINARY_NAME = (rf"(?:{words})(?:[ _.-](.*))?" for words in ("i|re|real", "q|im|imag|imaginary"))
+_IS_BEFORE_INT8 = not hasattr(gdal, "GDT_Int8")
 _GOOD_FLAGS = ("bbl", "good_wavelengths", "good_wavelength")
 
 
@@ -49,6 +50,11 @@ class Band:
         return abs(self.scale) if self.dtype.kind in "iu" and self.palette is None else 0.0
 
     @property
+    def is_unsigned_to_gdal(self) -> bool:
+        """Whether it holds signed bytes, which GDAL before 3.7 gives as unsigned."""
+        return _IS_BEFORE_INT8 and self.dtype == np.int8
+
+    @property
     def brightness(self) -> np.ndarray | None:
         """Of each entry of the palette."""
         return None if self.palette is None else self.palette[:, :3] @ np.array([299, 587, 114]) / 1000
@@ -77,8 +83,7 @@ class Band:
 def describe_band(dataset: gdal.Dataset, number: int, source: Source) -> Band:
     band = dataset.GetRasterBand(number)
     dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
-    before_int8 = not hasattr(gdal, "GDT_Int8")
-    if before_int8 and dtype == np.uint8 and band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
+    if _IS_BEFORE_INT8 and dtype == np.uint8 and band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
         dtype = np.dtype(np.int8)
     table = band.GetColorTable() if dtype.kind == "u" else None
     flags = band.GetMaskFlags()

@@ -9,9 +9,12 @@ _STRAY_GAP = 100  # times as far from the median as every nearer value
 
 def beyond_gaps(values: np.ndarray) -> list[np.ndarray]:
     """For each wide gap in the values' distances from their median, those past it. A long tail has no such gap."""
-    few = _few(values)
-    distances = np.abs(values - (middle := np.median(few)))
-    usual = np.quantile(np.abs(few - middle), 0.9, method="nearest")
+    return _beyond_gaps(values, np.median(_few(values)))
+
+
+def _beyond_gaps(values: np.ndarray, middle: float) -> list[np.ndarray]:
+    distances = np.abs(values - middle)
+    usual = np.quantile(_few(distances), 0.9, method="nearest")
     if distances.max() <= _STRAY_GAP * usual:
         return []
     tail = np.unique(distances[(distances >= usual) & (distances > 0)])
@@ -22,7 +25,8 @@ def beyond_gaps(values: np.ndarray) -> list[np.ndarray]:
 
 def ordinary_range(values: np.ndarray) -> tuple[float, float]:
     """Outside it, another value of the band that these were drawn from would lie beyond a gap."""
-    middle, far = float(np.median(_few(values))), beyond_gaps(values)
+    middle = float(np.median(_few(values)))
+    far = _beyond_gaps(values, middle)
     ordinary = values[~far[0]] if far else values
     farthest = max(ordinary.max() - middle, middle - ordinary.min())
     reach = max(_STRAY_GAP * farthest, abs(middle) / 2) if farthest else np.inf

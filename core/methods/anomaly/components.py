@@ -15,7 +15,7 @@ from . import kernels
 
 MOST_UNREDUCED, _FEWEST_LEADING = 24, 8
 _LEADING_VARIANCE = 0.998
-_FARTHEST = np.float32(1e12)  # spreads; once scores overflow, an anomaly is no stronger than its echoes
+_FARTHEST = 1e12  # spreads; once scores overflow, an anomaly is no stronger than its echoes
 _DEPENDENT = 1e-10  # the share of a band's variance that the others leave, at which it adds nothing
 
 
@@ -62,16 +62,15 @@ class Components:
 
     def of(self, values: np.ndarray) -> np.ndarray:
         """Float32 (components, ...) from (bands, ...)."""
-        mixed = kernels.mix(values.reshape(len(values), -1), self.mean, self.forward, self.remainder_scales)
+        mixed = kernels.mix(values.reshape(len(values), -1), self.mean, self.forward, self.remainder_scales, _FARTHEST)
         if len(self.remainder_scales):
-            mixed[-1] = np.cbrt(mixed[-1])  # the cube root of a χ² is nearly normal
-        np.clip(mixed, -_FARTHEST, _FARTHEST, out=mixed)
+            mixed[-1] = np.clip(np.cbrt(mixed[-1]), -_FARTHEST, _FARTHEST)  # the cube root of a χ² is nearly normal
         return mixed.reshape(-1, *values.shape[1:])
 
     def in_bands(self, levels: np.ndarray) -> np.ndarray:
         """(bands, ...) from the levels of the linear components."""
         flat = np.ascontiguousarray(levels[: len(self.forward)]).reshape(len(self.forward), -1)
-        return kernels.mix(flat, np.zeros(len(flat)), self.back, np.empty(0)).reshape(-1, *levels.shape[1:])
+        return kernels.mix(flat, np.zeros(len(flat)), self.back, np.empty(0), np.inf).reshape(-1, *levels.shape[1:])
 
 
 def independent_bands(image: Image, moments: Moments, progress: Progress) -> np.ndarray:

@@ -26,7 +26,7 @@ from .layout import Layout
 from .options import AnomalyOptions, Method
 from .rules import Rules, statistic
 from .signal import Signal
-from .strays import Ordinary, without_strays
+from .strays import Ordinary, learn_ordinary
 
 _SAMPLE_BYTES, _SAMPLE_TILES, _RANGE_TILES = 64 * 2**20, 64, 16
 _MOST_FOOTPRINT_VALUES, _MOST_RING_VALUES = 1000, 400
@@ -44,7 +44,8 @@ def design_detector(
 ) -> Detector:
     """`rates` are other false-alarm probabilities, at which pixels are only counted."""
     reach = Layout.of(signal, options.guard, options.window, 0).reach
-    tiles, _ = _sample(image, reach, _SAMPLE_TILES, progress.part(0, 0.2))
+    tiles = _sample(image, reach, _SAMPLE_TILES, progress.part(0, 0.15))
+    tiles = list(map(learn_ordinary(image, tiles, progress.part(0.15, 0.2)).part_of, tiles))
     moments = reduce(Moments.merged, (_moments(tile) for tile, _ in progress.part(0.2, 0.3).each(tiles)))
     inside = math.prod(max(1 - 2 * reach / length, 0) for length in image.grid.window.shape)
     values = max(int(moments.count * inside / _POSITIONS_FOR_A_FEATURE), 1)
@@ -100,7 +101,8 @@ def design_global_rx(
     image: Image, options: AnomalyOptions, wanted: Wanted, rates: Sequence[float], progress: Progress
 ) -> GlobalRx:
     """From the mean and covariance of every valid pixel but strays, summed over tiles that the image determines."""
-    summing = _TileMoments(_sample(image, 0, _RANGE_TILES, progress.part(0, 0.1))[1])
+    tiles = _sample(image, 0, _RANGE_TILES, progress.part(0, 0.08))
+    summing = _TileMoments(learn_ordinary(image, tiles, progress.part(0.08, 0.1)))
     side = min(2 ** int(math.log2(_MOMENT_VALUES / len(image.bands)) / 2), 512)
     windows = image.grid.window.split(side, side)
     parts = map_tiles(summing, [image], progress.part(0.1, 1), windows)
@@ -115,10 +117,10 @@ def design_global_rx(
     return GlobalRx(components, float(special.chdtri(len(usable), options.false_alarm)), wanted)
 
 
-def _sample(image: Image, halo: int, most: int, progress: Progress) -> tuple[list[Tile], Ordinary]:
+def _sample(image: Image, halo: int, most: int, progress: Progress) -> list[Tile]:
     side = 96 if len(image.bands) <= 32 else 48 if len(image.bands) <= 256 else 32
     most = min(max(_SAMPLE_BYTES // ((side + 2 * halo) ** 2 * 4 * len(image.bands)), 1), most)
-    return without_strays(image, sample_tiles(image, side, most, progress.part(0, 0.8), halo), progress.part(0.8, 1))
+    return sample_tiles(image, side, most, progress, halo)
 
 
 def _moments(tile: Tile) -> Moments:

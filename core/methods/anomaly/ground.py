@@ -21,7 +21,7 @@ from .components import Components
 from .detector import Detector, Wanted
 from .options import AnomalyOptions
 from .planes import blurred, lines_under
-from .strays import without_strays
+from .strays import learn_ordinary
 
 _RING_POINTS = 16
 _PREDICTION_WEIGHT, _POINT_WEIGHT = 0.3, 0.55
@@ -152,7 +152,7 @@ class GroundDetector:
 def design_ground(image: Image, predictor: Detector, options: AnomalyOptions, progress: Progress) -> GroundDetector:
     most = _SAMPLE_BYTES // ((_SAMPLE_SIDE + 2 * predictor.halo) ** 2 * 4 * len(image.bands))
     tiles = sample_tiles(image, _SAMPLE_SIDE, min(max(most, 2), _SAMPLE_TILES), progress.part(0, 0.2), predictor.halo)
-    tiles, _ = without_strays(image, tiles, progress.part(0.2, 0.3).quiet())
+    tiles = list(map(learn_ordinary(image, tiles, progress.part(0.2, 0.3)).part_of, tiles))
     if has_speckle(tiles):
         progress.warn(
             f"“{image.name}” has speckle, as radar does, and its bright grains will be taken for objects. For radar, "

@@ -10,8 +10,8 @@ _RUN = 256
 
 
 @kernel
-def mix(values: np.ndarray, means: np.ndarray, matrix: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """`matrix` times the (bands, pixels) `values` less their means, summed in float64.
+def mix(values: np.ndarray, means: np.ndarray, matrix: np.ndarray, scales: np.ndarray, limit: float) -> np.ndarray:
+    """`matrix` times the (bands, pixels) `values` less their means, summed in float64 and kept within ±`limit`.
 
     With `scales`, one more row holds the squared length of the scaled values less that of the other rows.
     """
@@ -43,7 +43,7 @@ def mix(values: np.ndarray, means: np.ndarray, matrix: np.ndarray, scales: np.nd
                         total[x] = total[x] + p * a[x] + q * b[x] + r * c[x] + s * d[x]
             target = out[row, start:]
             for x in range(count):
-                target[x] = total[x]
+                target[x] = limit if total[x] > limit else -limit if total[x] < -limit else total[x]
                 rest[x] -= total[x] * total[x]
         if len(scales):
             target = out[rows, start:]

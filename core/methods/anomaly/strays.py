@@ -22,14 +22,6 @@ class Ordinary:
     lowest: np.ndarray
     highest: np.ndarray
 
-    @classmethod
-    def of(cls, tiles: Sequence[Tile], progress: Progress) -> Ordinary:
-        ranges = [
-            ordinary_range(np.concatenate([tile.values[band][tile.valid] for tile in tiles], dtype=float))
-            for band, _ in progress.each(range(len(tiles[0].values)))
-        ]
-        return cls(*np.clip(ranges, _FLOAT32.min, _FLOAT32.max).astype(np.float32).T[..., None, None])
-
     def strays(self, tile: Tile) -> np.ndarray:
         """A (bands, rows, columns) mask."""
         return ((tile.values < self.lowest) | (tile.values > self.highest)) & tile.valid
@@ -40,14 +32,18 @@ class Ordinary:
         return replace(tile, values=tile.values * ~is_stray, valid=tile.valid & ~is_stray) if is_stray.any() else tile
 
 
-def without_strays(image: Image, tiles: Sequence[Tile], progress: Progress) -> tuple[list[Tile], Ordinary]:
-    """A sample of the image with its strays as nodata, and the range by which they were told."""
-    ordinary = Ordinary.of(tiles, progress.part(0, 0.7))
-    kept = [ordinary.part_of(tile) for tile, _ in progress.part(0.7, 1).each(tiles)]
-    if spoilt := [tile for tile, part in zip(tiles, kept, strict=True) if part is not tile]:
-        value = max(spoilt[0].values[ordinary.strays(spoilt[0])], key=abs)
+def learn_ordinary(image: Image, tiles: Sequence[Tile], progress: Progress) -> Ordinary:
+    """From a sample of the image, with a warning if that holds strays."""
+    ranges = [
+        ordinary_range(np.concatenate([tile.values[band][tile.valid] for tile in tiles], dtype=float))
+        for band, _ in progress.part(0, 0.7).each(range(len(image.bands)))
+    ]
+    ordinary = Ordinary(*np.clip(ranges, _FLOAT32.min, _FLOAT32.max).astype(np.float32).T[..., None, None])
+    strays = np.concatenate([tile.values[ordinary.strays(tile)] for tile, _ in progress.part(0.7, 1).each(tiles)])
+    if len(strays):
         progress.warn(
-            f"“{image.name}” holds {value:.7g}, far from all other values. The background was learnt without such "
-            "pixels, but they may be marked. If they are empty or saturated, give the value as NODATA."
+            f"“{image.name}” holds {strays[np.abs(strays).argmax()]:.7g}, far from all other values. The background "
+            "was learnt without such pixels, but they may be marked. If they are empty or saturated, give the value as "
+            "NODATA."
         )
-    return kept, ordinary
+    return ordinary

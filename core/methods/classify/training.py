@@ -20,14 +20,8 @@ from ...shared.supervised.job import Training
 from ...shared.supervised.model import Model, class_priors
 from ...shared.supervised.options import MappingOptions
 from ...shared.supervised.rule import Rule
-from ...shared.supervised.samples import (
-    Describer,
-    Samples,
-    Spectra,
-    collect_samples,
-    require_two_classes,
-)
-from ...shared.supervised.strays import without_strays
+from ...shared.supervised.samples import Describer, Samples, Spectra
+from ...shared.supervised.training_samples import training_samples
 from ...shared.supervised.validation import buffer_for, cross_validate
 from .densities import fit_gaussian_rule, fit_johnson_rule, fit_outline
 from .moments import informative_bands
@@ -82,8 +76,7 @@ def train(
         from .forest import Neighbourhoods
 
         describer = Neighbourhoods()
-    samples = without_strays(collect_samples(image, labels, describer, progress.part(0.1, 0.3)), image, progress)
-    require_two_classes(samples, labels)
+    samples = training_samples(image, labels, describer, progress.part(0.1, 0.3))
     progress.info(
         f"Training on {samples.totals.sum():,.0f} pixels of {len(samples.legend)} classes in {len(image.bands)} bands."
     )

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from osgeo import gdal
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
@@ -79,7 +78,7 @@ def _name(image: Image, band: Band) -> str:
 def _piece(image: Image, band: Band, dtype: str, nodata: float, parts: Parts) -> Piece:
     grid, is_striped = image.grid, image.storage.block_shape[1] >= image.grid.width
     stored = raw = Piece(image.path, grid, str(band.number), open_options=image.open_options, is_striped=is_striped)
-    if band.dtype == np.int8 and not hasattr(gdal, "GDT_Int8"):  # such a GDAL gives them as unsigned
+    if band.is_unsigned_to_gdal:
         signed = parts.joined("signed", grid, "int16", -999, [parts.source(replace(raw, table=_SIGNED_BYTES), grid)])
         stored = replace(signed, nodata=None, is_striped=is_striped)
     piece = replace(stored, nodata=band.nodata)

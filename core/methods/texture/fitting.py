@@ -37,8 +37,8 @@ def fit_patch_model(samples: Samples, options: TextureOptions, progress: Progres
 def _fit_gaussians(members: list[np.ndarray], spread: np.ndarray, most: int, progress: Progress) -> GaussianPatches:
     """Up to `most` Gaussians for each class's patches."""
     size = len(spread)
-    # A constant band has the same variance in every class, whatever it is, and so no say.
     means, variances = np.array([(patches.mean(axis=0), patches.var(axis=0)) for patches in members]).swapaxes(0, 1)
+    # A constant band has the same variance in every class, whatever it is, and so no say.
     floors = ridges(_RIDGE, np.where(spread > 0, spread, 1), means, variances)
     mixtures = []
     for (patches, step), floor in zip(progress.each(members), map(np.diag, floors), strict=True):

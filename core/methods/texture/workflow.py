@@ -12,8 +12,8 @@ from ...data.raster.image import Image
 from ...shared.supervised.job import SupervisedResult, Training, run_job
 from ...shared.supervised.model import Model, class_priors
 from ...shared.supervised.options import MappingOptions, Products
-from ...shared.supervised.samples import Samples, collect_samples, require_two_classes
-from ...shared.supervised.strays import without_strays
+from ...shared.supervised.samples import Samples
+from ...shared.supervised.training_samples import training_samples
 from .fitting import fit_patch_model
 from .options import MAX_PATCH_VALUES, TextureOptions
 from .patches import Patches
@@ -65,9 +65,7 @@ def _train(image: Image, labels: Labels, options: TextureOptions, progress: Prog
             f"A patch of {options.window} × {options.window} pixels in {len(image.bands)} bands of “{image.name}” has "
             f"{size:,} values; the limit is {MAX_PATCH_VALUES}. Choose fewer BANDS or a smaller WINDOW."
         )
-    samples = collect_samples(image, labels, patches, progress.part(0, 0.2))
-    samples = without_strays(samples, image, progress, options.window**2)
-    require_two_classes(samples, labels)
+    samples = training_samples(image, labels, patches, progress.part(0, 0.2), options.window**2)
     progress.info(f"Training on {samples.totals.sum():,} patches of {len(samples.legend)} classes.")
     choice, how = None, "as given"
     if options.smoothing is None:

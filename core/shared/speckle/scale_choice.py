@@ -11,7 +11,7 @@ from ...base.progress import Progress
 from ...data.raster.bands import Band
 from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
-from .scale import Scale
+from .scale import Scale, from_intensity, to_intensity
 from .shape import judge_linear_scale, resembles_decibels
 
 _STRAY_NEGATIVES, _MOST_SMALL_NEGATIVES = 0.01, 0.3
@@ -66,7 +66,7 @@ def resolve_scales(
         progress.check()
         values, title = _valid_values(tiles, band), image.bands[band].title
         scale, certain = _judge(image, tiles, band, values) if is_judged else (scales[0], False)
-        if certain and scale != scales[0] and _is_confirmed(image, tiles, band, scale, scales):
+        if certain and scale != scales[0] and _is_confirmed(image, tiles, band, values, scale, scales):
             scales[band] = scale
             progress.info(f"The values of {title} were judged to be {scale.name.lower()}.")
         if scales[band] != Scale.DECIBELS and (share := np.mean(values < 0)) > _STRAY_NEGATIVES:
@@ -77,12 +77,14 @@ def resolve_scales(
     return tuple(scales)
 
 
-def _is_confirmed(image: Image, tiles: Sequence[Tile], band: int, scale: Scale, scales: Sequence[Scale]) -> bool:
+def _is_confirmed(
+    image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray, scale: Scale, scales: Sequence[Scale]
+) -> bool:
     """Whether more than its speckle sets a band apart: texture or a subtracted noise floor can mislead that."""
     if declared_scale(image.bands[band]) == scale:
         return True
-    values, first = _valid_values(tiles, band), _valid_values(tiles, 0)
     if Scale.DECIBELS in (scale, scales[0]):
+        first = _valid_values(tiles, 0)
         decibels, linear = (values, first) if scale == Scale.DECIBELS else (first, values)
         # Subtracting a noise floor leaves no values so far below 0, nor the shape of speckle in decibels.
         quarter, most = np.quantile(decibels, (0.25, 0.75))
@@ -98,9 +100,8 @@ def _is_confirmed(image: Image, tiles: Sequence[Tile], band: int, scale: Scale, 
 
 
 def _as_decibels(values: np.ndarray, scale: Scale) -> np.ndarray:
-    if scale == Scale.DECIBELS:
-        return values
-    return (20 if scale == Scale.AMPLITUDE else 10) * np.log10(np.maximum(values, 1e-15))
+    valid = np.ones(len(values), bool)
+    return from_intensity(to_intensity(values, valid, scale), valid, Scale.DECIBELS)
 
 
 def _valid_values(tiles: Sequence[Tile], band: int) -> np.ndarray:

@@ -121,14 +121,6 @@ def _gather(operation: _Collect, image: Image, labels: Labels, progress: Progres
     return found.limited(operation.most)
 
 
-def require_two_classes(samples: Samples, labels: Labels) -> None:
-    if len(samples.legend) < 2:
-        raise NoisewiseError(
-            f"“{labels.name}” has only one class on the image, “{samples.legend.names[0]}”. "
-            "Add training areas of at least one more class, or check the class field."
-        )
-
-
 @dataclass(frozen=True)
 class _Found:
     parts: tuple[tuple[np.ndarray, np.ndarray], ...]  # values, and a table of class, group, row and column

@@ -15,7 +15,7 @@ _MARKERS = sorted({*LOW_MARKERS, *HIGH_MARKERS} - {255}, key=abs, reverse=True)
 _MOST_MARKED = 0.05  # of a class; with more, saturation is what the class looks like
 
 
-def without_strays(samples: Samples, image: Image, progress: Progress, for_a_band: int = 1) -> Samples:
+def without_strays(samples: Samples, image: Image, progress: Progress, for_a_band: int) -> Samples:
     """Less the odd pixel of 65535, −9999 or the like, far from all others.
 
     The samples' values begin with so many `for_a_band`, band by band, as a patch's do.
