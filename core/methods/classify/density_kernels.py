@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.compiled.fastmath import log32, log_add32, log_ratio32, min32
+from ...base.compiled.fastmath import log_add32, log_ratio32, min32
 from ...base.compiled.jit import kernel
 from ...base.compiled.lanes import LANES, aligned_rows, load, load_some, select, spread, store, store_some
 from ...shared.supervised.gaussian_kernels import FARTHEST, squared_length
@@ -34,14 +34,16 @@ def johnson_scores(
     size, pixels = values.shape
     normal, centred, terms = aligned_rows(size, _RUN), aligned_rows(size, _RUN), aligned_rows(3, _RUN)
     power, per_freedom = f32(-(freedom + size) / 2), f32(1 / freedom)
+    # `min` and `log32` are spelt out: each further function to compile delays a first run.
+    one, zero = spread(1), f32(0)
     for start in range(0, pixels, _RUN):
-        count = min(_RUN, pixels - start)
+        count = _RUN if start + _RUN < pixels else pixels - start
         for k in range(len(scores)):
             # Several short loops: in one long one, each logarithm waits for the last.
             for first in range(0, size, 8):
                 for x in range(0, count, LANES):
                     product = least = spread(1)
-                    for i in range(first, min(first + 8, size)):
+                    for i in range(first, first + 8 if first + 8 < size else size):
                         band = np.uint64(i)
                         value, scale = load_some(values, (i, start + x)) - marginals[k, band, 0], marginals[k, band, 1]
                         below, above = marginals[k, band, 2] + value * scale, marginals[k, band, 3] + value * -scale
@@ -53,12 +55,12 @@ def johnson_scores(
                 for x in range(0, count, LANES):
                     product = load(terms, (_SLOPES, x))
                     body = load(terms, (_BODY, x)) if first else spread(constants[k, 0])
-                    store(terms, (_BODY, x), select(product > 0, body - log32(product), -FARTHEST))
+                    store(terms, (_BODY, x), select(product > 0, body - log_ratio32(product, one, zero), -FARTHEST))
             for x in range(0, count, LANES):
                 store(terms, (_BODY, x), load(terms, (_BODY, x)) - 0.5 * squared_length(normal, x, bodies, k))
                 store(terms, (_TAIL, x), 1 + squared_length(centred, x, tails, k) * per_freedom)
             for x in range(0, count, LANES):
-                store(terms, (_TAIL, x), constants[k, 1] + power * log32(load(terms, (_TAIL, x))))
+                store(terms, (_TAIL, x), constants[k, 1] + power * log_ratio32(load(terms, (_TAIL, x)), one, zero))
             for x in range(0, count, LANES):
                 store_some(scores, (k, start + x), log_add32(load(terms, (_BODY, x)), load(terms, (_TAIL, x))))
 

@@ -21,7 +21,7 @@ def squared_length(vector: np.ndarray, x: int, whitenings: np.ndarray, k: int) -
     total = spread(0)
     for i in range(0, whitenings.shape[1], ROWS):
         a = b = c = spread(0)
-        for j in range(min(i + ROWS, len(vector))):
+        for j in range(i + ROWS if i + ROWS < len(vector) else len(vector)):
             row, column, value = np.uint64(i), np.uint64(j), load(vector, (j, x))
             a += whitenings[k, row, column] * value
             b += whitenings[k, row + np.uint64(1), column] * value

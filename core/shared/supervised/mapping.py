@@ -23,7 +23,7 @@ from .rule import Pooling
 from .survey import Findings, MapSurvey, Surveyor
 
 _CELL = 64
-_STRIP_SCORES = 500_000
+_STRIP_SCORES = 1_300_000  # so that a whole tile of a few classes needs no copying
 
 
 class TileClassifier(Protocol):
