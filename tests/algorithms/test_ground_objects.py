@@ -128,3 +128,10 @@ def test_a_stray_value_is_one_more_object_and_changes_no_other(tmp_path, method,
     assert clean.mask[50:53, 60:63].all() and "far from all" not in clean.warnings
     assert np.argwhere(found.mask != clean.mask).tolist() == [[150, 200]]
     assert f"holds {stray:.7g}, far from all" in found.warnings and "constant" not in found.warnings
+
+
+def test_a_stray_that_only_the_grounds_own_sample_holds_is_named(tmp_path):
+    image = f.field(3, 1000)
+    image[:, 332, 73] = -9999
+    assert "holds -9999, far from all" in detect(image, tmp_path).warnings
+    assert "far from all" not in f.detect(tmp_path / "bands.tif", tmp_path, METHOD=0).warnings
