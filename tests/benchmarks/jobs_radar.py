@@ -89,7 +89,7 @@ TOUZI = Peer("OTB EdgeExtraction, Touzi", otb_touzi)
 AUC = ourselves("Exact AUC", "evaluatedetector", evaluating)
 
 JOBS = [
-    Job("Lee 5 × 5", "despeckle", radar(), LEE, 5),
+    Job("Lee 5 × 5", "despeckle", radar(), LEE, 5, is_close=True),
     Job("Adaptive speckle filter (the dialog's default)", "despeckle", radar(METHOD=4), LEE, 1),
     Job("Refined Lee", "despeckle", radar(METHOD=5), LEE, 2),
     Job("Adaptive, two dates jointly", "despeckle", two_dates),
