@@ -65,6 +65,12 @@ class Inputs:
     def number(self, name: str) -> float:
         return self._algorithm.parameterAsDouble(self._parameters, name, self._context)
 
+    def optional_whole(self, name: str) -> int | None:
+        return self.whole(name) if self.has(name) else None
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.has(name) else None
+
     def flag(self, name: str) -> bool:
         return self._algorithm.parameterAsBoolean(self._parameters, name, self._context)
 
@@ -94,9 +100,9 @@ class Inputs:
         elif self._algorithm.parameterDefinition("BAND"):
             bands = (self.whole("BAND") if self.has("BAND") else 1,)
         raster = self.raster("INPUT")
-        nodata = self.number("NODATA") if self.has("NODATA") else None
+        nodata = self.optional_number("NODATA")
         exclude = self.features("EXCLUDE") if self.has("EXCLUDE") else None
-        margin = self.number("EXCLUDE_BUFFER") if self.has("EXCLUDE_BUFFER") else 0.0
+        margin = self.optional_number("EXCLUDE_BUFFER") or 0.0
         mask = self.raster("MASK") if self.has("MASK") else None
         values = self.numbers("MASK_VALUES") if self.has("MASK_VALUES") else ()
         for option, is_idle, layer in (
@@ -169,11 +175,14 @@ class Inputs:
             classes=styled_classes(layer),
         )
 
+    def require_either(self, first: str, second: str) -> None:
+        """Refuse unless exactly one of the two is given."""
+        if self.has(first) == self.has(second):
+            which = "not both" if self.has(first) else "since both are empty"
+            raise NoisewiseError(f"Give either {first} or {second}, {which}.")
+
     def require_labels(self, name: str) -> None:
-        """Refuse unless exactly one of the features `name` and the raster `name`_RASTER is given."""
-        if self.has(name) == self.has(f"{name}_RASTER"):
-            which = "not both" if self.has(name) else "since both are empty"
-            raise NoisewiseError(f"Give either {name} or {name}_RASTER, {which}.")
+        self.require_either(name, f"{name}_RASTER")
 
     def labels(self, name: str, field: str | None = "CLASS_FIELD") -> Features | Source:
         """The features of `name` with the classes in `field`, or else the raster `name`_RASTER."""

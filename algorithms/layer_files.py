@@ -21,7 +21,7 @@ from qgis.PyQt.QtCore import QUrl
 
 from ..core.data.files.containers import DATABASE_SUFFIXES, view_queries
 from ..core.data.files.gdal_calls import try_open
-from ..core.data.files.sidecars import files_of, same_file
+from ..core.data.files.sidecars import file_of_sub_dataset, files_of, same_file
 
 
 def open_vector(source: str, name: str = "", with_style: bool = False) -> QgsVectorLayer:
@@ -44,9 +44,8 @@ class LayerFile:
     @classmethod
     def of_source(cls, provider: str, source: str) -> LayerFile:
         parts = QgsProviderRegistry.instance().decodeUri(provider, source)
-        path = str(parts.get("path") or "")
-        sub_dataset = re.match(r'\w+:"(.+)":', path)
-        return cls(sub_dataset[1] if sub_dataset else path, parts.get("layerName") or "", parts.get("layerId") or 0)
+        path = file_of_sub_dataset(str(parts.get("path") or ""))
+        return cls(path, parts.get("layerName") or "", parts.get("layerId") or 0)
 
     @classmethod
     def of_destination(cls, destination: str, default_extension: str) -> LayerFile | None:

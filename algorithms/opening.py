@@ -17,6 +17,7 @@ from qgis.PyQt.QtCore import QUrl
 from ..core.base.errors import NoisewiseError
 from ..core.base.progress import Progress
 from ..core.data.files.gdal_calls import open_dataset, try_open
+from ..core.data.files.sidecars import file_of_sub_dataset
 from ..core.methods.products.download import kind_of_product
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
@@ -57,9 +58,7 @@ def require_openable(
 
 def explain_raster(value: Any) -> None:
     """Raise why this is no raster to QGIS, if more can be said than that it is missing."""
-    path = _path_of(value)
-    if sub_dataset := re.match(r'\w+:"(.+)":', path):
-        path = sub_dataset[1]
+    path = file_of_sub_dataset(_path_of(value))
     if not os.path.exists(path):
         return
     name = Path(path).name

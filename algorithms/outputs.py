@@ -81,6 +81,10 @@ class Outputs(ExitStack):
         """The file for an output, or None if it was not asked for."""
         return self.results.get(name)
 
+    def report_paths(self) -> tuple[str | None, str | None]:
+        """The page and its JSON, as `parameter_sets.reports` declares them."""
+        return self.optional_path("OUTPUT_REPORT"), self.optional_path("OUTPUT_JSON")
+
     def numbers(self, **values: float | str | None) -> None:
         """Set number and text outputs. Those that are None or NaN are left out."""
         for name, value in values.items():

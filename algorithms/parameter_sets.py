@@ -138,6 +138,11 @@ def false_alarm(default: float, more_help: str = "") -> Parameter:
     )
 
 
+def harris_k(default: float) -> Parameter:
+    help_text = tr("0.25 responds to straight edges alone; 0.04, the paper's value, responds to corners too.")
+    return p.number("HARRIS_K", tr("Harris constant"), help_text, default, step=0.01)
+
+
 def seed() -> Parameter:
     return p.whole("SEED", tr("Random seed"), tr("The same seed gives the same result."), 1)
 

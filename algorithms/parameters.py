@@ -56,8 +56,8 @@ def rasters(name: str, label: str, help_text: str) -> Parameter:
     return _with_help(QgsProcessingParameterMultipleLayers(name, label, kind, optional=True), help_text)
 
 
-def features(name: str, label: str, help_text: str, kinds: list[Any], optional: bool = True) -> Parameter:
-    return _with_help(QgsProcessingParameterFeatureSource(name, label, kinds, optional=optional), help_text)
+def features(name: str, label: str, help_text: str, kinds: list[Any]) -> Parameter:
+    return _with_help(QgsProcessingParameterFeatureSource(name, label, kinds, optional=True), help_text)
 
 
 def field(name: str, label: str, help_text: str, layer: str) -> Parameter:

@@ -64,6 +64,6 @@ class EvaluateDetector(Algorithm):
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.shared.roc.workflow import evaluate_detector
 
-        reports = outputs.optional_path("OUTPUT_REPORT"), outputs.optional_path("OUTPUT_JSON")
+        reports = outputs.report_paths()
         roc = evaluate_detector(given.image(), given.labels("REFERENCE", None), *reports, self.options(given), progress)
         outputs.numbers(AUC=roc.auc)

@@ -51,7 +51,7 @@ class AddNoise(Algorithm):
     def options(self, given: Inputs) -> NoiseOptions:
         return NoiseOptions(
             NoiseKind(given.choice("NOISE")),
-            given.number("SIGMA") if given.has("SIGMA") else None,
+            given.optional_number("SIGMA"),
             given.number("LOOKS") or 1.0,
             Scale(given.choice("SCALE")),
             given.whole("SEED"),

@@ -66,6 +66,5 @@ class NoiseStudy(Algorithm):
             progress,
             supervised.validation_features(given),
             given.raster("FORECAST") if given.has("FORECAST") else None,
-            outputs.optional_path("OUTPUT_REPORT"),
-            outputs.optional_path("OUTPUT_JSON"),
+            *outputs.report_paths(),
         )

@@ -69,10 +69,7 @@ class StackBands(Algorithm):
         ]
 
     def options(self, given: Inputs) -> StackOptions:
-        if given.has("PRODUCT") == given.has("LAYERS"):
-            raise NoisewiseError(
-                f"Give either PRODUCT or LAYERS, {'not both' if given.has('PRODUCT') else 'since both are empty'}."
-            )
+        given.require_either("PRODUCT", "LAYERS")
         names = tuple(re.findall(r"[^\s,;]+", given.text("BAND_NAMES")))
         if names and given.has("LAYERS"):
             raise NoisewiseError("BAND_NAMES chooses among a product's bands. Leave it empty with LAYERS.")

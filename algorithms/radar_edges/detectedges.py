@@ -92,13 +92,7 @@ class DetectEdges(Algorithm):
                 ),
                 EdgeOptions.rank,
             ),
-            p.number(
-                "HARRIS_K",
-                tr("Harris constant"),
-                tr("0.25 responds to straight edges alone; 0.04, the paper's value, responds to corners too."),
-                EdgeOptions.harris_k,
-                step=0.01,
-            ),
+            parameter_sets.harris_k(EdgeOptions.harris_k),
             p.number(
                 "DCT_THRESHOLD",
                 tr("DCT threshold (0: best)"),

@@ -79,13 +79,7 @@ class TrainEdgeNetwork(Algorithm):
                 tr("From 14 to 25. Automatic is 20 after the Lee filter and 22 without. The paper tuned it to 23."),
                 TrainingOptions.rank,
             ),
-            p.number(
-                "HARRIS_K",
-                tr("Harris constant"),
-                tr("0.25 responds to straight edges alone; 0.04, the paper's value, responds to corners too."),
-                TrainingOptions.harris_k,
-                step=0.01,
-            ),
+            parameter_sets.harris_k(TrainingOptions.harris_k),
             p.number(
                 "DCT_THRESHOLD",
                 tr("DCT threshold (0: automatic)"),
@@ -115,6 +109,6 @@ class TrainEdgeNetwork(Algorithm):
         if not given.has("INPUT") and (given.has("REFERENCE") or given.has("REFERENCE_RASTER")):
             raise NoisewiseError(tr("The reference edges have no image. Give INPUT too, or clear the reference."))
         inputs = (given.image(), given.labels("REFERENCE", None)) if given.has("INPUT") else None
-        reports = outputs.optional_path("OUTPUT_REPORT"), outputs.optional_path("OUTPUT_JSON")
+        reports = outputs.report_paths()
         result = train_edge_network(inputs, outputs.path("OUTPUT_MODEL"), *reports, self.options(given), progress)
         outputs.numbers(AUC=result.auc)

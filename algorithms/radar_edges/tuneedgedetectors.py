@@ -47,7 +47,7 @@ class TuneEdgeDetectors(Algorithm):
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.methods.edges.tune_workflow import tune_edge_detectors
 
-        reports = outputs.optional_path("OUTPUT_REPORT"), outputs.optional_path("OUTPUT_JSON")
+        reports = outputs.report_paths()
         truth = given.labels("REFERENCE", None)
         best = tune_edge_detectors(given.image(), truth, *reports, self.options(given), progress).best[0]
         outputs.numbers(BEST_METHOD=int(best.method), AUC=best.roc.auc)

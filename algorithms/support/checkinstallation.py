@@ -59,12 +59,11 @@ class CheckInstallation(Algorithm):
         ]
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
-        paths = map(outputs.optional_path, ("OUTPUT_REPORT", "OUTPUT_JSON"))
         result = check_installation(
             {"QGIS": Qgis.version()},
             warm_up if given.flag("COMPILE") else None,
             progress,
-            *paths,
+            *outputs.report_paths(),
             packages=own_packages(),
             install=given.flag("INSTALL"),
             wheels=given.file("WHEELS"),

@@ -94,5 +94,4 @@ class AnomalyCurves(Algorithm):
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.methods.anomaly.curves_workflow import anomaly_curves
 
-        report, json = outputs.optional_path("OUTPUT_REPORT"), outputs.optional_path("OUTPUT_JSON")
-        anomaly_curves(report, json, self.options(given), progress)
+        anomaly_curves(*outputs.report_paths(), self.options(given), progress)

@@ -54,5 +54,4 @@ class CfarCurves(Algorithm):
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.methods.cfar.curves_workflow import cfar_curves
 
-        report, json = outputs.optional_path("OUTPUT_REPORT"), outputs.optional_path("OUTPUT_JSON")
-        cfar_curves(report, json, self.options(given), progress)
+        cfar_curves(*outputs.report_paths(), self.options(given), progress)

@@ -75,11 +75,10 @@ class DetectShips(Algorithm):
         ]
 
     def options(self, given: Inputs) -> ShipOptions:
-        shortest, longest = (given.number(name) if given.has(name) else None for name in ("MIN_LENGTH", "MAX_LENGTH"))
         return ShipOptions(
             scale=Scale(given.choice("SCALE")),
-            min_length=shortest,
-            max_length=longest,
+            min_length=given.optional_number("MIN_LENGTH"),
+            max_length=given.optional_number("MAX_LENGTH"),
             min_confidence=given.number("MIN_CONFIDENCE"),
             find_land=given.flag("FIND_LAND"),
             max_objects=given.whole("MAX_OBJECTS"),

@@ -147,9 +147,6 @@ class DetectTargets(Algorithm):
         ]
 
     def options(self, given: Inputs) -> TargetOptions:
-        def typed(name: str) -> float | None:
-            return given.number(name) if given.has(name) else None
-
         return TargetOptions(
             rule=Rule(given.choice("METHOD")),
             model=Model(given.choice("CLUTTER")),
@@ -159,11 +156,11 @@ class DetectTargets(Algorithm):
             false_alarm=given.number("FALSE_ALARM"),
             slow_step=given.number("SLOW_STEP"),
             split=Split(given.choice("HALVES")),
-            spread_floor=typed("SPREAD_FLOOR"),
+            spread_floor=given.optional_number("SPREAD_FLOOR"),
             objects=detection_sets.object_options(given),
-            threshold_factor=typed("THRESHOLD_FACTOR"),
-            threshold_offset=typed("THRESHOLD_OFFSET"),
-            slow_start=typed("SLOW_START"),
+            threshold_factor=given.optional_number("THRESHOLD_FACTOR"),
+            threshold_offset=given.optional_number("THRESHOLD_OFFSET"),
+            slow_start=given.optional_number("SLOW_START"),
         )
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:

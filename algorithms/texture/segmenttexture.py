@@ -80,8 +80,8 @@ class SegmentTexture(Algorithm):
         return TextureOptions(
             method=TextureMethod(given.choice("METHOD")),
             window=given.whole("WINDOW"),
-            smoothing=given.whole("SMOOTHING") if given.has("SMOOTHING") else None,
-            surround=given.whole("SURROUND") if given.has("SURROUND") else None,
+            smoothing=given.optional_whole("SMOOTHING"),
+            surround=given.optional_whole("SURROUND"),
             equal_means=given.flag("EQUAL_MEANS"),
             priors=Priors(given.choice("PRIORS")),
             reject=given.number("REJECT"),

@@ -45,6 +45,12 @@ def same_file(first: str | Path, second: str | Path) -> bool:
         return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
 
 
+def file_of_sub_dataset(name: str) -> str:
+    """The file in a name such as NETCDF:"sea.nc":wind. Any other name stays as it is."""
+    match = re.match(r'\w+:"(.+)":', name)
+    return match[1] if match else name
+
+
 def files_of(path: str) -> list[str]:
     """Every file that GDAL reads for the dataset at `path`."""
     dataset = try_open(path)
@@ -56,7 +62,7 @@ def files_behind(listed: Iterable[str]) -> list[str]:
     found = list(dict.fromkeys(listed))
     for file in found:  # it grows meanwhile
         more = [match[1]] if (match := re.match(r"/vsi\w+/\{?(.+?\.(zip|tar|tgz|gz))", file, re.I)) else []
-        more += [match[1]] if (match := re.match(r'\w+:"(.+)":', file)) else []
+        more.append(file_of_sub_dataset(file))
         if file.lower().endswith(".vrt") and (dataset := try_open(file)):
             more += dataset.GetFileList() or ()
         found += [other for other in dict.fromkeys(more) if other not in found]
