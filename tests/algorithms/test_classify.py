@@ -280,3 +280,14 @@ def test_a_forest_tells_dark_radar_classes_apart_beside_bright_ones(tmp_path, le
     labels = np.repeat([np.arange(len(levels))], 60, axis=1).repeat(100, axis=0)
     values = np.array(levels)[labels] * np.random.default_rng(0).gamma(4, 1 / 4, (2, *labels.shape))
     assert _classify_labelled(tmp_path, values, labels + 1, method=2)[0] > 0.97
+
+
+@pytest.mark.parametrize("offset", [0, 100, 290, 2000])
+def test_a_forest_reads_kelvins_and_heights_as_well_as_values_near_zero(tmp_path, offset):
+    labels = np.repeat([np.arange(3)], 60, axis=1).repeat(100, axis=0)
+    values = offset + 3 * labels + np.random.default_rng(0).normal(0, 0.7, labels.shape)
+    training = np.where(np.indices(labels.shape)[0] < 6, labels + 1, 0)
+    write_raster(tmp_path / "labels.tif", np.uint8(training), nodata=0)
+    given = {"INPUT": write_raster(tmp_path / "a.tif", np.float32(values)), "TRAINING_RASTER": tmp_path / "labels.tif"}
+    mapped = read_raster(run("classify", **given, METHOD=2, CONTEXT=0, OUTPUT=tmp_path / "map.tif")["OUTPUT"])
+    assert (mapped == labels + 1).mean() > 0.97

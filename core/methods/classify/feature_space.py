@@ -78,3 +78,8 @@ def choose_space(samples: Samples, bands: np.ndarray, progress: Progress) -> Fea
     axes = linalg.solve_triangular(root.T, np.linalg.qr(root.T @ np.hstack([separating, principal]))[0])
     progress.info(f"The {len(bands)} bands were reduced to {COMPONENTS} components that keep the classes apart.")
     return FeatureSpace(bands, np.ascontiguousarray(axes.T / scale))
+
+
+def signed(axes: np.ndarray) -> np.ndarray:
+    """Eigenvectors in rows, each with its largest entry positive: solvers differ in the sign that they give."""
+    return axes * np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None]

@@ -11,6 +11,7 @@ from scipy import special
 from ...base.progress import Progress
 from ...base.threads import on_threads
 from ...shared.supervised.samples import Samples
+from .feature_space import signed
 from .forest import ForestFeatures, ForestRule
 from .forest_kernels import FULL_VOTE, quantise
 from .options import TrainingOptions
@@ -19,6 +20,7 @@ from .trees import MAX_LEAVES, Tree
 _COMPONENTS = 6
 _FEWEST_DRAWS, _MOST_DRAWS = 400, 1000  # for a class, in one tree
 _GAIN_JITTER = 0.03
+_MOST_MOVE = 0.4  # by that gain, of a band's spread over all classes
 _JUDGED_FOR_A_CLASS = 200
 
 
@@ -28,8 +30,9 @@ def fit_forest(
     """`samples` are described by `Neighbourhoods`; `bands` are those to use."""
     values, means = (np.ascontiguousarray(samples.values[:, offset + bands].T) for offset in (0, image_bands))
     members = [np.flatnonzero(samples.classes == k) for k in range(len(samples.legend))]
-    features = _choose_features(bands, values, means, 1 / samples.counts()[samples.classes], members)
-    grow = partial(_grow, features, values, means, members, options)
+    weights = 1 / samples.counts()[samples.classes]
+    features = _choose_features(bands, values, means, weights, members)
+    grow = partial(_grow, features, values, means, _gain_jitters(values, weights), members, options)
     return ForestRule(features, tuple(on_threads([partial(grow, number) for number in range(options.trees)], progress)))
 
 
@@ -39,6 +42,13 @@ def choose_levels(planes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, 
     return centres, np.maximum(2 * np.average(np.abs(planes - centres[:, None]), axis=1, weights=weights), 1e-20)
 
 
+def _gain_jitters(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each band. Values that vary little for their size, such as kelvins or heights, are no brightness."""
+    centres, spreads = choose_levels(values, weights)
+    moves = _GAIN_JITTER * np.abs(centres) / spreads
+    return (_GAIN_JITTER * (_MOST_MOVE / np.maximum(moves, _MOST_MOVE)) ** 2).astype(np.float32)
+
+
 def _choose_features(
     bands: np.ndarray, values: np.ndarray, means: np.ndarray, weights: np.ndarray, members: list[np.ndarray]
 ) -> ForestFeatures:
@@ -46,7 +56,7 @@ def _choose_features(
     covariance = np.atleast_2d(np.cov(means, aweights=weights, bias=True))
     scale = np.sqrt(covariance.diagonal()) + 1e-30
     axes = np.linalg.eigh(covariance / np.outer(scale, scale))[1][:, ::-1][:, :_COMPONENTS].T
-    components = axes * np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None] / scale
+    components = signed(axes) / scale
     planes = np.vstack([values, means, components @ means])
     few = np.concatenate(
         [pixels[np.linspace(0, len(pixels) - 1, _JUDGED_FOR_A_CLASS, dtype=int)] for pixels in members]
@@ -79,6 +89,7 @@ def _grow(
     features: ForestFeatures,
     values: np.ndarray,
     means: np.ndarray,
+    jitters: np.ndarray,
     members: list[np.ndarray],
     options: TrainingOptions,
     number: int,
@@ -90,7 +101,7 @@ def _grow(
     draws = int(np.clip(np.median([len(pixels) for pixels in members]) / 2, _FEWEST_DRAWS, _MOST_DRAWS))
     drawn = np.concatenate([generator.choice(pixels, draws) for pixels in members])
     # A class is a little brighter or darker in places that its few training areas do not show.
-    gain = 1 + _GAIN_JITTER * generator.standard_normal(len(drawn), np.float32)
+    gain = 1 + jitters[:, None] * generator.standard_normal(len(drawn), np.float32)
     levels = features.levels(np.take(values, drawn, axis=1) * gain, np.take(means, drawn, axis=1) * gain)
     tree = DecisionTreeClassifier(
         max_depth=options.depth,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
+from ..feature_space import signed
 from ..forest_training import choose_levels, flatten_tree
 from ..options import TrainingOptions
 from ..trees import MAX_LEAVES, Tree
@@ -28,8 +29,7 @@ def choose_features(examples: Examples, generator: np.random.Generator) -> Grove
     between = np.atleast_2d(np.cov(means.T, bias=True))
     principal = linalg.eigh(between + within)[1][:, ::-1][:, :_MOST_AXES]
     separating = linalg.eigh(between, within)[1][:, ::-1][:, : min(classes - 1, _MOST_AXES)]
-    axes = np.hstack([principal, separating]).T
-    axes *= np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None]
+    axes = signed(np.hstack([principal, separating]).T)
     return GroveFeatures(axes, *choose_levels(np.vstack([draws.T, axes @ middle.T]), np.ones(len(draws))))
 
 

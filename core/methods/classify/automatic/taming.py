@@ -13,6 +13,7 @@ from ....base.compiled.dense_kernels import project
 from ....base.progress import Progress
 from ....data.files.modelfile import Section
 from ....data.tiles.tile import Tile
+from ..feature_space import signed
 from .taming_kernels import standardise, tame
 
 MOST_CHANNELS = 16
@@ -125,4 +126,4 @@ def _least_noise_axes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     scale = first.std(axis=1) + 1e-6
     signal, noise = np.cov(first / scale[:, None], bias=True), np.cov((first - second) / scale[:, None], bias=True)
     axes = linalg.eigh(signal, noise + 1e-6 * np.eye(len(noise)))[1][:, ::-1][:, :MOST_CHANNELS].T
-    return axes * np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None] / scale
+    return signed(axes) / scale
