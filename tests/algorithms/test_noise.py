@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from osgeo import gdal
-from qgis.core import QgsProcessingException
+from qgis.core import QgsProcessingException, QgsRasterLayer, QgsRasterRange
 from scipy import ndimage
 
 from benchmarks.quality_classify import sigma_ratios
@@ -28,6 +28,18 @@ def test_noise_never_lands_on_nodata(tmp_path, level, nodata):
     noisy = read_raster(result["OUTPUT"])
     np.testing.assert_array_equal(noisy == nodata, clean == nodata)
     assert noisy.dtype == np.uint8 and np.abs(noisy[10:].astype(int) - level).max() < 45
+
+
+@pytest.mark.parametrize(("nodata", "limits"), [(0, (0, 0)), (255, (255, 255)), (255, (200, np.inf)), (0, (-9.5, 3))])
+def test_nodata_set_on_the_layer_stays_nodata_as_the_files_own_does(tmp_path, nodata, limits):
+    clean = np.full((80, 80), 10, np.uint8)
+    clean[:10] = nodata
+    tagged = run("addnoise", INPUT=write_raster(tmp_path / "a.tif", clean, nodata), OUTPUT=tmp_path / "b.tif")["OUTPUT"]
+    layer = QgsRasterLayer(write_raster(tmp_path / "c.tif", clean), "c")
+    layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(*limits)])
+    dataset = gdal.Open(run("addnoise", INPUT=layer, OUTPUT=tmp_path / "d.tif")["OUTPUT"])
+    assert dataset.GetRasterBand(1).GetNoDataValue() == nodata
+    np.testing.assert_array_equal(dataset.ReadAsArray(), read_raster(tagged))
 
 
 def test_sigma_is_in_the_units_of_a_scaled_band(tmp_path):
