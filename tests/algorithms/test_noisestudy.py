@@ -110,3 +110,11 @@ def test_a_stray_value_in_a_training_area_spoils_nothing(tmp_path):
     del given["OUTPUT"]
     result, _, methods = study(tmp_path, **given, SIGMAS="4")
     assert min(methods["per_pixel"]["overall_accuracy"]) > 0.98 and "left out 1 of its pixels" in result.warnings
+
+
+def test_a_forecast_with_an_empty_band_is_refused(tmp_path):
+    given, pixels = landscape.scene(tmp_path), landscape.pixels().astype(np.float32)
+    del given["OUTPUT"]
+    pixels[1] = np.nan
+    with pytest.raises(QgsProcessingException, match=f"“other” has {len(pixels) - 1} with data"):
+        run("noisestudy", **given, FORECAST=write_raster(tmp_path / "other.tif", pixels))

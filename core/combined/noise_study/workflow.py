@@ -128,11 +128,11 @@ def _mean_squared_error(noise: AdditiveNoise, tiles: list[Tile], progress: Progr
 def _open_like(source: Source, image: Image, progress: Progress) -> Image:
     other = open_image(source, progress)
     if other.band_count == image.band_count:
-        return open_image(replace(source, bands=tuple(band.number for band in image.bands)), progress)
+        other = open_image(replace(source, bands=tuple(band.number for band in image.bands)), progress)
     if len(other.bands) != len(image.bands):
         raise NoisewiseError(
             f"The study uses {len(image.bands)} bands of “{image.name}”, but “{other.name}” has "
-            f"{len(other.bands)}. Give a FORECAST image with the same bands."
+            f"{len(other.bands)} with data. Give a FORECAST image with the same bands."
         )
     return other
 
