@@ -9,7 +9,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QLabel
 
 from noisewise.core.shared.accuracy.areas import adjust_for_area
 from support import surveys
-from support.files import read_features, read_json, write_raster
+from support.files import read_features, read_json, read_raster, write_raster
 from support.toolbox import run
 
 NAMES = ["forest", "<b>water</b>", "town", "crops"]
@@ -121,3 +121,19 @@ def test_the_intervals_hold_the_true_areas_95_times_in_100(tmp_path):
         return adjust_for_area(counts, np.bincount(mapped.ravel())[1:]).areas
 
     assert 0.92 <= surveys.coverage(tmp_path, SHARES, 200, assess).mean() <= 0.98
+
+
+def test_a_map_of_32_bits_with_rejected_pixels_knows_its_own_sample(tmp_path):
+    truth = np.repeat([[-1, 0, 1]], 30, axis=1).repeat(60, axis=0).astype(np.int16)
+    given = {
+        "INPUT": write_raster(tmp_path / "a.tif", np.random.default_rng(0).normal(3 * truth, 1)),
+        "TRAINING_RASTER": write_raster(tmp_path / "labels.tif", truth),
+    }
+    maps = [
+        run("classify", **given, METHOD=1, CONTEXT=0, REJECT=reject, OUTPUT=tmp_path / f"{reject}.tif")["OUTPUT"]
+        for reject in (0.9, 0.6)
+    ]
+    assert read_raster(maps[0]).max() == 2**31 - 2
+    label(points := draw(tmp_path, maps[0])[1]["OUTPUT"], truth)
+    own, other = (run("assessaccuracy", INPUT=path, REFERENCE=points).warnings for path in maps)
+    assert "another map" not in own and "another map" in other

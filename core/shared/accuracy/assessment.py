@@ -18,7 +18,7 @@ from ...data.geo.window import Window
 from ...data.labels.census import take_census
 from ...data.labels.classmap import NODATA_INDEX, ClassMap, index_classes, open_class_map
 from ...data.labels.labels import CLASS, CONTESTED, FeatureLabels, Labels, open_labels, warn_of_contested
-from ...data.labels.legend import Legend, label_key
+from ...data.labels.legend import LARGEST_CODE, Legend, label_key
 from ...data.labels.provenance import NEAR_TRAINING
 from ...data.report.data import write_csv, write_json
 from ...data.report.page import Page
@@ -152,13 +152,15 @@ def _check_sample(class_map: ClassMap, sample: Features, strata: Sequence[Label]
             f"No point of “{sample.name}” is labelled yet. Choose each one's class in the field “{REFERENCE_FIELD}”, "
             "and save the layer."
         )
-    drawn = open_labels(replace(sample, labels=tuple(strata)), class_map.image, progress.part(0, 0).quiet())
+    # In a map of 32 bits, the code of rejected pixels is one more than a label can be.
+    labels = tuple(LARGEST_CODE if code == LARGEST_CODE + 1 else code for code in strata)
+    drawn = open_labels(replace(sample, labels=labels), class_map.image, progress.part(0, 0).quiet())
     codes, moved = np.array(drawn.legend.codes), 0
     operation, layers = _PairedCodes(), [class_map.image, drawn]
     for _, (mapped, indices) in map_tiles(
         operation, layers, progress.part(0, 0), drawn.narrow(plan_tiles(operation, layers))
     ):
-        moved += np.count_nonzero(mapped != codes[indices])
+        moved += np.count_nonzero(np.minimum(mapped.astype(float), LARGEST_CODE) != codes[indices])
     if moved:
         progress.warn(
             f"“{sample.name}” was drawn from another map: “{class_map.image.name}” has a different class at {moved:,} "
