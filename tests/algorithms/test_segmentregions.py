@@ -183,3 +183,10 @@ def test_too_many_regions_are_refused(tmp_path, monkeypatch, module, limit):
     with pytest.raises(QgsProcessingException, match="over 5 .*limit. Raise “Merging strength” .MERGING."):
         segment(tmp_path, speckled(blobs(128)))
     assert files_in(tmp_path) == ["in.tif"]
+
+
+def test_a_band_chosen_twice_shifts_no_mean(tmp_path):
+    bands = np.array([level * speckled(np.ones((80, 80)), seed=level) for level in (1, 3)])
+    (region,) = segment(tmp_path, bands, BANDS="1,1,2", SCALE=1).regions
+    means = np.sqrt(np.mean(bands[[0, 0, 1]].astype(float) ** 2, axis=(1, 2)))
+    assert [region[f"mean_{place}"] for place in (1, 2, 3)] == pytest.approx(means, rel=1e-4)

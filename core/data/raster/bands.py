@@ -80,6 +80,13 @@ class Band:
             valid &= np.abs(stored) < _LARGEST_VALUE
 
 
+def numbered_fields(prefix: str, bands: Sequence[Band]) -> list[str]:
+    """A field's name for each band: by its number, or by its position if a band was chosen twice."""
+    numbers = [band.number for band in bands]
+    is_repeated = len(set(numbers)) < len(numbers)
+    return [f"{prefix}_{place if is_repeated else number}" for place, number in enumerate(numbers, 1)]
+
+
 def describe_band(dataset: gdal.Dataset, number: int, source: Source) -> Band:
     band = dataset.GetRasterBand(number)
     dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))

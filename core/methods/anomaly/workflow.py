@@ -10,6 +10,7 @@ from ...base.sources import Source
 from ...base.vectors import VectorTable
 from ...data.engine.engine import map_part
 from ...data.files.staging import Staging
+from ...data.raster.bands import numbered_fields
 from ...data.raster.image import Image
 from ...data.raster.opening import open_image
 from ...shared.objects.detections import Detections, require_room, write_detections
@@ -55,9 +56,7 @@ def detect_anomalies(
         found = write_detections(tiles, image, paths, options.objects, staging, progress.part(0.9, 0.93))
         if options.method != Method.GROUND_OBJECTS:
             _compare_with_theory(found, detector.wanted, options, progress)
-        names = [f"level_{band.number}" for band in image.bands]
-        if len(set(names)) < len(names):  # a band was chosen twice
-            names = [f"level_{index}" for index in range(1, len(names) + 1)]
+        names = numbered_fields("level", image.bands)
         table = None
         if paths.objects and found.objects is not None:
             table = object_table(found.objects, image.grid, names, progress.part(0.93, 0.98))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...base.vectors import Batches, VectorTable
-from ...data.raster.bands import Band
+from ...data.raster.bands import Band, numbered_fields
 from ...data.raster.image import Image
 from ...shared.speckle.scale import Scale, from_intensity
 from .outlines import Outlines
@@ -37,4 +37,4 @@ def _mean_fields(bands: Sequence[Band]) -> list[str]:
         names
     ):
         return [f"mean_{name}" for name in names]
-    return [f"mean_{band.number}" for band in bands]
+    return numbered_fields("mean", bands)
