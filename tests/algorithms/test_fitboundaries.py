@@ -160,3 +160,18 @@ def test_field_borders_from_the_radar_edge_detector(tmp_path):
 def test_refusals(tmp_path, options, message):
     with pytest.raises(QgsProcessingException, match=message):
         fit(tmp_path, LINE > 0, **options)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+def test_an_edge_mask_whose_0_is_tagged_as_nodata_gives_the_same_line(tmp_path, dtype):
+    (clean,), _ = fit(tmp_path, drawn(LINE, True), EDGES=True)
+    source = write_raster(tmp_path / "tagged.tif", drawn(LINE, True).astype(dtype), 0, TRANSFORM, "EPSG:32631")
+    result = run("fitboundaries", INPUT=source, EDGES=True, OUTPUT=tmp_path / "tagged.gpkg")
+    (line,) = read_features(result["OUTPUT"])
+    assert line["geometry"].Equals(clean["geometry"]) and "count as background" in result.warnings
+
+
+@pytest.mark.parametrize("background", [2, 255])
+def test_an_edge_mask_with_no_0_is_refused(tmp_path, background):
+    with pytest.raises(QgsProcessingException, match="no valid pixel of 0"):
+        fit(tmp_path, np.where(drawn(LINE, True), 1, background), EDGES=True)

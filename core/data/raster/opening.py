@@ -209,6 +209,14 @@ def _warn_of_fill(image: Image, progress: Progress) -> None:
             return
 
 
+def with_background(mask: Image, progress: Progress) -> Image:
+    """A mask whose 0 counts, even where it was tagged as nodata to be drawn transparent."""
+    if mask.bands[0].nodata != 0:
+        return mask
+    progress.warn(f"The nodata value of “{mask.name}” is 0. Those pixels count as background.")
+    return mask.with_bands((replace(mask.bands[0], nodata=None),))
+
+
 def without_fill(image: Image, progress: Progress, named: Container[int] = (), are_labels: bool = False) -> Image:
     """Classes, a mask or scores, less an untagged value such as -9999. A code that is `named` is a class.
 

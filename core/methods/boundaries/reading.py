@@ -57,6 +57,11 @@ def _choose(classes: list[MapClass], options: BoundaryOptions, name: str) -> lis
             raise NoisewiseError(
                 f"“{name}” has {len(classes)} values, so it is no edge mask. Turn EDGES off for a class map."
             )
+        if all(entry.code for entry in classes):
+            raise NoisewiseError(
+                f"“{name}” has no valid pixel of 0, which an edge mask holds off its edges. Set those pixels to 0, or "
+                "turn EDGES off for a class map."
+            )
         return classes
     if options.class_label:
         wanted = label_key(options.class_label)

@@ -14,6 +14,7 @@ from ...data.files.staging import Staging
 from ...data.geo.grid import Grid
 from ...data.geo.shapes import outline_pixels
 from ...data.labels.classmap import open_class_map
+from ...data.raster.opening import with_background
 from ...data.raster.writer import RasterWriter, float_format
 from .curves import Outline, path_length, sample_paths
 from .hough import Accumulator
@@ -37,7 +38,8 @@ def fit_boundaries(
 ) -> VectorTable:
     """The best curves, best first, with their parameters and support. The table is empty if there is none."""
     class_map = open_class_map(source, progress)
-    class_map = replace(class_map, image=replace(class_map.image, bounds=class_map.image.grid.part))
+    image = with_background(class_map.image, progress) if options.edges else class_map.image
+    class_map = replace(class_map, image=replace(image, bounds=image.grid.part))
     plane = Plane.of(class_map.image.grid)
     outline = _outline(template, plane, progress) if options.shape == Shape.TEMPLATE else None
     search = Search.plan(options, outline, plane, source.title)

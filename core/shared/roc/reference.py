@@ -15,7 +15,7 @@ from ...data.geo.shapes import Shapes
 from ...data.geo.window import Window
 from ...data.labels.labels import place_on_image, require_features
 from ...data.raster.image import Image
-from ...data.raster.opening import open_image, without_fill
+from ...data.raster.opening import open_image, with_background, without_fill
 from ...data.tiles.tile import Drawn, Storage, Tile, inside_image
 
 
@@ -43,10 +43,7 @@ def open_reference(source: Features | Source, image: Image, progress: Progress) 
         require_features(source)
         return FeatureReference(source.name, image.grid, place_on_image(source, image, progress))
     mask = open_image(replace(source, bands=source.bands[:1] or (1,)), progress, as_stored=True)
-    if mask.bands[0].nodata == 0:
-        progress.warn(f"The nodata value of “{mask.name}” is 0. Those pixels count as background.")
-        mask = replace(mask, bands=(replace(mask.bands[0], nodata=None),))
-    return without_fill(mask, progress).aligned_to(image, progress)
+    return without_fill(with_background(mask, progress), progress).aligned_to(image, progress)
 
 
 def require_both_kinds(targets: int, background: int, reference: Reference, image: Image) -> None:
