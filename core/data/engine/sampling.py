@@ -63,11 +63,11 @@ def _spread(down: int, across: int, count: int) -> list[tuple[int, int]]:
     ]
 
 
-def read_window(image: Image, window: Window, halo: int = 0) -> Tile:
+def read_window(image: Image, window: Window) -> Tile:
     """One small window, such as a picture chip or a template."""
     reader = image.open()
     try:
-        return reader.fetch(window, halo)()
+        return reader.fetch(window, 0)()
     finally:
         reader.close()
 

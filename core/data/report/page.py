@@ -83,15 +83,17 @@ class Page:
             f"<table><thead>{head}</thead><tbody>{body}</tbody></table></div>{_note(caption)}</div>"
         )
 
-    def figure(self, figure: Figure, caption: str, key: Iterable[tuple[str, str]] = ()) -> None:
-        """A plot. Users' names go in `key`, as (name, colour), where the browser can show any script."""
+    def figure(self, figure: Figure, caption: str) -> None:
         png = io.BytesIO()
         aside(lambda: figure.savefig(png, format="png", metadata={"Software": None}, pil_kwargs={**FAST_PNG}))
         drawn = png.getvalue(), round(figure.get_figwidth() * 96)
-        self.picture(lambda: drawn, caption, key)
+        self.picture(lambda: drawn, caption)
 
     def picture(self, draw: Drawing, caption: str, key: Iterable[tuple[str, str]] = ()) -> None:
-        """All pictures are drawn side by side when the page is written."""
+        """All pictures are drawn side by side when the page is written.
+
+        Users' names go in `key`, as (name, colour), where the browser can show any script.
+        """
         entries = "".join(f"<span>{_swatch(colour)}{escape(name)}</span>" for name, colour in key)
         self._drawings[len(self._parts)] = draw
         self._parts.append(
@@ -157,8 +159,8 @@ def html_document(title: str, body: str) -> str:
     )
 
 
-def percent(share: float | None, digits: int = 1) -> str:
-    return MISSING if share is None or not math.isfinite(share) else f"{100 * share:.{digits}f}%"
+def percent(share: float | None) -> str:
+    return MISSING if share is None or not math.isfinite(share) else f"{100 * share:.1f}%"
 
 
 def number(value: float | None, pattern: str = ".4g") -> str:

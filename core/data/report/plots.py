@@ -18,8 +18,11 @@ def new_figure(
     panels: int = 1, columns: int = 1, width: float = PAGE_INCHES, panel_height: float = 3.6
 ) -> tuple[Figure, list[Any]]:
     """A figure and its axes in reading order."""
+    # Imported late: it takes half a second, which a run with no report should not pay.
+    from matplotlib.figure import Figure
+
     rows = math.ceil(panels / columns)
-    figure = _blank_figure(width, panel_height * rows, constrained_layout=True)
+    figure = Figure(figsize=(width, panel_height * rows), dpi=130, constrained_layout=True)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
     for axis in axes:
         axis.set_prop_cycle(color=SERIES_COLOURS)
@@ -29,13 +32,6 @@ def new_figure(
         axis.set_axisbelow(True)
         axis.tick_params(labelsize=8.5)
     return figure, axes
-
-
-def _blank_figure(width: float, height: float, **options: Any) -> Figure:
-    # Imported late: it takes half a second, which a run with no report should not pay.
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(width, height), dpi=130, **options)
 
 
 def stretched(values: np.ndarray, valid: np.ndarray) -> np.ndarray:

@@ -9,15 +9,19 @@ from .plane_kernels import correlate
 _BRIDGE_DECAY = 3.0  # pixels
 
 
+def cropped(planes: np.ndarray, border: int) -> np.ndarray:
+    """A view of one or more planes without their border."""
+    return planes[..., border : planes.shape[-2] - border, border : planes.shape[-1] - border]
+
+
 def inside(plane: np.ndarray, border: int) -> np.ndarray:
     """A contiguous plane without its border."""
-    return np.ascontiguousarray(plane[border : plane.shape[0] - border, border : plane.shape[1] - border])
+    return np.ascontiguousarray(cropped(plane, border))
 
 
 def centre(plane: np.ndarray, like: np.ndarray) -> np.ndarray:
     """A view of the middle of a plane, as large as `like`."""
-    border = (plane.shape[-1] - like.shape[-1]) // 2
-    return plane[..., border : plane.shape[-2] - border, border : plane.shape[-1] - border]
+    return cropped(plane, (plane.shape[-1] - like.shape[-1]) // 2)
 
 
 def gaussian_taps(deviation: float, reach: int) -> np.ndarray:

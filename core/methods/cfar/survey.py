@@ -110,7 +110,7 @@ def survey_clutter(image: Image, options: TargetOptions, progress: Progress) -> 
             f"{clipping.share:.0%} of its pixels clipped. An intensity of {clipping.noise:.3g} is added back."
         )
         tiles, step = [replace(tile, values=clipping.restore(tile)[None]) for tile in tiles], 0.0
-        models = (options.model,) if options.model else RADAR_MODELS
+        models = _radar_models(options)
         chosen = _Candidate(tiles, ring, Scale.INTENSITY, models, options.looks, progress.part(0.15, 1))
     else:
         chosen = _choose_with_offset(image, tiles, ring, step, options, progress.part(0.15, 1))
@@ -143,7 +143,7 @@ def _choose_with_offset(
     image: Image, tiles: Sequence[Tile], ring: Ring, step: float, options: TargetOptions, progress: Progress
 ) -> _Candidate:
     """A radar model plus an unknown constant, where that fits and no plain model does as well."""
-    models, rounding = (options.model,) if options.model else RADAR_MODELS, step or image.bands[0].step
+    models, rounding = _radar_models(options), step or image.bands[0].step
     shifted = _Candidate(tiles, ring, None, models, options.looks, progress.part(0.7, 1), rounding, has_offset=True)
     is_allowed = options.model != Model.GAUSSIAN and options.scale in (Scale.AUTOMATIC, Scale.INTENSITY)
     is_allowed = is_allowed and not image.is_complex
@@ -164,6 +164,10 @@ def _choose_with_offset(
     return shifted
 
 
+def _radar_models(options: TargetOptions) -> tuple[Model, ...]:
+    return (options.model,) if options.model else RADAR_MODELS
+
+
 def _repeat(held: Progress, progress: Progress) -> None:
     for note in held.notes:
         progress.info(note)
@@ -175,7 +179,7 @@ def _choose(
     image: Image, tiles: Sequence[Tile], ring: Ring, step: float, options: TargetOptions, progress: Progress
 ) -> _Candidate:
     def radar(scale: Scale) -> _Candidate:
-        models = (options.model,) if options.model else RADAR_MODELS
+        models = _radar_models(options)
         return _Candidate(tiles, ring, scale, models, options.looks, progress.part(0.1, 0.6))
 
     is_radar = bool(options.scale or image.is_complex)

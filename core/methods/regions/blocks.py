@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.tiles.plane_kernels import correlate
-from ...data.tiles.planes import gaussian_taps, inside
+from ...data.tiles.planes import cropped, gaussian_taps, inside
 from ...data.tiles.tile import Tile
 from ...shared.despeckle import points
 from ...shared.despeckle.adaptive import MEAN_REACH, PILOT_REACH, AdaptiveFilter, means_of_like
@@ -23,7 +23,7 @@ f32 = np.float32
 
 _CONTEXT = 24  # pixels around a block that are segmented with it, so that its edge leaves no trace
 _SLOPE_BLUR, _SLOPE_REACH = 1.5, 4
-_TOLERANCE = 0.7  # as the adaptive filter's
+_TOLERANCE = 0.7  # in the units of the adaptive filter's
 # Shares of the evidence that a border needs, in the smoothed block and then in its pixels. All of it is asked only
 # once regions are whole.
 _SMOOTH_SHARE, _BLOCK_SHARE = 0.2, 0.5
@@ -48,7 +48,7 @@ class Ground:
     def planes(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
         """The intensities of the block and its context; and the same without bright points, which are no regions."""
         intensities = intensities_of(tile, self.scales)
-        whole = intensities[:, points.REACH : -points.REACH, points.REACH : -points.REACH]
+        whole = cropped(intensities, points.REACH)
         ground = np.empty(whole.shape, f32)
         for plane, intensity, band in zip(ground, intensities, self.filters, strict=True):
             np.square(points.without_points(np.sqrt(intensity), tile.valid, band.speckle)[0], out=plane)
@@ -68,7 +68,7 @@ class FindPieces:
         _, planes = self.ground.planes(tile)
         valid, rule = inside(tile.valid, points.REACH), self.ground.rule
         if not inside(valid, _CONTEXT).any():
-            return Pieces.of(np.full(tile.window.shape, -1, np.int32), _core(planes))
+            return Pieces.of(np.full(tile.window.shape, -1, np.int32), cropped(planes, _CONTEXT))
         # The first merges are between a few pixels each, and speckle would lead them across borders.
         smooth = np.array(
             [_smoothed(plane, valid, band) for plane, band in zip(planes, self.ground.filters, strict=True)]
@@ -78,7 +78,7 @@ class FindPieces:
             graph = Graph.of(labels, count, values)
             graph.merge(rule, share)
             labels, count = relabelled(labels, graph.groups), len(graph)
-        return Pieces.of(inside(labels, _CONTEXT), _core(planes))
+        return Pieces.of(inside(labels, _CONTEXT), cropped(planes, _CONTEXT))
 
 
 @dataclass(frozen=True)
@@ -100,12 +100,10 @@ class SettleBorders:
         if len(owners) > 1:
             labels = _settled(labels, planes, self.means[owners], self.ground.rule.weights)
             _level_rims(labels, len(owners), planes)
-        pieces = Pieces.of(inside(labels, _CONTEXT), np.concatenate([_core(planes), _core(whole)]))
+        pieces = Pieces.of(
+            inside(labels, _CONTEXT), np.concatenate([cropped(planes, _CONTEXT), cropped(whole, _CONTEXT)])
+        )
         return replace(pieces, owners=owners[pieces.owners])
-
-
-def _core(planes: np.ndarray) -> np.ndarray:
-    return planes[:, _CONTEXT:-_CONTEXT, _CONTEXT:-_CONTEXT]
 
 
 def _level_rims(labels: np.ndarray, count: int, planes: np.ndarray) -> None:

@@ -44,6 +44,12 @@ class Chip:
             origin,
         )
 
+    def box_around(self, rows: np.ndarray, columns: np.ndarray, margin: int) -> tuple[slice, ...]:
+        return tuple(
+            slice(max(places.min() - margin, 0), min(places.max() + margin + 1, size))
+            for places, size in zip((rows, columns), self.land.shape, strict=True)
+        )
+
     def without(self, power: np.ndarray | None) -> Chip:
         if power is None:
             return self
@@ -180,10 +186,7 @@ def _measure(chip: Chip, rows: np.ndarray, columns: np.ndarray, cut: float, rada
     rows, columns = rows[own], columns[own]
     outline = Rectangle.around(columns + 0.5, rows + 0.5)
     reach = ring_reach(outline.length, radar)
-    box = tuple(
-        slice(max(p.min() - reach, 0), min(p.max() + reach + 1, n))
-        for p, n in zip((rows, columns), chip.land.shape, strict=True)
-    )
+    box = chip.box_around(rows, columns, reach)
     y, x = np.ogrid[box]
     distance, smooth = outline.distance(x + 0.5, y + 0.5), chip.smooth[box]
     ring = (distance > radar.side + 0.05 * outline.length) & (distance <= reach) & np.isfinite(smooth)

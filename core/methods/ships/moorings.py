@@ -70,10 +70,7 @@ def _judge(
     if min(signs) < 0.6:
         return []
     guard, reach = 2 + 0.2 * width, 6 + 0.7 * width
-    box = tuple(
-        slice(max(places.min() - round(1.5 * reach), 0), min(places.max() + round(1.5 * reach) + 1, size))
-        for places, size in zip((rows, columns), afloat.shape, strict=True)
-    )
+    box = chip.box_around(rows, columns, round(1.5 * reach))
     y, x = (places + 0.5 for places in np.ogrid[box])
     (along, across), distance = outline.offsets(x, y), outline.distance(x, y)
     ring, water = (distance > guard) & (distance < reach), (chip.smooth[box] < max(3, level / 4)) & afloat[box]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...data.files.modelfile import Section
+from ...data.tiles.planes import cropped, inside
 from ...data.tiles.tile import Tile
 from ...shared.supervised.model import RuleReader
 from ...shared.supervised.rule import Evidence, Pooling
@@ -136,8 +137,7 @@ class TextureRule:
         foreign = np.resize(foreign, (len(whole), width))[:, : whole.shape[1]] * whole
         side = min(_FAMILIARITY_SIDE, self._pooled_side)
         margin = (self._pooled_side - side) // 2
-        part = np.s_[margin : -margin or None, margin : -margin or None]
-        shares = window_totals(foreign, side)[part] / np.maximum(window_totals(whole, side)[part], 1)
+        shares = cropped(window_totals(foreign, side) / np.maximum(window_totals(whole, side), 1), margin)
         return np.clip(1.5 - 2 * shares, 0, 1).astype(np.float32)
 
     def _usual_windows(self, traits: Traits, tile: Tile, whole: np.ndarray, scores: np.ndarray) -> np.ndarray:
@@ -150,18 +150,16 @@ class TextureRule:
         )
         found = np.pad(found, ((0, 0), (0, self.patches.side - 1))).reshape(TRAITS, -1, width)[..., : whole.shape[1]]
         margin = (self._pooled_side - side) // 2
-        part = np.s_[..., margin : -margin or None, margin : -margin or None]
-        return traits.familiarity(found[part], np.ascontiguousarray(whole[part]), side, self.patches.side, scores)
+        return traits.familiarity(cropped(found, margin), inside(whole, margin), side, self.patches.side, scores)
 
     def _mean(self, levels: np.ndarray, whole: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean clipped score of the whole patches in each window, and whether there are any."""
         margin = (self._pooled_side - side) // 2
-        part = np.s_[margin : -margin or None, margin : -margin or None]
-        counts = window_totals(whole, side)[part]
+        counts = cropped(window_totals(whole, side), margin)
         weights = np.float32(-1 / LEVELS_IN_A_NAT) / np.maximum(counts, 1, dtype=np.float32)
         means = np.empty((len(levels), *counts.shape), np.float32)
         for plane, out in zip(levels, means, strict=True):
-            np.multiply(window_totals(plane, side)[part], weights, out=out, dtype=np.float32)
+            np.multiply(cropped(window_totals(plane, side), margin), weights, out=out, dtype=np.float32)
         return means, counts > 0
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...base.progress import Progress
 from ...data.raster.image import Image
+from ...data.tiles.planes import cropped, inside
 from ...data.tiles.tile import Tile
 from ...shared.supervised.context_kernels import best_classes
 from ...shared.supervised.mapping import label_pixels
@@ -91,8 +92,6 @@ class _EverySide:
         for side in SIDES:
             rule = replace(self.rule, smoothing=side)
             margin = self.halo - rule.halo
-            part = np.s_[..., margin : -margin or None, margin : -margin or None]
-            maps.append(
-                best_classes(rule.pooled(scores[part], np.ascontiguousarray(whole[part])).log_likelihoods, 0)[0]
-            )
+            pooled = rule.pooled(cropped(scores, margin), inside(whole, margin))
+            maps.append(best_classes(pooled.log_likelihoods)[0])
         return np.stack(maps)

@@ -9,7 +9,7 @@ from scipy import special
 
 from ...base.fourier import fft
 from ...base.progress import Progress
-from .confusion import Confusion, ratio
+from .confusion import Confusion
 
 _LEAST_KAPPA, _SIGNIFICANCE = 0.1, 0.02
 _MOST_CLASSES, _SECTORS = 8, 4
@@ -21,8 +21,7 @@ def warn_of_chance(confusion: Confusion, places: int, what: str, progress: Progr
     """`places` is how many independent decisions the pixels stand for, which is far fewer than they are."""
     if (confusion.reference_totals > 0).sum() < 2:
         return
-    chance = float(ratio(confusion.map_totals, confusion.total) @ ratio(confusion.reference_totals, confusion.total))
-    accuracy = confusion.overall_accuracy
+    accuracy, chance = confusion.overall_accuracy, confusion.chance
     right = accuracy * places
     is_likely = right <= 0 or special.betainc(right, places - right + 1, chance) > _SIGNIFICANCE
     if not confusion.kappa >= _LEAST_KAPPA:

@@ -53,9 +53,13 @@ class Confusion:
         return float(ratio(self.counts.trace(), self.total))
 
     @property
+    def chance(self) -> float:
+        """The overall accuracy of a map with the same shares that knows nothing of the reference."""
+        return float(ratio(self.map_totals, self.total) @ ratio(self.reference_totals, self.total))
+
+    @property
     def kappa(self) -> float:
-        chance = ratio(self.map_totals, self.total) @ ratio(self.reference_totals, self.total)
-        return float(ratio(self.overall_accuracy - chance, 1 - chance))
+        return float(ratio(self.overall_accuracy - self.chance, 1 - self.chance))
 
 
 def confusion_of(mapped: Legend, reference: Legend, counts: np.ndarray, rejected: np.ndarray) -> Confusion:

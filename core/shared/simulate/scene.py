@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from osgeo import ogr, osr
+from osgeo import osr
 
 from ...base.vectors import VectorTable
+from ...data.geo.geometry import rectangle
 from ...data.geo.grid import Grid
 from ...data.geo.shapes import geometries_to_map
 from ...data.geo.window import Window
@@ -36,12 +37,6 @@ def scene_grid(size: int, pixel_metres: float) -> Grid:
 
 def training_table(grid: Grid, areas: list[tuple[Window, str]]) -> VectorTable:
     """Rectangles of pixels as polygons with their class name in the field `class`."""
-    boxes = [
-        ogr.CreateGeometryFromWkt(
-            f"POLYGON (({w.column} {w.row}, {w.right} {w.row}, {w.right} {w.bottom}, "
-            f"{w.column} {w.bottom}, {w.column} {w.row}))"
-        )
-        for w, _ in areas
-    ]
+    boxes = [rectangle(w.column, w.row, w.right, w.bottom) for w, _ in areas]
     rows = [[name] for _, name in areas]
     return VectorTable("Polygon", grid.crs, [("class", str)], geometries_to_map(boxes, grid), rows)

@@ -60,7 +60,7 @@ class Context:
                     np.ascontiguousarray(scores), row, valid, sides, weights, depths, running, winners, probabilities
                 )
             else:
-                winners[rows], best = best_classes(scores, 0)
+                winners[rows], best = best_classes(scores)
                 if with_probability:
                     scores -= best
                     probabilities[rows] = 1 / np.exp(np.maximum(scores, -30, out=scores), out=scores).sum(axis=0)

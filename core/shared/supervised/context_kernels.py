@@ -145,15 +145,15 @@ def _first_to_reach(logits: np.ndarray, top: Lanes) -> Lanes:
 
 
 @kernel
-def best_classes(scores: np.ndarray, margin: int) -> tuple[np.ndarray, np.ndarray]:
-    """Inside `margin`: the index of each pixel's greatest score (the lowest of a tie), and that score."""
-    shape = scores.shape[1] - 2 * margin, scores.shape[2] - 2 * margin
+def best_classes(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The index of each pixel's greatest score (the lowest of a tie), and that score."""
+    shape = scores.shape[1:]
     winners, best, index = np.empty(shape, np.uint8), np.empty(shape, f32), np.empty(shape[1], f32)
     for row in range(shape[0]):
         top, out = best[row], winners[row]
         top[:], index[:] = -np.inf, 0
         for k in range(len(scores)):
-            line, label = scores[k, row + margin, margin:], f32(k)
+            line, label = scores[k, row], f32(k)
             for x in range(len(top)):
                 index[x] = max32(index[x], label if line[x] > top[x] else f32(0))
                 top[x] = max32(line[x], top[x])

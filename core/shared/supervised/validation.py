@@ -13,7 +13,6 @@ from ...data.labels.legend import Legend
 from ...data.labels.provenance import NEAR_TRAINING
 from ...data.raster.image import Image
 from ..accuracy.confusion import Confusion, confusion_of
-from .context import Context
 from .folds import independent_places, make_folds
 from .mapping import Classifier, TileClassifier, label_pixels
 from .model import Model
@@ -53,7 +52,7 @@ def cross_validate(
     fit: Fit,
     options: MappingOptions,
     progress: Progress,
-    buffer: int | None = None,
+    buffer: int,
     describer: Describer | None = None,
 ) -> CrossValidation:
     """Hold out each fold in turn, train on what is more than `buffer` pixels from it, and classify it.
@@ -61,7 +60,6 @@ def cross_validate(
     Where that leaves little to train on, and the samples' `describer` is given, training comes nearer, and the image
     is parted between the two sides instead.
     """
-    buffer = buffer_for(Context(options.context).halo, 0) if buffer is None else buffer
     reach, plan = buffer, make_folds(samples, buffer, progress)
     for nearer in _NEARER_BUFFERS if describer else ():
         if (

@@ -10,10 +10,11 @@ from noisewise.core.data.raster.opening import open_image
 from noisewise.core.data.tiles.random import position_keys
 from noisewise.core.methods.classify.options import Method, TrainingOptions
 from noisewise.core.methods.classify.training import Trainer
+from noisewise.core.shared.supervised.context import Context
 from noisewise.core.shared.supervised.folds import make_folds
 from noisewise.core.shared.supervised.options import MappingOptions
 from noisewise.core.shared.supervised.samples import MOST_FOR_A_CLASS, Spectra, collect_samples
-from noisewise.core.shared.supervised.validation import cross_validate
+from noisewise.core.shared.supervised.validation import buffer_for, cross_validate
 from support.files import box, write_raster
 
 
@@ -30,7 +31,7 @@ def test_no_fold_trains_on_a_held_out_block_or_beside_it(tmp_path):
         unseen.append(missing)
         return Trainer(TrainingOptions(Method.GAUSSIAN), ["a", "b"])(part, progress)
 
-    result = cross_validate(image, samples, fit, MappingOptions(), Progress())
+    result = cross_validate(image, samples, fit, MappingOptions(), Progress(), buffer_for(Context(1).halo, 0))
     assert result.confusion.total == 72 * 72 and len(unseen) == 5
     for row, column in np.ndindex(6, 6):
         with_buffer = np.s_[max(12 * row - 2, 0) : 12 * row + 14, max(12 * column - 2, 0) : 12 * column + 14]
