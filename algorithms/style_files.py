@@ -32,7 +32,7 @@ from .styles import Style, bare_options
 # What QGIS writes itself for a value or a range, with any unit after it.
 _NUMBER = r"[-+]?[\d.,]+(e[-+]?\d+)?|-?inf"
 _RANGE = re.compile(rf"[<>=≤≥\s]*({_NUMBER})(\s*-\s*({_NUMBER}))?\s*(?P<unit>.*)")
-_SLOW_TO_OPEN = 256 * 2**20  # bytes
+_SLOW_TO_OPEN = 64 * 2**20  # bytes
 
 
 def styled_classes(layer: QgsRasterLayer) -> tuple[StyledClass, ...]:

@@ -13,7 +13,8 @@ from types import TracebackType
 
 from ...base.errors import NoisewiseError
 
-_LARGE_BYTES = 256 * 2**20
+# Writing out makes the job wait for the disk, so only the largest files repay it. Freeing aside costs nothing.
+_SLOW_TO_WRITE, _SLOW_TO_FREE = 256 * 2**20, 16 * 2**20
 
 
 def require_replaceable(file: Path) -> None:
@@ -37,7 +38,7 @@ def new_folder(parent: Path, prefix: str, suffix: str) -> Path:
 
 def write_out(folder: Path) -> None:
     """Get a folder's large files onto the disk. Linux does that when one replaces another, where no cancel is heard."""
-    for file in _large_files(folder):
+    for file in _large_files(folder, _SLOW_TO_WRITE):
         with open(file, "rb") as opened:
             os.fsync(opened)
 
@@ -46,7 +47,7 @@ def remove_folder(folder: Path) -> None:
     """Freeing gigabytes takes seconds. That happens when a removed file is closed, which another thread can do."""
     held = []
     with suppress(OSError):
-        for file in _large_files(folder):
+        for file in _large_files(folder, _SLOW_TO_FREE):
             held.append(os.open(file, os.O_RDONLY))
     shutil.rmtree(folder, ignore_errors=True)
     if held:
@@ -57,9 +58,9 @@ def remove_folder(folder: Path) -> None:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _large_files(folder: Path) -> list[Path]:
+def _large_files(folder: Path, size: int) -> list[Path]:
     """None on Windows, which can neither remove nor move a file that is open."""
-    return [file for file in folder.rglob("*") if os.name == "posix" and file.lstat().st_size > _LARGE_BYTES]
+    return [file for file in folder.rglob("*") if os.name == "posix" and file.lstat().st_size > size]
 
 
 class Replacement:

@@ -50,7 +50,7 @@ class Parts:
     def raster(self, label: str, values: np.ndarray) -> str:
         path, kind = self._new(label, "tif"), gdal_array.NumericTypeCodeToGDALTypeCode(values.dtype.type)
         with gdal_errors(f"Cannot write beside “{self.path.name}”", _REMEDY):
-            options = ["COMPRESS=DEFLATE", "TILED=YES"]
+            options = ["COMPRESS=DEFLATE", "ZLEVEL=1", "TILED=YES"]
             dataset = gdal.GetDriverByName("GTiff").Create(path, *values.shape[::-1], 1, kind, options)
             dataset.GetRasterBand(1).WriteArray(values)
             dataset.FlushCache()

@@ -48,7 +48,8 @@ def test_the_collector_is_left_as_it_was_found():
 
 
 def test_a_large_file_replaces_another_and_leaves_nothing_behind(tmp_path, monkeypatch):
-    monkeypatch.setattr(replacing, "_LARGE_BYTES", 3)
+    monkeypatch.setattr(replacing, "_SLOW_TO_WRITE", 3)
+    monkeypatch.setattr(replacing, "_SLOW_TO_FREE", 3)
     target = tmp_path / "out.csv"
     target.write_text("earlier")
     with cancellable(Progress()), Staging([str(target)]) as staging, open(staging.path(str(target)), "w") as file:
