@@ -6,7 +6,8 @@ import numpy as np
 
 from ...base.compiled.fastmath import exp32, log32, max32
 from ...base.compiled.jit import kernel
-from ...shared.supervised.gaussian_kernels import RUN
+from ...base.compiled.lanes import LANES, aligned_rows, load, load_some, spread, store, store_some
+from ...shared.supervised.gaussian_kernels import ROWS, RUN
 
 f32 = np.float32
 # Pooling adds whole numbers, so that running sums are exact wherever a tile begins.
@@ -17,46 +18,25 @@ LEVELS_IN_A_NAT = 1024
 def quadratic_form(
     values: np.ndarray, offsets: np.ndarray, centre: np.ndarray, form: np.ndarray, linear: np.ndarray, out: np.ndarray
 ) -> None:
-    """out = dᵀ form d + linear · d, with d the patch less `centre`. `form` is lower triangular, padded to eights."""
-    rows, partial = np.zeros((form.shape[1], RUN), f32), np.empty(RUN, f32)
-    for start in range(0, len(out), RUN):
-        total = out[start : start + RUN]
-        total[:] = 0
+    """out = dᵀ form d + linear · d, with d the patch less `centre`.
+
+    `form` is lower triangular. It and `linear` are padded with zeros to a multiple of `ROWS`.
+    """
+    patch = aligned_rows(len(form), LANES)
+    for x in range(0, len(out), LANES):
         for i in range(len(offsets)):
-            source, own, middle, w = values[offsets[i] + start :], rows[i], centre[i], form[i]
-            for x in range(len(total)):
-                own[x] = source[x] - middle
-            partial[:] = linear[i]
-            for j in range(0, i + 1, 8):
-                a, b, c, d, e, f, g, h = (
-                    rows[j],
-                    rows[j + 1],
-                    rows[j + 2],
-                    rows[j + 3],
-                    rows[j + 4],
-                    rows[j + 5],
-                    rows[j + 6],
-                    rows[j + 7],
-                )
-                wa, wb, wc, wd, we, wf, wg, wh = (
-                    w[j],
-                    w[j + 1],
-                    w[j + 2],
-                    w[j + 3],
-                    w[j + 4],
-                    w[j + 5],
-                    w[j + 6],
-                    w[j + 7],
-                )
-                if j + 4 > i:
-                    for x in range(len(total)):
-                        partial[x] = partial[x] + wa * a[x] + wb * b[x] + wc * c[x] + wd * d[x]
-                else:
-                    for x in range(len(total)):
-                        first = partial[x] + wa * a[x] + wb * b[x] + wc * c[x] + wd * d[x]
-                        partial[x] = first + we * e[x] + wf * f[x] + wg * g[x] + wh * h[x]
-            for x in range(len(total)):
-                total[x] += own[x] * partial[x]
+            store(patch, (i, 0), load_some(values, offsets[i] + x) - centre[i])
+        total = spread(0)
+        for i in range(0, len(form), ROWS):
+            p, q, r = np.uint64(i), np.uint64(i + 1), np.uint64(i + 2)
+            a, b, c = spread(linear[p]), spread(linear[q]), spread(linear[r])
+            for j in range(np.uint64(i + ROWS)):
+                value = load(patch, (j, 0))
+                a += form[p, j] * value
+                b += form[q, j] * value
+                c += form[r, j] * value
+            total += a * load(patch, (p, 0)) + b * load(patch, (q, 0)) + c * load(patch, (r, 0))
+        store_some(out, x, total)
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ...data.files.modelfile import Section
-from ...shared.supervised.gaussian_kernels import squared_distances
+from ...shared.supervised.gaussian_kernels import ROWS, squared_distances
 from ...shared.supervised.gaussians import read_covariances, whiten
 from . import kernels
 
@@ -107,7 +107,8 @@ class GaussianPatches:
         pair = Diagonalised.of(*self.classes)
         form, linear, constant = pair.polynomial()
         centre, form, linear = (np.clip(a, -1e30, 1e30).astype(np.float32) for a in (pair.centre, form, linear))
-        return centre, np.pad(form, ((0, 0), (0, -len(form) % 8))), linear, float(np.clip(constant, -1e30, 1e30))
+        padding = 0, -len(form) % ROWS
+        return centre, np.pad(form, padding), np.pad(linear, padding), float(np.clip(constant, -1e30, 1e30))
 
     @cached_property
     def _tables(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:

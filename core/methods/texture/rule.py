@@ -137,8 +137,8 @@ class TextureRule:
         foreign = np.resize(foreign, (len(whole), width))[:, : whole.shape[1]] * whole
         side = min(_FAMILIARITY_SIDE, self._pooled_side)
         margin = (self._pooled_side - side) // 2
-        shares = cropped(window_totals(foreign, side) / np.maximum(window_totals(whole, side), 1), margin)
-        return np.clip(1.5 - 2 * shares, 0, 1).astype(np.float32)
+        strange, counts = (cropped(window_totals(plane, side), margin) for plane in (foreign, whole))
+        return np.clip(1.5 - 2 * (strange / np.maximum(counts, 1)), 0, 1).astype(np.float32)
 
     def _usual_windows(self, traits: Traits, tile: Tile, whole: np.ndarray, scores: np.ndarray) -> np.ndarray:
         width, side = tile.valid.shape[1], min(_TRAITS_SIDE, self._pooled_side)

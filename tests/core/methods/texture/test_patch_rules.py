@@ -40,7 +40,7 @@ def test_the_papers_diagonalised_inequality_is_the_likelihood_ratio():
     np.testing.assert_allclose(statistic / 2, log_density(c, patches) - log_density(a, patches), atol=1e-8)
 
 
-@pytest.mark.parametrize(("bands", "side"), [(1, 3), (1, 5), (3, 3)])
+@pytest.mark.parametrize(("bands", "side"), [(1, 3), (1, 5), (3, 3), (2, 5)])
 @pytest.mark.parametrize("components", [(1, 1), (1, 1, 1), (4, 2)])
 def test_kernels_equal_the_direct_likelihood_ratios(bands, side, components):
     classes = tuple(mixture(seed, bands * side**2, count) for seed, count in enumerate(components))
