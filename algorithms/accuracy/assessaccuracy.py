@@ -42,7 +42,7 @@ class AssessAccuracy(Algorithm):
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.shared.accuracy.assessment import assess_accuracy
 
-        paths = map(outputs.optional_path, ("OUTPUT_REPORT", "OUTPUT_JSON", "OUTPUT_MATRIX"))
+        paths = *outputs.report_paths(), outputs.optional_path("OUTPUT_MATRIX")
         image, reference, strata = given.image(), given.labels("REFERENCE"), given.sample_strata("REFERENCE")
         confusion = assess_accuracy(image, reference, progress, *paths, strata=strata).confusion
         outputs.numbers(OVERALL_ACCURACY=confusion.overall_accuracy, KAPPA=confusion.kappa)

@@ -68,6 +68,12 @@ class Band:
         both_parts = 1 + 1j if self.imaginary else 1
         return [self.dtype.type(marker * both_parts) for marker in markers if abs(marker) < _LARGEST_VALUE]
 
+    def range_markers(self, dtype: np.dtype) -> list[float]:
+        """From each range of nodata, a value that this whole-number type holds."""
+        limits = np.iinfo(dtype)
+        ends = [(max(np.ceil(low), limits.min), min(np.floor(high), limits.max)) for low, high in self.nodata_ranges]
+        return [float(high if high == limits.max else low) for low, high in ends if low <= high]
+
     def mark_nodata(self, stored: np.ndarray, valid: np.ndarray) -> None:
         """Clear `valid` where this band's stored values are nodata."""
         for marker in self.nodata_values():

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
+from .laws import normal_weights
 from .options import Rule
 
 CLOSED_FORMS: tuple[Rule, ...] = tuple(rule for rule in Rule if rule != Rule.CENSORED_MEAN)
@@ -29,8 +30,7 @@ def exceedance(rule: Rule, cells: int, constant: float) -> float:
         return math.exp(-np.log1p(c / j).sum()) * midpoint
     if rule.groups == 1:
         raise ValueError(f"The {rule.title} has no closed form.")
-    weights = np.exp(-(_SCORES**2) / 2)
-    return float((weights * np.exp(-c * _greatest_means(m / rule.groups, rule.groups))).sum() / weights.sum())
+    return float((normal_weights(_SCORES) * np.exp(-c * _greatest_means(m / rule.groups, rule.groups))).sum())
 
 
 def threshold_constant(rule: Rule, cells: int, false_alarm: float) -> float:

@@ -20,7 +20,7 @@ from .trees import MAX_LEAVES, Tree
 _COMPONENTS = 6
 _FEWEST_DRAWS, _MOST_DRAWS = 400, 1000  # for a class, in one tree
 _GAIN_JITTER = 0.03
-_MOST_MOVE = 0.4  # by that gain, of a band's spread over all classes
+_MOST_MOVE = 0.4
 _JUDGED_FOR_A_CLASS = 200
 
 
@@ -42,11 +42,17 @@ def choose_levels(planes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, 
     return centres, np.maximum(2 * np.average(np.abs(planes - centres[:, None]), axis=1, weights=weights), 1e-20)
 
 
+def gain_damping(moves: np.ndarray | float) -> np.ndarray:
+    """The share to keep of a random gain that would move values by so many of their spreads.
+
+    Values that vary little for their size, such as kelvins or heights, are no brightness.
+    """
+    return (_MOST_MOVE / np.maximum(moves, _MOST_MOVE)) ** 2
+
+
 def _gain_jitters(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For each band. Values that vary little for their size, such as kelvins or heights, are no brightness."""
     centres, spreads = choose_levels(values, weights)
-    moves = _GAIN_JITTER * np.abs(centres) / spreads
-    return (_GAIN_JITTER * (_MOST_MOVE / np.maximum(moves, _MOST_MOVE)) ** 2).astype(np.float32)
+    return (_GAIN_JITTER * gain_damping(_GAIN_JITTER * np.abs(centres) / spreads)).astype(np.float32)
 
 
 def _choose_features(

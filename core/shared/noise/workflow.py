@@ -134,20 +134,13 @@ def _storage(image: Image, progress: Progress) -> tuple[tuple[Band, ...], Raster
     masked = image.excluded or image.mask or image.alpha_bands or any(band.has_mask for band in image.bands)
     if dtype.kind not in "iu" or dtype == np.int8 or dtype.itemsize > 4 or first.palette is not None:
         return tuple(replace(band, dtype=np.dtype(np.float32)) for band in image.bands), float_format(*names)
-    markers = [float(marker) for band in image.bands for marker in band.nodata_values()] + _range_markers(image)
+    markers = [float(marker) for band in image.bands for marker in band.nodata_values()]
+    markers += [marker for band in image.bands for marker in band.range_markers(dtype)]
     nodata = markers[0] if markers else float(np.iinfo(dtype).max) if masked else None
     if masked and not markers:
         progress.info(f"Masked pixels are written as the nodata value {nodata:g}.")
     bands = tuple(replace(band, dtype=dtype, nodata=nodata, extra_nodata=None) for band in image.bands)
     return bands, RasterFormat(dtype.name, nodata, names, annotate=partial(_copy_scaling, bands))
-
-
-def _range_markers(image: Image) -> list[float]:
-    """From each range of nodata, a whole number that the image's type holds."""
-    limits = np.iinfo(image.stored_type)
-    ranges = np.clip([r for band in image.bands for r in band.nodata_ranges], limits.min - 1, limits.max + 1)
-    ends = [(max(math.ceil(low), limits.min), min(math.floor(high), limits.max)) for low, high in ranges]
-    return [float(high if high == limits.max else low) for low, high in ends if low <= high]
 
 
 def _copy_scaling(bands: tuple[Band, ...], dataset: gdal.Dataset) -> None:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..forest_training import gain_damping
 from .pyramid import ROUGHNESSES, SCALES
 from .taming import Taming
 
 MIDDLE = 2  # the scale at which noise has mostly gone and small things have not
 _GAIN = 0.01
-_MOST_MOVE = 0.4  # by that gain, of the channels' spread over the image
 _HALF_ROUGH = 1500  # pixels in a class
 
 
@@ -30,9 +30,8 @@ class Examples:
         bands, descriptions, roughness = np.split(values, [len(taming.centres), -ROUGHNESSES], axis=1)
         descriptions = np.ascontiguousarray(descriptions).reshape(len(values), SCALES, -1)
         brightening = (taming.of(bands * (1 + _GAIN)) - taming.of(bands * (1 - _GAIN))) / np.float32(2 * _GAIN)
-        # Values that vary little for their size, such as kelvins or heights, are no brightness with a gain.
         move = _GAIN * float(np.sqrt(np.mean(np.square(brightening, dtype=float))))
-        brightening *= np.float32((_MOST_MOVE / max(move, _MOST_MOVE)) ** 2)
+        brightening *= np.float32(gain_damping(move))
         variances = [part.var(axis=0) for part in np.split(descriptions[:, MIDDLE], np.cumsum(counts)[:-1])]
         return cls(descriptions, roughness, brightening, counts, np.sqrt(np.mean(variances, axis=0)))
 
