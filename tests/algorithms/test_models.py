@@ -128,3 +128,14 @@ def test_adapting_beats_the_papers_best_on_the_noisy_suite(data, tmp_path):
         _, filtered, adapted = trained_clean(case, Path(tmp_path))
         gains.append(adapted - filtered)
     assert np.mean(gains) >= 0.15 and min(gains) >= 0
+
+
+@pytest.mark.parametrize(("name", "draw"), [("automatic", landscape.pixels), ("automatic-cube", landscape.cube)])
+def test_an_automatic_model_of_format_1_gives_the_maps_that_its_release_gave(tmp_path, name, draw):
+    """The stored bands are that release's maps at a CONTEXT of 0, 1 and 2, and 250 times the last one's confidence."""
+    *maps, confidence = read_raster(ROOT / "tests" / "fixtures" / f"classifier-v1-{name}-maps.tif")
+    for context, expected in enumerate(maps):
+        options = {"CONTEXT": context, "OUTPUT_CONFIDENCE": tmp_path / "confidence.tif"}
+        applied = apply(tmp_path, fixture_model(name), draw(110, 5), **options)
+        np.testing.assert_array_equal(read_raster(applied["OUTPUT"]), expected)
+    np.testing.assert_allclose(250 * read_raster(applied["OUTPUT_CONFIDENCE"]), confidence, atol=0.6)

@@ -27,3 +27,9 @@ def scene(folder, sigma=6, labels=NAMES, values=None):
         "CLASS_FIELD": "class",
         "OUTPUT": str(folder / "map.tif"),
     }
+
+
+def cube(sigma, seed=0):
+    """The scene in twenty bands, each a mixture of the three, with noise of its own."""
+    mixtures = np.random.default_rng(20).dirichlet(np.ones(3), 20) @ MEANS.T
+    return np.rint(np.random.default_rng(seed).normal(10 * mixtures[:, TRUTH - 1], 10 * sigma)).astype(np.int16)
