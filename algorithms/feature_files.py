@@ -39,9 +39,10 @@ _CODES_ONLY = (".geojson", ".json", ".gml")
 
 
 def layout_of(table: VectorTable) -> tuple[QgsFields, Any, QgsCoordinateReferenceSystem]:
+    """A field that was copied from a layer has its `QgsField` in place of a type."""
     fields = QgsFields()
     for field, kind in table.fields:
-        fields.append(QgsField(field, _FIELD_TYPES[kind]))
+        fields.append(kind if isinstance(kind, QgsField) else QgsField(field, _FIELD_TYPES[kind]))
     return fields, QgsWkbTypes.parseType(table.geometry_type), QgsCoordinateReferenceSystem.fromWkt(table.crs)
 
 

@@ -189,8 +189,8 @@ class Inputs:
         self.require_labels(name)
         return self.features(name, field) if self.has(name) else self.raster(f"{name}_RASTER")
 
-    def features(self, name: str, field: str | None = None) -> Features:
-        """Features with their CRS, honouring a selection, with the labels in the parameter `field`."""
+    def feature_source(self, name: str) -> tuple[QgsProcessingFeatureSource, list[QgsVectorLayer]]:
+        """A layer's features, and the further folders of a KML file, as `each_feature` takes them."""
         source = self._algorithm.parameterAsSource(self._parameters, name, self._context)
         if source is None:
             explain_features(self._parameters.get(name))
@@ -202,14 +202,21 @@ class Inputs:
         folders = other_folders(layer, title, self._progress) if layer is not None and not is_selection else []
         if not folders:
             require_geometry(source, layer, title)
+        return source, folders
+
+    def features(self, name: str, field: str | None = None) -> Features:
+        """Features with their CRS, honouring a selection, with the labels in the parameter `field`."""
+        source, folders = self.feature_source(name)
+        title, layer = source.sourceName() or name, self._vector_layer(name)
         column = self._field_name(source, title, field, name) if field else None
         is_named = name == "TRAINING" and self.has("NAME_FIELD")
         name_column = self._field_name(source, title, "NAME_FIELD", name) if is_named else None
         paint = category_colours(layer, self._context) if name == "TRAINING" and layer is not None else None
-        geometries, labels, names, colours = [], [], [], []
+        geometries, ids, labels, names, colours = [], [], [], [], []
         for feature in each_feature(source, folders):
             self._progress.check()
             geometries.append(bytes(feature.geometry().asWkb()))
+            ids.append(feature.id())
             if column is not None:
                 labels.append(label_of(feature, column))
             if name_column is not None:
@@ -221,7 +228,9 @@ class Inputs:
         if not crs and wkt_of(raster.crs()):
             self._progress.warn(f"“{title}” has no CRS, and is assumed to have that of “{raster.name()}”.")
         operation = chosen_operation(self._context, own, raster.crs())
-        return Features(tuple(geometries), tuple(labels), title, crs, operation, tuple(names), tuple(colours))
+        return Features(
+            tuple(geometries), tuple(labels), title, crs, operation, tuple(names), tuple(colours), tuple(ids)
+        )
 
     def sample_strata(self, name: str) -> tuple[Label, ...]:
         """If `name` is a layer from `samplepoints`, read by its own field: the map's class at each point."""

@@ -29,6 +29,7 @@ Parameter = Any
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 LINES = QgsProcessing.SourceType.TypeVectorLine
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
 
 # What a parameter's metadata tells our dialog: how a number steps, and whether a raster should hold classes.
 HINTS, STEP, CLASS_MAP = "noisewise", "step", "class_map"
@@ -74,12 +75,20 @@ def band(name: str, label: str, help_text: str, several: bool = False) -> Parame
     return _with_help(QgsProcessingParameterBand(name, label, default, "INPUT", True, several), help_text)
 
 
-def choice(name: str, label: str, help_text: str, options: list[str], preselected: int | None = None) -> Parameter:
+def added_later(parameter: Parameter) -> Parameter:
+    """QGIS calls a saved model invalid if it lacks a parameter that is not optional, even one with a default."""
+    parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
+    return parameter
+
+
+def choice(
+    name: str, label: str, help_text: str, options: list[str], preselected: int | None = None, default: int = 0
+) -> Parameter:
     """Saved models store the option's number: append, never reorder.
 
-    A command that omits the parameter gets the first option. Dialogs and new models start with `preselected`.
+    A command that omits the parameter gets the `default`. Dialogs and new models start with `preselected`.
     """
-    parameter = QgsProcessingParameterEnum(name, label, options, defaultValue=0)
+    parameter = QgsProcessingParameterEnum(name, label, options, defaultValue=default)
     if preselected is not None:
         parameter.setGuiDefaultValueOverride(preselected)
     return _with_help(parameter, help_text)

@@ -10,10 +10,12 @@ from qgis.core import (
     QgsContrastEnhancement,
     QgsFillSymbol,
     QgsLineSymbol,
+    QgsMarkerSymbol,
     QgsMultiBandColorRenderer,
     QgsPalettedRasterRenderer,
     QgsRasterLayer,
     QgsRasterShader,
+    QgsRuleBasedRenderer,
     QgsSimpleLineSymbolLayer,
     QgsSingleBandGrayRenderer,
     QgsSingleBandPseudoColorRenderer,
@@ -118,6 +120,32 @@ def outlines(layer: QgsVectorLayer, width: float = 0.6, colour: str = "white") -
 def borders(layer: QgsVectorLayer) -> None:
     """As `outlines`, but fine enough for shapes that cover the whole image, and yellow to show on speckle."""
     outlines(layer, 0.3, "#ffd60a")
+
+
+def agreement(layer: QgsVectorLayer) -> None:
+    """Reviewed training areas as outlines or rings, so that the image shows through."""
+    root, kinds = QgsRuleBasedRenderer.Rule(None), QgsWkbTypes.GeometryType
+    for label, test, colour in (
+        (tr("Taken for another class"), '"agreement" < 0.5', _ALERT),
+        (tr("Partly agreeing"), '"agreement" >= 0.5 AND "agreement" < 0.8', "#ffd60a"),
+        (tr("Agreeing"), '"agreement" >= 0.8', "#00c2ff"),
+        (tr("Not tested"), '"agreement" IS NULL', "white"),
+    ):
+        symbol = QgsLineSymbol() if layer.geometryType() == kinds.LineGeometry else QgsFillSymbol()
+        symbol.changeSymbolLayer(0, QgsSimpleLineSymbolLayer(QColor(colour), 0.6))
+        symbol = _ring(colour) if layer.geometryType() == kinds.PointGeometry else symbol
+        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, test, label))
+    layer.setRenderer(QgsRuleBasedRenderer(root))
+
+
+def suggestions(layer: QgsVectorLayer) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(_ring("#ffd60a")))
+
+
+def _ring(colour: str) -> QgsMarkerSymbol:
+    return QgsMarkerSymbol.createSimple(
+        {"color": "0,0,0,0", "outline_color": colour, "outline_width": "0.6", "size": "4"}
+    )
 
 
 def bare_options() -> QgsRasterLayer.LayerOptions:

@@ -36,6 +36,7 @@ class ApplyClassifier(Algorithm):
             supervised.context(),
             *p.advanced(
                 supervised.reject(),
+                supervised.max_missing(),
                 p.flag(
                     "ADAPT",
                     tr("Adapt to this image's noise"),
@@ -44,7 +45,7 @@ class ApplyClassifier(Algorithm):
                 ),
             ),
             *supervised.map_outputs(),
-            p.number_output("UNFAMILIAR_SHARE", tr("Share of pixels unlike every class")),
+            supervised.unfamiliar_output(),
         ]
 
     def options(self, given: Inputs) -> MappingOptions:
@@ -61,5 +62,4 @@ class ApplyClassifier(Algorithm):
         result = apply_classifier(
             given.image(), model, outputs.path("OUTPUT"), mapping, progress, confidence, given.flag("ADAPT")
         )
-        supervised.present(result, outputs, mapping.reject > 0)
-        outputs.numbers(UNFAMILIAR_SHARE=result.unfamiliar_share)
+        supervised.present(result, given, outputs, mapping.reject > 0)

@@ -34,6 +34,8 @@ class Classify(Algorithm):
             *supervised.map_outputs(),
             supervised.model_output(optional=True),
             *parameter_sets.reports(main=True),
+            supervised.review_output(),
+            supervised.suggestions_output(),
             *supervised.accuracy_outputs(),
         ]
 
@@ -46,4 +48,4 @@ class Classify(Algorithm):
         options, mapping = self.options(given)
         products, validation = supervised.products(outputs), supervised.validation_features(given)
         result = classify(given.image(), given.labels("TRAINING"), products, options, mapping, progress, validation)
-        supervised.present(result, outputs, mapping.reject > 0)
+        supervised.present(result, given, outputs, mapping.reject > 0)

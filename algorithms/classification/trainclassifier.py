@@ -33,6 +33,7 @@ class TrainClassifier(Algorithm):
             *declare_training(),
             supervised.model_output(optional=False),
             *parameter_sets.reports(),
+            supervised.review_output(),
             *supervised.accuracy_outputs(),
         ]
 
@@ -44,4 +45,4 @@ class TrainClassifier(Algorithm):
 
         products, validation = supervised.products(outputs, "OUTPUT_MODEL"), supervised.validation_features(given)
         result = classify(given.image(), given.labels("TRAINING"), products, *self.options(given), progress, validation)
-        supervised.present(result, outputs)
+        supervised.present(result, given, outputs)

@@ -18,9 +18,9 @@ def declare_training() -> list[p.Parameter]:
             "METHOD",
             tr("Method"),
             tr(
-                "Automatic is the most accurate on most images: it looks at several scales, and lets several "
-                "learners vote. Johnson SB and Gaussian are classical maximum likelihood. The forest needs "
-                "scikit-learn. Cross-validation picks among those three."
+                "Automatic is the most accurate on most images: the training areas decide how much context it uses "
+                "and which learners it trusts, and it bears missing bands. Johnson SB and Gaussian are classical "
+                "maximum likelihood. The forest needs scikit-learn. Cross-validation picks among those three."
             ),
             [tr("Johnson SB"), tr("Gaussian"), tr("Random forest"), tr("Best by cross-validation"), tr("Automatic")],
             preselected=Method.AUTOMATIC.value,
@@ -30,6 +30,7 @@ def declare_training() -> list[p.Parameter]:
             supervised.validation(),
             supervised.priors(),
             supervised.reject(),
+            supervised.max_missing(),
             supervised.johnson_fit(),
             p.whole(
                 "TREES",

@@ -72,6 +72,7 @@ class SegmentTexture(Algorithm):
             *supervised.map_outputs(),
             supervised.model_output(optional=True),
             *parameter_sets.reports(),
+            supervised.review_output(),
             *supervised.accuracy_outputs(),
         ]
 
@@ -96,4 +97,4 @@ class SegmentTexture(Algorithm):
             supervised.validation_features(given),
         )
         result = segment_texture(given.image(), given.labels("TRAINING"), products, options, progress, validation)
-        supervised.present(result, outputs, options.reject > 0)
+        supervised.present(result, given, outputs, options.reject > 0)

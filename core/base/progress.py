@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import TypeVar
 
 from .errors import Cancelled
@@ -12,6 +13,14 @@ from .request import Request
 
 Item = TypeVar("Item")
 _POLL_SECONDS = 0.1
+
+
+class Severity(IntEnum):
+    """Which warnings a report leads with."""
+
+    GRAVE = 0  # the result may be wrong as a whole
+    ORDINARY = 1
+    MINOR = 2
 
 
 def _ignore(_: object) -> None:
@@ -35,6 +44,7 @@ class Progress:
     span: tuple[float, float] = (0.0, 1.0)
     reword: Callable[[str], str] = str  # puts a message in the caller's terms
     request: Request = field(default_factory=Request)
+    severities: dict[str, Severity] = field(default_factory=dict)  # of the warnings
 
     def check(self) -> None:
         """Raise `Cancelled` if the user asked to stop. Call it several times a second."""
@@ -72,11 +82,15 @@ class Progress:
             self.notes.append(message)
             self.on_info(message)
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, severity: Severity = Severity.ORDINARY) -> None:
         message = self.reword(message)
         if message not in self.warnings:
             self.warnings.append(message)
+            self.severities[message] = severity
             self.on_warning(message)
+
+    def gravest_first(self) -> list[str]:
+        return sorted(self.warnings, key=lambda message: self.severities.get(message, Severity.ORDINARY))
 
     def _overall(self, fraction: float) -> float:
         start, end = self.span

@@ -21,6 +21,7 @@ class Features:
     operation: str = ""  # a PROJ string from that CRS to the raster's; empty: PROJ's own choice
     names: tuple[Label, ...] = ()  # for each feature, what its numbered class is called
     colours: tuple[str, ...] = ()  # for each feature, #rrggbb or nothing
+    ids: tuple[int, ...] = ()  # by which messages name the features; empty: numbered from 1
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from ..data.files.staging import Staging
 from ..data.labels.classmap import ClassCoding
 from ..data.raster.bands import list_bands
 from ..data.raster.image import Image
+from ..data.raster.missing import MissingBands
 from ..data.raster.opening import open_image
 from ..methods.classify.adaptation import adapt_model
 from ..methods.classify.automatic.rule import AutomaticRule
@@ -46,7 +47,7 @@ def apply_classifier(
 ) -> SupervisedResult:
     """Classify with a saved model. With `adapt`, its classes widen for any noise beyond the training image's."""
     model = load_model(model_path, _READERS)
-    image = _with_model_bands(source, model, progress)
+    image = _with_model_bands(source, model, mapping, progress)
     with Staging([output, confidence], (*image.files, model_path)) as staging:
         found = record_bands(image, progress.part(0, 0.05))
         check_bands(model, image, found, bool(source.bands), progress)
@@ -64,7 +65,7 @@ def apply_classifier(
     return SupervisedResult(model, ClassCoding.for_legend(model.legend), unfamiliar_share=share)
 
 
-def _with_model_bands(source: Source, model: Model, progress: Progress) -> Image:
+def _with_model_bands(source: Source, model: Model, mapping: MappingOptions, progress: Progress) -> Image:
     """Unless the user chose bands, take those that the model was trained on from a like image."""
     numbers = tuple(band.number for band in model.bands)
     band_count = open_dataset(os.fspath(source.path), source.title, source.open_options).RasterCount
@@ -72,7 +73,8 @@ def _with_model_bands(source: Source, model: Model, progress: Progress) -> Image
         if len(numbers) < band_count or list(numbers) != sorted(numbers):
             progress.info(f"Using bands {', '.join(map(str, numbers))} of “{source.title}”, as in training.")
         source = replace(source, bands=numbers)
-    image = open_image(source, progress)
+    missing = MissingBands(mapping.max_missing, model.imputer) if model.imputer else None
+    image = open_image(source, progress, missing=missing)
     if len(image.bands) == len(numbers):
         return image
     if len(source.bands) == len(numbers):

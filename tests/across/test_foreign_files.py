@@ -144,10 +144,12 @@ def test_a_sensors_floor_and_ceiling_and_a_drawn_map_are_no_fill(tmp_path):
 
 
 def test_real_scenes_are_warned_of_only_for_a_blank_border_that_they_have(data):
-    pictures = [path for path in data.rglob("*") if path.suffix in (".tif", ".png", ".jpg")]
-    images = [
-        p for p in pictures if not any(word in p.name for word in ("mask", "label", "train", "half", "test", "ref"))
+    folders = "anomaly", "optical", "sar", "simulated", "texture", "thermal/sirst"
+    pictures = [
+        path for name in folders for path in (data / name).rglob("*") if path.suffix in (".tif", ".png", ".jpg")
     ]
+    others = "mask", "label", "train", "half", "test", "ref", "river"
+    images = [p for p in pictures if not any(word in p.name for word in others) and "ssdd_training" not in p.parts]
     warned = [path for path in images if warnings_of(path)]
     assert len(images) > 100 and len(warned) < 8
     for path in warned:

@@ -88,6 +88,8 @@ NODATA_FORMS = {
 @across(NODATA_FORMS, ["EXCLUDE"])
 def test_however_nodata_is_marked(tmp_path, clean, job, form):
     given = NODATA_FORMS[form](tmp_path / "image.tif", job.values)
+    if "one band" in form and job.variant == "-automatic":
+        given["MAX_MISSING"] = 0  # or the other bands would stand in for it
     found, expected = outcome(job.run(tmp_path, given.pop("INPUT"), **given)), clean(job, holed=True)
     if "OUTPUT_MODEL" in found and "image_band_count" in found["OUTPUT_MODEL"]:
         found["OUTPUT_MODEL"]["image_band_count"] = expected["OUTPUT_MODEL"]["image_band_count"]

@@ -69,7 +69,7 @@ def test_the_real_landsat_product_follows_its_metadata(tmp_path, data, suffix):
 
 @both_formats
 def test_the_real_sentinel_1_product(tmp_path, data, suffix):
-    bands, results = stack(tmp_path, suffix, PRODUCT=real(data, "S1"))
+    bands, results = stack(tmp_path, suffix, PRODUCT=real(data, "S1A"))
     assert list(bands) == ["VV", "VH"] and bands["VV"][500, 500] == pytest.approx(0.02119, abs=5e-6)
     assert np.isnan(bands["VV"][:, :20]).all() and np.isfinite(bands["VV"][:, 20:]).mean() > 0.999
     assert gdal.Open(results["OUTPUT"]).GetGCPCount() == 210 and "not terrain-corrected" in results.notes
@@ -87,7 +87,7 @@ def test_an_unpacked_product_gives_what_its_archive_gives(tmp_path, data, start,
         )
 
 
-@pytest.mark.parametrize("start", ["S2", "LC08", "S1"])
+@pytest.mark.parametrize("start", ["S2", "LC08", "S1A"])
 def test_a_truncated_archive_is_refused_and_other_algorithms_point_here(tmp_path, data, start):
     whole = real(data, start)
     (cut := tmp_path / whole.name).write_bytes(whole.read_bytes()[: whole.stat().st_size * 9 // 10])
@@ -97,7 +97,7 @@ def test_a_truncated_archive_is_refused_and_other_algorithms_point_here(tmp_path
 
 
 def test_a_product_that_gdal_opens_raw_earns_a_pointer(tmp_path, data):
-    shutil.unpack_archive(real(data, "S1"), tmp_path)
+    shutil.unpack_archive(real(data, "S1A"), tmp_path)
     assert "stackbands" in run("estimatenoise", INPUT=next(tmp_path.glob("*/manifest.safe"))).warnings
 
 

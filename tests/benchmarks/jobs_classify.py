@@ -145,7 +145,7 @@ PLAIN = ourselves("Johnson SB with context", "classify", classifying())
 SCATTERED = ourselves("4 classes in the same polygons", "classify", lambda scenes: scattered_classes(scenes, 4))
 
 JOBS = [
-    Job("Automatic", "classify", classifying(METHOD=4), SMAP, 5),
+    Job("Automatic", "classify", classifying(METHOD=4), SMAP, 4),
     Job("Automatic with its report", "classify", lambda scenes: classifying(METHOD=4, **report_of(scenes))(scenes)),
     Job("Automatic, 30 classes", "classify", lambda scenes: scattered_classes(scenes) | {"METHOD": 4}),
     Job("Automatic, 200 bands", "classify", many_bands),

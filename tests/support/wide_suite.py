@@ -41,6 +41,14 @@ def tuning_trials(folder, seed=0):
     yield from _textures(folder, seed)
 
 
+def landcover_trials():
+    """Six real scenes with no added noise. Each half of the labels trains, and the other half tests."""
+    for scene in sorted(path.parent for path in (DATA / "landcover").glob("*/image.tif")):
+        for training, test in ("12", "21"):
+            files = "image.tif", f"half_{training}.tif", f"half_{test}.tif"
+            yield Trial(scene.name, f"half {training} trains", *(str(scene / name) for name in files))
+
+
 def held_aside_trials(folder, seed=0):
     """Two scenes that were first run once the design was fixed."""
     generator = np.random.default_rng(seed)

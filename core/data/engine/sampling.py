@@ -15,16 +15,19 @@ from ..tiles.tile import Tile
 from .engine import ReadTile, map_tiles, plan_tiles
 
 
-def sample_tiles(image: Image, side: int, most: int, progress: Progress, halo: int = 0) -> list[Tile]:
+def sample_tiles(
+    image: Image, side: int, most: int, progress: Progress, halo: int = 0, within: Window | None = None
+) -> list[Tile]:
     """At most `most` disjoint tiles of up to `side` pixels, evenly spread, each with some valid pixels.
 
     A small image is returned whole. One with no valid pixel is refused.
     """
-    down, across = math.ceil(image.grid.height / side), math.ceil(image.grid.width / side)
+    area = within or image.grid.window
+    down, across = math.ceil(area.height / side), math.ceil(area.width / side)
     wanted = most
     while True:
         cells = _spread(down, across, wanted)
-        windows = [Window(r * side, c * side, side, side).clipped(image.grid.window) for r, c in cells]
+        windows = [Window(area.row + r * side, area.column + c * side, side, side).clipped(area) for r, c in cells]
         tiles: list[Tile] = []
         found, stride = 0, 1
         for _, tile in map_tiles(ReadTile(halo), [image], progress, windows):

@@ -32,16 +32,18 @@ def read_features(
             raise RuntimeError("GDAL finds no features there")
         parts = _choose_layers(dataset, layer, path)
         geometries, columns = [], {name: [] for name in (field, name_field) if name}  # type: ignore[var-annotated]
+        ids = []
         for part in parts:
             indices = [_field_index(part, name, title) for name in columns]
             for feature in part:
                 shape = feature.GetGeometryRef()
+                ids.append(feature.GetFID())
                 geometries.append(bytes(shape.ExportToIsoWkb()) if shape else b"")
                 for index, column in zip(indices, columns.values(), strict=True):
                     value = feature.GetField(index)
                     column.append(value if value is None or type(value) in (int, float, str) else str(value))
         labels, names = (tuple(columns.get(name, ())) for name in (field, name_field))
-        return Features(tuple(geometries), labels, title, _wkt_of(parts[0], crs), names=names)
+        return Features(tuple(geometries), labels, title, _wkt_of(parts[0], crs), names=names, ids=tuple(ids))
 
 
 def _choose_layers(dataset: gdal.Dataset, name: str, path: str) -> list[ogr.Layer]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ class Section:
 
     file_name: str
     members: Mapping[str, Any]
+    version: int = 1  # of the file's format
 
     def damaged(self, cause: str) -> NoisewiseError:
         return _damaged(self.file_name, cause)
@@ -66,13 +67,20 @@ class Section:
         return values.astype(np.int64)
 
     def section(self, key: str) -> Section:
-        return Section(self.file_name, self._member(key, dict))
+        return replace(self, members=self._member(key, dict))
 
     def sections(self, key: str, fewest: int, most: int) -> list[Section]:
         items = self._member(key, list)
         if not fewest <= len(items) <= most or not all(isinstance(item, dict) for item in items):
             raise self.damaged(f"“{key}” has the wrong number or kind of entries")
-        return [Section(self.file_name, item) for item in items]
+        return [replace(self, members=item) for item in items]
+
+    def require_version(self, newest: int) -> None:
+        if self.version > newest:
+            raise NoisewiseError(
+                f"The model “{self.file_name}” has a newer format (version {self.version}) than this Noisewise reads "
+                f"(version {newest}). Upgrade Noisewise."
+            )
 
     def _member(self, key: str, kind: type | tuple[type, ...]) -> Any:
         if not isinstance(self.members.get(key), kind):
@@ -102,12 +110,8 @@ def read_model(path: str, kind: str, newest_version: int) -> Section:
         raise NoisewiseError(
             f"“{name}” is a model of another kind (“{model.text('kind')}”). Choose a model of the kind “{kind}”."
         )
-    found = model.whole("version", 1, 2**31)
-    if found > newest_version:
-        raise NoisewiseError(
-            f"The model “{name}” has a newer format (version {found}) than this Noisewise reads "
-            f"(version {newest_version}). Upgrade Noisewise."
-        )
+    model = replace(model, version=model.whole("version", 1, 2**31))
+    model.require_version(newest_version)
     return model
 
 

@@ -36,6 +36,8 @@ class FeatureLabels(Drawn):
     legend: Legend
     shapes: Shapes
     classes: np.ndarray
+    positions: np.ndarray  # of each shape among all the layer's features
+    ids: np.ndarray  # by which messages name each shape
     storage: Storage = Storage(tile_bytes=24)  # noqa: RUF009 (frozen)
     group_name = "features"
 
@@ -205,4 +207,6 @@ def _open_features(features: Features, image: Image, progress: Progress) -> Feat
     legend = dressed(legend, classes, names, colours, features.name, progress)
     usable = replace(features, geometries=tuple(features.geometries[index] for index in labelled))
     shapes = place_on_image(usable, image, progress)
-    return FeatureLabels(features.name, image.grid, legend, shapes, np.array(classes, np.int32)[shapes.positions])
+    indices, positions = np.array(classes, np.int32)[shapes.positions], np.array(labelled)[shapes.positions]
+    ids = np.array(features.ids)[positions] if features.ids else positions + 1
+    return FeatureLabels(features.name, image.grid, legend, shapes, indices, positions, ids)

@@ -39,6 +39,10 @@ class Band:
         return f"band {self.number} ({self.name})" if self.name else f"band {self.number}"
 
     @property
+    def has_own_mask(self) -> bool:
+        return self.has_mask and not self.shares_mask
+
+    @property
     def own_name(self) -> str:
         """The name, without the part that marks it as i of a complex pair."""
         match = re.fullmatch(_REAL_NAME, self.name.strip(), re.IGNORECASE) if self.imaginary else None

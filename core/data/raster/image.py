@@ -18,6 +18,7 @@ from ..geo.window import Window
 from ..tiles.tile import Storage, Tile
 from .bands import Band
 from .exclusion import Mask
+from .missing import MissingBands
 
 # GDAL keeps decoded blocks in a cache that may grow to gigabytes and whose size is not ours to set. Neighbouring
 # tiles share blocks, so ours are dropped only once there are this many bytes of them.
@@ -47,6 +48,7 @@ class Image:
     is_class_map: bool = False  # by its own account
     mask: Mask | None = None
     bounds: Window | None = None  # pixels outside are invalid
+    missing: MissingBands | None = None  # without it, a pixel needs every band
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -102,12 +104,16 @@ class ImageReader:
         inside = padded.clipped(image.bounds or image.grid.window)
         stored = np.zeros((len(image.bands), *padded.shape), image.stored_type)
         valid = np.zeros(padded.shape, bool)
+        # Where a pixel may lack a band, that band's own mask hides no other.
+        own_masks = {i: valid.copy() for i, band in enumerate(image.bands) if image.missing and band.has_own_mask}
         if inside.height and inside.width:
             part = inside.within(padded)
             read = partial(self._read_aligned, image.alignment) if image.alignment else self._read
             valid[part] = read(inside, stored[(slice(None), *part)])
+            for index, plane in own_masks.items():
+                plane[part] = self._read_mask(image.bands[index].number, inside)
         mask = self._mask.fetch(window, halo) if self._mask else None
-        return partial(_finish, image, window, halo, stored, valid, mask)
+        return partial(_finish, image, window, halo, stored, valid, own_masks, mask)
 
     def close(self) -> None:
         self._dataset = None
@@ -117,19 +123,23 @@ class ImageReader:
     def _read(self, window: Window, into: np.ndarray) -> np.ndarray | bool:
         """Fill `into` with the stored values, and return what the mask and alpha bands allow."""
         image, dataset = self._image, self._dataset
-        area = window.column, window.row, window.width, window.height
         self._limit_cache(window)
         read_stored(dataset, image.name, [band.number for band in image.bands], window, into)
         for band, plane in zip(image.bands, into, strict=True):
             if band.imaginary:
                 plane.imag = read_stored(dataset, image.name, [band.imaginary], window)[0]
-        with gdal_errors(f"Cannot read “{image.name}”", _REMEDY):
-            owners = {0 if band.shares_mask else band.number: band for band in image.bands if band.has_mask}
-            masks = [dataset.GetRasterBand(band.number).GetMaskBand() for band in owners.values()]
-            allowed: np.ndarray | bool = True
-            for mask in (*masks, *map(dataset.GetRasterBand, image.alpha_bands)):
-                allowed = allowed & (mask.ReadAsArray(*area) > 0)
+        masked = (band for band in image.bands if band.has_mask and not (image.missing and band.has_own_mask))
+        allowed: np.ndarray | bool = True
+        for band in {0 if band.shares_mask else band.number: band for band in masked}.values():
+            allowed = allowed & self._read_mask(band.number, window)
+        for number in image.alpha_bands:
+            allowed = allowed & (read_stored(dataset, image.name, [number], window)[0] > 0)
         return allowed
+
+    def _read_mask(self, number: int, window: Window) -> np.ndarray:
+        with gdal_errors(f"Cannot read “{self._image.name}”", _REMEDY):
+            mask = self._dataset.GetRasterBand(number).GetMaskBand()
+            return mask.ReadAsArray(window.column, window.row, window.width, window.height) > 0
 
     def _read_aligned(self, alignment: Alignment, window: Window, into: np.ndarray) -> np.ndarray:
         rows, columns, allowed = alignment.source_pixels(window)
@@ -166,20 +176,54 @@ class ImageReader:
 
 
 def _finish(
-    image: Image, window: Window, halo: int, stored: np.ndarray, valid: np.ndarray, mask: Callable[[], Tile] | None
+    image: Image,
+    window: Window,
+    halo: int,
+    stored: np.ndarray,
+    valid: np.ndarray,
+    own_masks: dict[int, np.ndarray],
+    mask: Callable[[], Tile] | None,
 ) -> Tile:
     if image.mask and mask:
         valid &= ~image.mask.covers(mask())
-    for band, plane in zip(image.bands, stored, strict=True):
-        band.mark_nodata(plane, valid)
-        if band.palette is not None and not image.as_stored:
-            valid &= np.take(band.palette[:, 3], plane.astype(np.intp), mode="clip") > 0
     if image.excluded is not None and len(touching := image.excluded.touching(window.grown(halo))):
         valid &= image.excluded.burn(window.grown(halo), touching) < 0
+    missing = _mark_nodata(image, stored, valid, own_masks)
     invalid = None if valid.all() else ~valid
-    if invalid is not None:
-        np.copyto(stored, 0, where=invalid)
-    return Tile(window, halo, stored if image.as_stored else _measurements(image, stored, invalid), valid)
+    for empty in (invalid, missing):
+        if empty is not None:
+            np.copyto(stored, 0, where=empty)
+    if image.as_stored:
+        return Tile(window, halo, stored, valid)
+    values = _measurements(image, stored, invalid)
+    uncertainty = image.missing.fill(values, missing) if image.missing and missing is not None else None
+    return Tile(window, halo, values, valid, uncertainty)
+
+
+def _mark_nodata(
+    image: Image, stored: np.ndarray, valid: np.ndarray, own_masks: dict[int, np.ndarray]
+) -> np.ndarray | None:
+    """Clear `valid` where a pixel lacks too many bands. Returns the bands that the valid pixels lack, if any do."""
+
+    def mark(index: int, plane: np.ndarray) -> None:
+        band = image.bands[index]
+        band.mark_nodata(stored[index], plane)
+        if band.palette is not None and not image.as_stored:
+            plane &= np.take(band.palette[:, 3], stored[index].astype(np.intp), mode="clip") > 0
+        if index in own_masks:
+            plane &= own_masks[index]
+
+    allowed = image.missing.allowed(len(stored)) if image.missing else 0
+    complete = valid.copy() if allowed else valid
+    for index in range(len(stored)):
+        mark(index, complete)
+    if not allowed or np.array_equal(complete, valid):
+        return None
+    present = np.ones(stored.shape, bool)
+    for index, plane in enumerate(present):
+        mark(index, plane)
+    valid &= present.sum(axis=0, dtype=np.int16) >= len(stored) - allowed
+    return None if np.array_equal(complete, valid) else ~present & valid
 
 
 def _measurements(image: Image, stored: np.ndarray, invalid: np.ndarray | None) -> np.ndarray:

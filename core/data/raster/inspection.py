@@ -11,6 +11,7 @@ import numpy as np
 from ..geo.window import Window
 from ..tiles.tile import Storage
 from .bands import Band
+from .missing import MissingBands
 
 # Reads the stored (bands, rows, columns) values of some band numbers in a window.
 Read = Callable[[Sequence[int], Window], np.ndarray]
@@ -56,11 +57,14 @@ class Cover:
 
     dead: list[int]  # to be set aside
     patchy: list[int]  # of the rest, those that lack pixels which most bands have
-    lost: float  # the share of the image that those cost, since a pixel needs every band
+    lost: float  # the share of the image that those cost, where a pixel lacks more bands than it may
+    incomplete: float = 0.0  # the share that lacks any band
 
 
-def band_cover(read: Read, bands: Sequence[Band], windows: Sequence[Window], are_chosen: bool) -> Cover:
-    """A band that the user chose is dead only if it is next to empty."""
+def band_cover(
+    read: Read, bands: Sequence[Band], windows: Sequence[Window], are_chosen: bool, missing: MissingBands | None
+) -> Cover:
+    """A band that the user chose is dead only if it is next to empty, and one that a saved imputer fills never is."""
     numbers, parts = np.array([band.number for band in bands]), []
     if not any(band.nodata_values() or band.nodata_ranges or band.dtype.kind in "fc" for band in bands):
         return Cover([], [], 0.0)
@@ -76,12 +80,14 @@ def band_cover(read: Read, bands: Sequence[Band], windows: Sequence[Window], are
     alive = counts >= _NEARLY_EMPTY * counts.max()
     if not are_chosen:
         alive &= counts >= _AS_GOOD_AS_DEAD * np.sort(counts[alive])[alive.sum() // 2]
-    valid = valid[alive][:, valid[alive].mean(axis=0) >= 0.5]
+    alive |= bool(missing and missing.imputer and (~alive).sum() <= missing.allowed(len(bands)))
+    valid = valid[alive][:, valid[alive].any(axis=0) if missing else valid[alive].mean(axis=0) >= 0.5]
     if not valid.size:
         return Cover(numbers[~alive].tolist(), [], 0.0)
-    gaps, lost = 1 - valid.mean(axis=1), float(1 - valid.all(axis=0).mean())
+    gaps, lacking = 1 - valid.mean(axis=1), len(valid) - valid.sum(axis=0)
+    lost = float(np.mean(lacking > (missing.allowed(len(valid)) if missing else 0)))
     patchy = numbers[alive][gaps >= gaps.max() / 4].tolist() if lost >= _WORTH_NAMING else []
-    return Cover(numbers[~alive].tolist(), patchy, lost)
+    return Cover(numbers[~alive].tolist(), patchy, lost, float(np.mean(lacking > 0)))
 
 
 def looks_like_complex_parts(read: Read, numbers: Sequence[int], windows: Sequence[Window]) -> bool:

@@ -26,13 +26,16 @@ from .conversion import LEGEND_ITEM, own_item
 from .exclusion import Mask, place_excluded
 from .fill import HIGH_MARKERS, LOW_MARKERS, find_fill, find_marker
 from .image import Image, read_stored
+from .missing import MissingBands
 
 MAX_BANDS = 1024
 _BORDER_RUN, _INSPECTED_BANDS = 48, 8
 _COSTLY_GAPS = 0.3
 
 
-def open_image(source: Source, progress: Progress, as_stored: bool = False) -> Image:
+def open_image(
+    source: Source, progress: Progress, as_stored: bool = False, missing: MissingBands | None = None
+) -> Image:
     """Describe `source` for reading. Use `as_stored` for class maps, masks and scores, where 0 is ordinary."""
     path, name = os.fspath(source.path), source.title
     path = os.path.abspath(path) if os.path.exists(path) else path
@@ -42,7 +45,7 @@ def open_image(source: Source, progress: Progress, as_stored: bool = False) -> I
         grid = replace(grid, crs=source.crs)
     if not grid.is_georeferenced and dataset.GetMetadata("GEOLOCATION"):
         progress.warn(f"The geolocation arrays of “{name}” cannot be opened, so the results have no position.")
-    bands, alpha_bands = _choose_bands(dataset, source, grid, as_stored, progress)
+    bands, alpha_bands = _choose_bands(dataset, source, grid, as_stored, missing, progress)
     excluded = place_excluded(source.exclude, source.exclude_buffer, grid, progress) if source.exclude else None
     if source.extent:
         grid = replace(grid, part=part_within(source.extent, grid, name, progress))
@@ -53,7 +56,7 @@ def open_image(source: Source, progress: Progress, as_stored: bool = False) -> I
         own_item(dataset, first, LEGEND_ITEM) or any(first.GetCategoryNames() or ())
     )
     image = Image(path, name, grid, bands, dataset.RasterCount, storage, alpha_bands, excluded, as_stored)
-    image = replace(image, open_options=source.open_options, is_class_map=is_class_map)
+    image = replace(image, open_options=source.open_options, is_class_map=is_class_map, missing=missing)
     del first, dataset  # with the blocks that were sampled
     if source.mask:
         mask = _open_mask(source.mask, source.mask_values, image, progress)
@@ -66,7 +69,7 @@ def open_image(source: Source, progress: Progress, as_stored: bool = False) -> I
             "from: QGIS offers the newest layer first."
         )
     elif not as_stored:
-        _warn_of_fill(image, progress)
+        _warn_of_fill(replace(image, missing=None), progress)
     return image
 
 
@@ -99,7 +102,7 @@ def _open_mask(source: Source, values: tuple[float, ...], image: Image, progress
 
 
 def _choose_bands(
-    dataset: gdal.Dataset, source: Source, grid: Grid, as_stored: bool, progress: Progress
+    dataset: gdal.Dataset, source: Source, grid: Grid, as_stored: bool, missing: MissingBands | None, progress: Progress
 ) -> tuple[tuple[Band, ...], tuple[int, ...]]:
     """The bands to use, and the numbers of those that mask them."""
     name, all_numbers = source.title, range(1, dataset.RasterCount + 1)
@@ -135,8 +138,8 @@ def _choose_bands(
             progress.info(f"“{name}” marks {list_bands(bad)} as bad, so they were set aside. BANDS overrides that.")
             bands = tuple(band for band in bands if band.number not in bad)
     if len(bands) > 1:
-        cover = inspection.band_cover(read, bands, windows, bool(source.bands))
-        _name_sparse_bands(cover, name, progress)
+        cover = inspection.band_cover(read, bands, windows, bool(source.bands), missing)
+        _name_sparse_bands(cover, name, bool(missing), progress)
         bands = tuple(band for band in bands if band.number not in cover.dead)
     bands = join_complex(dataset, bands, source)
     for band in bands:
@@ -147,11 +150,22 @@ def _choose_bands(
     return bands, tuple(alpha)
 
 
-def _name_sparse_bands(cover: inspection.Cover, name: str, progress: Progress) -> None:
+def _name_sparse_bands(cover: inspection.Cover, name: str, is_imputed: bool, progress: Progress) -> None:
     if cover.dead:
         progress.warn(f"“{name}” has too few valid pixels in {list_bands(cover.dead)}, which had to be set aside.")
-    if cover.patchy:
-        (progress.warn if cover.lost >= _COSTLY_GAPS else progress.info)(
+    say = progress.warn if cover.lost >= _COSTLY_GAPS else progress.info
+    if is_imputed and (imputed := cover.incomplete - cover.lost) >= 0.005:
+        progress.info(
+            f"About {imputed:.0%} of the pixels of “{name}” lack some bands. Those are estimated from the others, and "
+            "the confidence is lower there."
+        )
+    if is_imputed and cover.patchy:
+        say(
+            f"About {cover.lost:.0%} of the pixels of “{name}” lack more bands than MAX_MISSING allows, and stay "
+            f"unmapped. Raise it, or use BANDS to leave out {list_bands(cover.patchy)}."
+        )
+    elif cover.patchy:
+        say(
             f"About {cover.lost:.0%} of what most bands of “{name}” cover is nodata in {list_bands(cover.patchy)}, "
             "and so in the results. To use those pixels, choose the other bands with BANDS."
         )

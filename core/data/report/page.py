@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 Drawing = Callable[[], tuple[bytes, int]]  # gives a PNG, and its width on the page
 MISSING = "–"
+_LEADING_WARNINGS = 3
 _LETTERS_ON_A4 = 95  # across a table, at its usual size of type
 
 
@@ -103,14 +104,17 @@ class Page:
         )
 
     def write(self, path: str, progress: Progress) -> None:
-        """The job's warnings go beside the headline. Its notes, the terms used and its origin close the page."""
-        now = datetime.now().astimezone()
-        self._add_notes(progress.notes)
+        """The gravest warnings go beside the headline. The rest, the notes, the terms and the origin close the page."""
+        now, warnings = datetime.now().astimezone(), progress.gravest_first()
+        leading, further = warnings[:_LEADING_WARNINGS], warnings[_LEADING_WARNINGS:]
+        self._add_list("Further warnings", further)
+        self._add_list("Notes from the run", progress.notes)
+        more = _note(f"“Further warnings”, near the end, has {len(further)} more." * bool(further))
         top = [
             f"<header><h1>{escape(self._title)}</h1><p>{escape(self._subtitle)}</p>"
             f"<p>{now:%Y-%m-%d} · Noisewise {escape(version())}</p></header>",
             self._headline,
-            f'<div class="warnings"><b>Read with care</b>{_list(progress.warnings)}</div>' * bool(progress.warnings),
+            f'<div class="warnings"><b>Read with care</b>{_list(leading)}{more}</div>' * bool(leading),
         ]
         if terms := terms_in(re.sub(r"<[^>]*>|“[^”]*”", "\n", "".join(top + self._parts))):
             self.heading("Terms")
@@ -126,10 +130,10 @@ class Page:
             parts[index] = parts[index].replace("<img", f'<img src="{source}" width="{width}"', 1)
         return parts
 
-    def _add_notes(self, notes: Sequence[str]) -> None:
-        if notes:
-            self.heading("Notes from the run")
-            self._parts.append(_list(notes))
+    def _add_list(self, heading: str, items: Sequence[str]) -> None:
+        if items:
+            self.heading(heading)
+            self._parts.append(_list(items))
 
     def _add_origin(self, progress: Progress, now: datetime) -> None:
         request, image = progress.request, self._image

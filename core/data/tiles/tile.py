@@ -27,6 +27,7 @@ class Tile:
     halo: int
     values: np.ndarray
     valid: np.ndarray
+    uncertainty: np.ndarray | None = None  # from 0 to 1, where some pixels' missing bands were imputed
 
     @property
     def padded_window(self) -> Window:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...base.progress import Progress
 from ...data.raster.image import Image
+from ...shared.supervised.doubts import warn_of_pure_noise
 from ...shared.supervised.model import Model
 from .automatic.adapting import adapt_automatic
 from .automatic.rule import AutomaticRule
@@ -24,14 +25,16 @@ def adapt_model(model: Model, image: Image, sigmas: np.ndarray, progress: Progre
     if not extra.any():
         progress.info("The image is no noisier than the training image, so the model is used as it is.")
         return model
+    # Once the classes are widened, nothing would look unfamiliar in it.
+    warn_of_pure_noise(image, progress.part(0, 0))
     change = f"σ about {np.median(sigmas[extra > 0]):.3g} against {np.median(trained[extra > 0]):.3g}"
     adapted = f"The model was adapted to more noise in {np.count_nonzero(extra)} bands ({change})."
     if isinstance(model.rule, AutomaticRule):
-        rule = adapt_automatic(model.rule, image, extra, progress)
+        rule, has_learned = adapt_automatic(model.rule, image, extra, progress)
         progress.info(
-            adapted if rule else f"The extra noise ({change}) costs the model little, so it is used as it is."
+            adapted if has_learned else f"The extra noise ({change}) costs the model little, so it is used as it is."
         )
-        return replace(model, rule=rule or model.rule)
+        return replace(model, rule=rule)
     if not isinstance(model.rule, GaussianRule):
         progress.warn(
             f"The image is noisier than the training image ({change}), but this kind of model "

@@ -28,7 +28,7 @@ class JohnsonFit(IntEnum):
 @dataclass(frozen=True)
 class TrainingOptions:
     method: Method = Method.JOHNSON_SB
-    priors: Priors = Priors.EQUAL
+    priors: Priors = Priors.AUTOMATIC
     johnson_fit: JohnsonFit = JohnsonFit.LIKELIHOOD
     trees: int = 50
     depth: int = 12

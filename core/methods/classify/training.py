@@ -5,8 +5,7 @@ The forest and Automatic are imported when chosen, so that a small job of anothe
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, cast
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,21 +14,17 @@ from ...base.progress import Progress
 from ...data.labels.labels import Labels
 from ...data.raster.image import Image
 from ...shared.supervised.context import Context
-from ...shared.supervised.doubts import warn_of_alike_classes
-from ...shared.supervised.job import Training
 from ...shared.supervised.model import Model, class_priors
 from ...shared.supervised.options import MappingOptions
 from ...shared.supervised.rule import Rule
 from ...shared.supervised.samples import Describer, Samples, Spectra
-from ...shared.supervised.training_samples import training_samples
+from ...shared.supervised.training import Training
+from ...shared.supervised.training_samples import spectral_samples
 from ...shared.supervised.validation import buffer_for, cross_validate
 from .densities import fit_gaussian_rule, fit_johnson_rule, fit_outline
 from .moments import informative_bands
 from .options import JohnsonFit, Method, TrainingOptions
 from .report import Contestant, RuleReport
-
-if TYPE_CHECKING:
-    from .automatic.pyramid import Pyramid
 
 
 @dataclass(frozen=True)
@@ -38,16 +33,11 @@ class Trainer:
 
     options: TrainingOptions
     band_titles: list[str]
-    describer: Describer = field(default_factory=Spectra)
 
     def __call__(self, samples: Samples, progress: Progress) -> Model:
         options, bands = self.options, informative_bands(samples, self.band_titles, progress)
         rule: Rule
-        if options.method == Method.AUTOMATIC:
-            from .automatic.training import fit_automatic
-
-            rule = fit_automatic(samples, cast("Pyramid", self.describer), bands, options, progress)
-        elif options.method == Method.RANDOM_FOREST:
+        if options.method == Method.RANDOM_FOREST:
             from .forest_training import fit_forest
 
             forest = fit_forest(samples, len(self.band_titles), bands, options, progress)
@@ -63,26 +53,20 @@ def train(
     image: Image, labels: Labels, options: TrainingOptions, mapping: MappingOptions, progress: Progress
 ) -> Training:
     """`mapping` matters only to a contest, which judges each method as it will be used."""
-    methods = _candidates(options.method, progress)
-    describer: Describer = Spectra()
-    most_reach = Training.most_reach
     if options.method == Method.AUTOMATIC:
-        from .automatic.pyramid import STRONG_REACH, fit_pyramid
+        from .automatic.training import train_automatic
 
-        describer, most_reach = fit_pyramid(image, progress.part(0, 0.1)), STRONG_REACH
-    else:
-        progress.info("The method Automatic (METHOD=4) is more accurate on most images.")
+        return train_automatic(image, labels, options, progress)
+    methods = _candidates(options.method, progress)
+    progress.info("The method Automatic (METHOD=4) is more accurate on most images.")
+    describer: Describer = Spectra()
     if Method.RANDOM_FOREST in methods:
         from .forest import Neighbourhoods
 
         describer = Neighbourhoods()
-    samples = training_samples(image, labels, describer, progress.part(0.1, 0.3))
-    progress.info(
-        f"Training on {samples.totals.sum():,.0f} pixels of {len(samples.legend)} classes in {len(image.bands)} bands."
-    )
-    warn_of_alike_classes(samples, len(image.bands), progress)
+    samples = spectral_samples(image, labels, describer, progress.part(0, 0.3))
     titles = [band.title for band in image.bands]
-    trainers = [Trainer(replace(options, method=method), titles, describer) for method in methods]
+    trainers = [Trainer(replace(options, method=method), titles) for method in methods]
     progress, contest, best = progress.part(0.3, 1), [], 0
     if len(trainers) == 1:
         model = trainers[0](samples, progress)
@@ -97,9 +81,7 @@ def train(
         model = contest[best].model
     details = RuleReport(image, samples, model, contest)
     facts, result = _facts(trainers[best].options), contest[best].result if contest else None
-    return Training(
-        image, labels, samples, model, trainers[best], details, facts, result, describer.halo, describer, most_reach
-    )
+    return Training(image, labels, samples, model, trainers[best], details, facts, result, describer.halo, describer)
 
 
 def _candidates(method: Method, progress: Progress) -> list[Method]:
@@ -125,8 +107,6 @@ def _winner(contest: list[Contestant], progress: Progress) -> int:
 
 
 def _facts(options: TrainingOptions) -> list[tuple[str, str]]:
-    if options.method == Method.AUTOMATIC:
-        return [("Evidence", "each pixel, and its surroundings at five scales up to 31 pixels across")]
     if options.method == Method.RANDOM_FOREST:
         return [("Trees", f"{options.trees}, up to {options.depth} deep")]
     if options.method == Method.JOHNSON_SB:

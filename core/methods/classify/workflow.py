@@ -6,8 +6,9 @@ from ...base.progress import Progress
 from ...base.sources import Features, Source
 from ...data.labels.labels import Labels
 from ...data.raster.image import Image
-from ...shared.supervised.job import SupervisedResult, Training, run_job
+from ...shared.supervised.job import SupervisedResult, run_job
 from ...shared.supervised.options import MappingOptions, Products
+from ...shared.supervised.training import Training
 from .options import Method, TrainingOptions
 from .training import train
 
@@ -28,4 +29,7 @@ def classify(
 
     kind = "classify" if products.class_map else "trainclassifier"
     effort = {Method.BEST: 12, Method.RANDOM_FOREST: 2, Method.AUTOMATIC: 3}.get(options.method, 1)
-    return run_job(kind, source, training, validation, train_on, effort, mapping, products, progress)
+    bears_missing_bands = options.method == Method.AUTOMATIC
+    return run_job(
+        kind, source, training, validation, train_on, effort, mapping, products, progress, bears_missing_bands
+    )

@@ -9,10 +9,11 @@ from ...base.progress import Progress
 from ...base.sources import Features, Source
 from ...data.labels.labels import Labels
 from ...data.raster.image import Image
-from ...shared.supervised.job import SupervisedResult, Training, run_job
+from ...shared.supervised.job import SupervisedResult, run_job
 from ...shared.supervised.model import Model, class_priors
 from ...shared.supervised.options import MappingOptions, Products
 from ...shared.supervised.samples import Samples
+from ...shared.supervised.training import Training
 from ...shared.supervised.training_samples import training_samples
 from .fitting import fit_patch_model
 from .options import MAX_PATCH_VALUES, TextureOptions

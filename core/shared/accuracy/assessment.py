@@ -234,7 +234,8 @@ def _compare(class_map: ClassMap, legend: Legend, labels: Labels, progress: Prog
     warn_of_contested(contested, labels, progress)
     if on_nodata:
         progress.warn(f"{on_nodata:,} reference pixels lie on nodata in the map and were left out.")
-    return confusion_of(legend, labels.legend, counts[:-1], counts[-1]), picked
+    confusion = confusion_of(legend, labels.legend, counts[:-1], counts[-1])
+    return replace(confusion, unmapped_share=on_nodata / max(on_nodata + confusion.total, 1)), picked
 
 
 @dataclass(frozen=True)

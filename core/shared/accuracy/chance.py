@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...base.fourier import fft
-from ...base.progress import Progress
+from ...base.progress import Progress, Severity
 from .confusion import Confusion
 
 _LEAST_KAPPA, _SIGNIFICANCE = 0.1, 0.02
@@ -25,7 +25,7 @@ def warn_of_chance(confusion: Confusion, places: int, what: str, progress: Progr
     right = accuracy * places
     is_likely = right <= 0 or special.betainc(right, places - right + 1, chance) > _SIGNIFICANCE
     if not confusion.kappa >= _LEAST_KAPPA:
-        progress.warn(f"{what}, {accuracy:.0%}, is no better than chance, which gives {chance:.0%}.")
+        progress.warn(f"{what}, {accuracy:.0%}, is no better than chance, which gives {chance:.0%}.", Severity.GRAVE)
     elif is_likely and accuracy < 1:
         progress.warn(
             f"{what}, {accuracy:.0%}, rests on only about {places} independent places, and may be chance, which "

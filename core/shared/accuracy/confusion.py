@@ -22,6 +22,8 @@ class Confusion:
     rejected: np.ndarray
     unmapped: tuple[str, ...] = ()  # reference classes that the map does not have
     by_code: tuple[str, ...] = ()  # "code = name" of classes that only one side names
+    interval: tuple[float, float] | None = None  # of the overall accuracy, at 95%, counting areas and not pixels
+    unmapped_share: float = 0.0  # of the reference pixels: the map has no class there, so they are not in `counts`
 
     @property
     def map_totals(self) -> np.ndarray:
@@ -51,6 +53,11 @@ class Confusion:
     def overall_accuracy(self) -> float:
         """Σ P(class) · P(correct | class), with P(class) from the reference."""
         return float(ratio(self.counts.trace(), self.total))
+
+    @property
+    def accuracy_with_unmapped(self) -> float:
+        """The overall accuracy, with the reference pixels that the map left blank counted as errors."""
+        return self.overall_accuracy * (1 - self.unmapped_share)
 
     @property
     def chance(self) -> float:

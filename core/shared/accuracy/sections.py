@@ -20,6 +20,7 @@ from .confusion import Confusion
 
 SQUARE_METRES_IN_A_HECTARE = 10_000
 _MOST_NAMED_COLUMNS = 8
+_WORTH_STATING = 0.0005
 MAP_SIDE = 700
 Picture = tuple[np.ndarray, np.ndarray]  # a thumbnail's values and validity
 
@@ -64,16 +65,28 @@ def class_cell(entry: MapClass) -> Cell:
     return Cell(entry.name, swatch=entry.colour)
 
 
-def add_headline(page: Page, confusion: Confusion, label: str = "Overall accuracy") -> None:
+def describe_accuracy(confusion: Confusion) -> str:
+    """For the log."""
+    interval = f" (95% interval {_range(confusion.interval)})" if confusion.interval else ""
+    return f"{confusion.overall_accuracy:.1%}{interval}, kappa {confusion.kappa:.3f}.{_left_blank(confusion)}"
+
+
+def add_headline(page: Page, confusion: Confusion, label: str = "Overall accuracy", unmapped: float = 0.0) -> None:
+    """`unmapped` is the share of the image that the map leaves blank."""
+    blanks = ("Labelled pixels unmapped", confusion.unmapped_share), ("Image unmapped", unmapped)
     page.headline(
         [
             (label, percent(confusion.overall_accuracy)),
+            *([("95% interval", _range(confusion.interval))] if confusion.interval else []),
+            *((title, percent(share)) for title, share in blanks if share >= _WORTH_STATING),
             ("Kappa", number(confusion.kappa, ".3f")),
             ("Classes", str(len(confusion.legend) - len(confusion.unmapped))),
             ("Pixels checked", f"{confusion.total:,}"),
         ],
         "Accuracy is the share of the checked pixels that were given their right class. Kappa discounts lucky "
-        "guesses: 0 is chance, and 1 is perfect.",
+        "guesses: 0 is chance, and 1 is perfect."
+        + " The interval counts areas, not pixels, since the pixels of one area are alike." * bool(confusion.interval)
+        + _left_blank(confusion),
     )
 
 
@@ -197,6 +210,9 @@ def confusion_json(confusion: Confusion) -> dict[str, Any]:
     measures = zip(confusion.users_accuracy, confusion.producers_accuracy, confusion.f1, strict=True)
     return {
         "overall_accuracy": confusion.overall_accuracy,
+        "overall_accuracy_interval_95": confusion.interval,
+        "unmapped_reference_share": confusion.unmapped_share,
+        "overall_accuracy_with_unmapped": confusion.accuracy_with_unmapped,
         "kappa": confusion.kappa,
         "pixels": confusion.total,
         "classes": [
@@ -235,6 +251,19 @@ def confusion_csv(confusion: Confusion) -> list[list[Any]]:
     rows = [[name, *counts] for name, counts in zip(names, confusion.counts.tolist(), strict=True)]
     rejected = [[REJECTED_NAME, *confusion.rejected.tolist()]] if confusion.rejected.any() else []
     return [["map (rows) / reference (columns)", *names], *rows, *rejected]
+
+
+def _range(interval: tuple[float, float]) -> str:
+    return f"{100 * interval[0]:.0f}–{interval[1]:.0%}"
+
+
+def _left_blank(confusion: Confusion) -> str:
+    if confusion.unmapped_share < _WORTH_STATING:
+        return ""
+    return (
+        f" The map is blank at {confusion.unmapped_share:.1%} of the labelled pixels; with those as errors, the "
+        f"accuracy is {confusion.accuracy_with_unmapped:.1%}."
+    )
 
 
 def _share(estimate: Any, index: Any = ()) -> str:

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...base.progress import Progress
+from ...base.progress import Progress, Severity
 from ...data.engine.sampling import sample_tiles
 from ...data.raster.image import Image
 from .folds import make_folds
 from .samples import Samples
 
 _MOST_CLASS_VALUES, _FEWEST_REPEATS = 64, 0.5
+_CELL, _FEWEST_CELLS = 5, 100
 _MOST_PIXELS, _MOST_BANDS, _NEIGHBOURS, _BUFFER = 2400, 12, 25, 2
 
 
@@ -33,7 +34,35 @@ def warn_of_class_map(image: Image, progress: Progress) -> None:
     if len(repeats) and repeats.mean() > _FEWEST_REPEATS:
         progress.warn(
             f"“{image.name}” holds only {len(levels)} values, in patches, so it looks like a class map and not an "
-            "image. If it is one, the accuracy means nothing: choose the image that it was made from."
+            "image. If it is one, the accuracy means nothing: choose the image that it was made from.",
+            Severity.GRAVE,
+        )
+
+
+def warn_of_pure_noise(image: Image, progress: Progress) -> None:
+    """Means of n pixels of white noise have 1/n of its variance, and those of any real scene have more."""
+    parts = [np.empty((len(image.bands), 0, _CELL**2))]
+    for tile in sample_tiles(image, 16 * _CELL, 9, progress):
+        down, across = (length // _CELL for length in tile.valid.shape)
+        values, valid = (
+            array[..., : down * _CELL, : across * _CELL]
+            .reshape(len(array), down, _CELL, across, _CELL)
+            .swapaxes(2, 3)
+            .reshape(len(array), down * across, _CELL**2)
+            for array in (tile.values, tile.valid[None])
+        )
+        parts.append(values[:, valid[0].all(axis=1)])
+    cells = np.concatenate(parts, axis=1)
+    cells = cells[np.ptp(cells, axis=(1, 2)) > 0] if cells.shape[1] >= _FEWEST_CELLS else cells[:0]
+    if not len(cells):
+        return
+    ratios = _CELL**2 * cells.mean(axis=2).var(axis=1) / cells.var(axis=(1, 2))
+    # Four standard errors of a variance.
+    if ratios.max() < 1 + 4 * np.sqrt(2 / cells.shape[1]):
+        progress.warn(
+            f"Neighbouring pixels of “{image.name}” are no more alike than distant ones, so it looks like pure noise, "
+            "and its map means nothing. Check the image and its bands.",
+            Severity.GRAVE,
         )
 
 
@@ -64,7 +93,8 @@ def warn_of_alike_classes(samples: Samples, bands: int, progress: Progress) -> N
     if len(by_place) >= 4 and by_place.mean() < max(min(2 * error, 0.35), min(3 * error, 0.05)):
         progress.warn(
             "Training areas of different classes are as alike in these bands as those of one class, so the map may "
-            "be no better than chance. Check the image and the class field, or add areas."
+            "be no better than chance. Check the image and the class field, or add areas.",
+            Severity.GRAVE,
         )
 
 

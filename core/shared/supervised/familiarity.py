@@ -6,41 +6,71 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...base.progress import Progress
+from ...base.progress import Progress, Severity
 from ...data.engine.sampling import sample_tiles
 from ...data.raster.image import Image
+from .mapping import Classifier
 from .model import BandRecord, Model
+from .options import MappingOptions
 
 _SIDE, _MOST_TILES, _MOST_VALUES = 64, 36, 3_000_000
 # As shares of a band's range in the training image.
 _BEYOND, _BOTH_ENDS, _FAR_OUTSIDE = 0.3, (0.05, 0.2), 0.5
-_MORE_UNFAMILIAR, _MOSTLY_UNFAMILIAR = 0.15, 0.5
+_MORE_UNFAMILIAR, _MUCH_UNFAMILIAR, _MOSTLY_UNFAMILIAR = 0.15, 0.25, 0.5
+_WORTH_A_WARNING = 0.1  # of the image
 _REMEDY = "The map may be badly wrong: train on this image, or correct it to match the other."
 
 
-def unfamiliar_share(image: Image, model: Model, progress: Progress) -> float:
-    """The share of a sample of the pixels that is unlike every class."""
-    rule, flags = model.rule, []
+def _sample_familiarity(image: Image, model: Model, progress: Progress) -> list[np.ndarray]:
+    """For each of some tiles, the familiarity of its valid pixels."""
+    rule, parts = Classifier(model, MappingOptions(context=0)).rule, []
     most = int(np.clip(_MOST_VALUES // ((_SIDE + 2 * rule.halo) ** 2 * len(image.bands)), 4, _MOST_TILES))
     for tile, _ in progress.part(0.5, 1).each(sample_tiles(image, _SIDE, most, progress.part(0, 0.5), rule.halo)):
         values, valid = tile.core(tile.values).copy(), tile.core(tile.valid)
         familiarity = rule.evidence(tile, True).familiarity
-        flags.append((_far_outside(values, model.bands) if familiarity is None else familiarity < 0.5)[valid])
-    return float(np.concatenate(flags).mean())
+        parts.append((~_far_outside(values, model.bands) if familiarity is None else familiarity)[valid])
+    return parts
+
+
+def _unfamiliar_share(parts: Sequence[np.ndarray]) -> float:
+    return float(np.mean(np.concatenate(parts) < 0.5))
+
+
+def report_unfamiliar(image: Image, model: Model, progress: Progress) -> float:
+    """Say which share of the training image is unlike the training areas, and return it.
+
+    Scattered pixels of that kind are ordinary. Whole regions that hold many of them are not.
+    """
+    parts = _sample_familiarity(image, model, progress)
+    share = _unfamiliar_share(parts)
+    regions = np.average([1 - part.mean() > _MUCH_UNFAMILIAR for part in parts], weights=list(map(len, parts)))
+    message = f"About {share:.0%} of “{image.name}” is unlike the training areas, and the confidence is low there."
+    if min(share, regions) < _WORTH_A_WARNING:
+        progress.info(message)
+    else:
+        progress.warn(
+            f"{message} Whole regions are affected, as by a cover that has no class, cloud, or another date in a "
+            "mosaic, and their classes are guesses. Add training areas where the confidence is lowest, or mask them.",
+            Severity.GRAVE,
+        )
+    return share
 
 
 def compare_images(image: Image, model: Model, found: Sequence[BandRecord], progress: Progress) -> float:
     """Warn of a shift of level or scale, or of many pixels unlike every class, and return their share."""
-    share, own = unfamiliar_share(image, model, progress), model.unfamiliar_share
+    share, own = _unfamiliar_share(_sample_familiarity(image, model, progress)), model.unfamiliar_share
     unlike = f"About {share:.0%} of its pixels are unlike every class"
     unlike += "." if own is None else f", against {own:.0%} in the training image."
     is_same = all((old.low, old.high) == (new.low, new.high) for old, new in zip(model.bands, found, strict=True))
     if shift := _describe_shift(model.bands, found, image):
-        progress.warn(f"“{image.name}” is unlike the image that trained the model: {shift} {unlike} {_REMEDY}")
+        progress.warn(
+            f"“{image.name}” is unlike the image that trained the model: {shift} {unlike} {_REMEDY}", Severity.GRAVE
+        )
     elif not is_same and share > (_MOSTLY_UNFAMILIAR if own is None else own + _MORE_UNFAMILIAR):
         progress.warn(
             f"“{image.name}” holds much that the model has not seen, such as cloud or another season. {unlike} "
-            "They get the nearest class, unless REJECT is set."
+            "They get the nearest class, unless REJECT is set.",
+            Severity.GRAVE,
         )
     else:
         progress.info(f"“{image.name}” has the levels of the training image. {unlike}")
@@ -50,7 +80,7 @@ def compare_images(image: Image, model: Model, found: Sequence[BandRecord], prog
 def _far_outside(values: np.ndarray, bands: Sequence[BandRecord]) -> np.ndarray:
     """For a rule that knows nothing of its classes' extent, as in the first model files."""
     outside = np.zeros(values.shape[1:], bool)
-    for plane, band in zip(values, bands, strict=True):
+    for plane, band in zip(values, bands, strict=False):
         if band.low < band.high:
             outside |= np.abs(plane - (band.low + band.high) / 2) > (0.5 + _FAR_OUTSIDE) * (band.high - band.low)
     return outside
@@ -82,7 +112,10 @@ def _describe_shift(trained: Sequence[BandRecord], found: Sequence[BandRecord], 
     for offset in (1000, 0.1):
         if np.mean(np.abs(np.abs(moves[:, 0]) / offset - 1) < 0.15) > 0.7:
             way = "higher" if moves[worst, 0] > 0 else "lower"
-            return f"{example} Its values are about {offset:g} {way}, which is the offset of Sentinel-2 since 2022."
+            return (
+                f"{example} Its values are about {offset:g} {way}. Haze would do that, and so would the "
+                "offset of Sentinel-2 since 2022."
+            )
     is_brighter_in_places = moves[worst, 1] > 0 and sizes[worst, 1] > 4 * sizes[worst, 0]
     causes = "Cloud, snow or haze" if is_brighter_in_places else "Another season, haze, or other units or calibration"
     return f"{example} {causes} would do that."

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, Protocol
+from functools import cached_property, partial
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from ...base.progress import Progress
 from ...data.engine.engine import Sink, map_tiles, plan_tiles, write_tiles
 from ...data.geo.window import Window
+from ...data.labels.class_kernels import count_by_row
 from ...data.labels.classmap import NODATA_INDEX, REJECTED_INDEX, ClassCoding, encode_classes
 from ...data.raster.image import Image
 from ...data.raster.writer import RasterWriter, float_format
@@ -19,7 +20,7 @@ from ...data.tiles.tile import Operation, Tile
 from .context import Context
 from .model import Model
 from .options import MappingOptions
-from .rule import Pooling
+from .rule import ContextualRule, Pooling, Rule
 from .survey import Findings, MapSurvey, Surveyor
 
 _CELL = 64
@@ -42,21 +43,36 @@ class Classifier:
     model: Model
     options: MappingOptions
 
+    @cached_property
+    def _rule_and_context(self) -> tuple[Rule, Context]:
+        rule, strength = self.model.rule, self.options.context
+        if rule.pooling == Pooling.CHOSEN:
+            return cast("ContextualRule", rule).in_context(strength)
+        return rule, Context(strength * (rule.pooling == Pooling.NONE))
+
+    @property
+    def rule(self) -> Rule:
+        return self._rule_and_context[0]
+
     @property
     def context(self) -> Context:
-        pooling = self.model.rule.pooling
-        return Context(self.options.context * (pooling != Pooling.COMPLETE), is_light=pooling == Pooling.WIDE)
+        return self._rule_and_context[1]
 
     @property
     def halo(self) -> int:
-        return self.model.rule.halo + self.context.halo
+        return self.rule.halo + self.context.halo
 
     @property
     def bytes_per_pixel(self) -> int:
-        return self.model.rule.bytes_per_pixel + 4 * len(self.model.legend) + 24
+        return self.rule.bytes_per_pixel + 4 * len(self.model.legend) + 24
 
     def label(self, tile: Tile) -> np.ndarray:
         return self.classify(tile, with_confidence=False)[0]
+
+    def scores(self, tile: Tile) -> np.ndarray:
+        """(classes, rows, columns) log posteriors without the halo, before any smoothing."""
+        likelihoods = self.rule.evidence(tile.with_halo(self.rule.halo), False).log_likelihoods
+        return likelihoods + np.log(self.model.priors, dtype=np.float32)[:, None, None]
 
     def classify(self, tile: Tile, with_confidence: bool) -> tuple[np.ndarray, np.ndarray | None]:
         """Class indices, with the reserved ones for rejected and nodata, and confidence with NaN for nodata."""
@@ -66,7 +82,7 @@ class Classifier:
         extras = []
 
         def scores_of(strip: Tile) -> np.ndarray:
-            evidence = self.model.rule.evidence(strip, with_confidence)
+            evidence = self.rule.evidence(strip, with_confidence)
             extras.append((evidence.known, evidence.chances, evidence.familiarity))
             scores = evidence.log_likelihoods
             if priors.min() < priors.max():
@@ -81,6 +97,8 @@ class Classifier:
             if chances is not None:
                 chances = chances * priors.astype(np.float32)[:, None, None]
                 confidence = np.take_along_axis(chances, indices[None], 0)[0] / sum(chances)
+            if tile.uncertainty is not None:
+                confidence -= tile.core(tile.uncertainty) * np.maximum(confidence - 1 / len(priors), 0)
             if familiarity is not None:
                 confidence *= familiarity
             indices[confidence < np.float32(reject)] = REJECTED_INDEX
@@ -91,7 +109,7 @@ class Classifier:
 
     def _strips(self, tile: Tile) -> Iterator[Tile]:
         """A rule that sees single pixels is asked for a few rows at a time, so that its scores stay in the cache."""
-        if self.model.rule.halo:
+        if self.rule.halo:
             yield tile
             return
         whole = tile.padded_window
@@ -114,17 +132,28 @@ def write_class_map(
     confidence_path: str | None,
     progress: Progress,
     survey: MapSurvey | None = None,
-) -> None:
-    coding = ClassCoding.for_legend(classifier.model.legend)
+) -> np.ndarray:
+    """Returns how many pixels each class has."""
+    coding, totals = ClassCoding.for_legend(classifier.model.legend), _Totals(len(classifier.model.legend))
     writers: list[Sink | None] = [
         RasterWriter(path, image.grid, coding.raster_format(classifier.model.trained_at), progress),
         RasterWriter(confidence_path, image.grid, float_format("confidence"), progress) if confidence_path else None,
         survey,
+        totals,
     ]
     mapping = partial(
         _map_tile, classifier, coding.code_table(), bool(confidence_path), survey.surveyor if survey else None
     )
     write_tiles(_Running(classifier, mapping), [image], writers, progress)
+    return totals.pixels
+
+
+class _Totals:
+    def __init__(self, classes: int) -> None:
+        self.pixels = np.zeros(classes, np.int64)
+
+    def write(self, _: Window, counts: np.ndarray) -> None:
+        self.pixels += counts
 
 
 def label_pixels(image: Image, classifier: TileClassifier, positions: np.ndarray, progress: Progress) -> np.ndarray:
@@ -182,8 +211,9 @@ class _Running:
 
 def _map_tile(
     classifier: Classifier, code_table: np.ndarray, with_confidence: bool, surveyor: Surveyor | None, tile: Tile
-) -> tuple[np.ndarray, np.ndarray | None, Findings | None]:
+) -> tuple[np.ndarray, np.ndarray | None, Findings | None, np.ndarray]:
     survey_of = surveyor.begin(tile) if surveyor else None
     indices, confidence = classifier.classify(tile, with_confidence)
     findings = survey_of(indices) if survey_of else None
-    return encode_classes(indices, code_table), confidence, findings
+    counts = count_by_row(indices, np.arange(len(classifier.model.legend), dtype=np.uint8)).sum(axis=0)
+    return encode_classes(indices, code_table), confidence, findings, counts

@@ -14,14 +14,18 @@ from ...data.files.modelfile import Section, read_model, write_model
 from ...data.labels.legend import LARGEST_CODE, MAX_CLASSES, Legend, MapClass
 from ...data.labels.provenance import TrainingPlaces
 from ...data.raster.image import Image
+from ...data.raster.missing import Imputer
 from ...data.raster.opening import MAX_BANDS
 from ...data.tiles.tile import Tile
 from ..noise.additive import estimate_sigmas, sample_for_noise
+from .imputation import FactorModel
 from .options import Priors
 from .rule import Rule
 from .samples import Samples
 
-KIND, VERSION = "classifier", 1
+KIND = "classifier"
+# A method whose file has not changed stays at version 1, which every release reads.
+_VERSIONS = {"automatic": 2}
 # From a rule's section of the file, and the numbers of classes and bands.
 RuleReader = Callable[[Section, int, int], Rule]
 
@@ -47,6 +51,7 @@ class Model:
     bands: tuple[BandRecord, ...] = ()
     image_band_count: int = 0  # of the training image's file, whether used or not
     unfamiliar_share: float | None = None  # of the training image; the first model files lack it
+    imputer: Imputer | None = None  # if it bears missing bands
 
 
 def class_priors(samples: Samples, priors: Priors) -> np.ndarray:
@@ -73,13 +78,15 @@ def save_model(path: str, model: Model) -> None:
         "trained_at": model.trained_at and model.trained_at.to_json(),
         "method": model.rule.method,
         "rule": model.rule.to_json(),
+        **({"imputer": model.imputer.to_json()} if model.imputer else {}),
     }
-    write_model(path, KIND, VERSION, members)
+    write_model(path, KIND, _VERSIONS.get(model.rule.method, 1), members)
 
 
 def load_model(path: str, readers: Mapping[str, RuleReader]) -> Model:
     """Open a model whose method is one of `readers`."""
-    file = read_model(path, KIND, VERSION)
+    file = read_model(path, KIND, max(_VERSIONS.values()))
+    file.require_version(_VERSIONS.get(method := file.text("method", tuple(readers)), 1))
     legend = Legend(tuple(map(_read_class, file.sections("classes", 2, MAX_CLASSES))))
     if legend.codes != sorted(set(legend.codes)):
         raise file.damaged("its class codes repeat or are out of order")
@@ -93,11 +100,13 @@ def load_model(path: str, readers: Mapping[str, RuleReader]) -> Model:
         )
         for band in file.sections("bands", 1, MAX_BANDS)
     )
-    rule = readers[file.text("method", tuple(readers))](file.section("rule"), len(legend), len(bands))
+    rule = readers[method](file.section("rule"), len(legend), len(bands))
     priors = file.array("priors", (len(legend),), 1e-30, 1)
     band_count = file.whole("image_band_count", max(band.number for band in bands), 65535)
     share = None if file.members.get("unfamiliar_share") is None else file.number("unfamiliar_share", 0, 1)
-    return Model(rule, legend, priors, TrainingPlaces.read(file.members.get("trained_at")), bands, band_count, share)
+    imputer = FactorModel.read(file.section("imputer"), len(bands)) if "imputer" in file.members else None
+    places = TrainingPlaces.read(file.members.get("trained_at"))
+    return Model(rule, legend, priors, places, bands, band_count, share, imputer)
 
 
 def check_bands(model: Model, image: Image, found: Sequence[BandRecord], chosen: bool, progress: Progress) -> None:

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...data.tiles.tile import Tile
+from .context import Context
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Pooling(Enum):
     """How far a rule has already let neighbours speak, which leaves the context that much less to do."""
 
     NONE = auto()
-    WIDE = auto()
+    CHOSEN = auto()  # by training: the rule is a `ContextualRule`
     COMPLETE = auto()
 
 
@@ -53,3 +54,8 @@ class Rule(Protocol):
     def evidence(self, tile: Tile, with_familiarity: bool) -> Evidence: ...
 
     def to_json(self) -> Mapping[str, Any]: ...
+
+
+class ContextualRule(Rule, Protocol):
+    def in_context(self, strength: float) -> tuple[Rule, Context]:
+        """The rule for this strength of context, and the smoothing that is left to do after it."""

@@ -22,7 +22,8 @@ def pick_labelled(
 ) -> int:
     """List in `picked` the flat indices of valid, labelled pixels whose `position_keys` are within their class's limit.
 
-    Returns how many. `tally` counts each class's valid pixels, and keeps the least flat index of an invalid one.
+    Returns how many. `tally` counts each class's valid pixels, keeps the least flat index of an invalid one, and
+    counts those.
     """
     count = 0
     for row in range(labelled.shape[0]):
@@ -33,6 +34,7 @@ def pick_labelled(
             k, at = classes[row, column], row * labelled.shape[1] + column
             if not valid[row, column]:
                 tally[1, k] = at if at < tally[1, k] else tally[1, k]
+                tally[2, k] += 1
                 continue
             key = start + u64(column)
             key = (key ^ (key >> u64(30))) * u64(MIXERS[0])

@@ -61,6 +61,8 @@ class Samples:
     positions: np.ndarray  # (pixels, 2): row, column
     totals: np.ndarray  # each class's usable pixels, of which these are a sample
     are_features: bool = True  # the groups; otherwise they are blocks of a raster
+    unmapped: np.ndarray | None = None  # each class's labelled pixels that are invalid in the image
+    unmapped_share: float = 0.0  # of all labelled pixels, those of dropped classes too
 
     def counts(self) -> np.ndarray:
         return np.bincount(self.classes, minlength=len(self.legend))
@@ -78,7 +80,9 @@ class Samples:
         totals = np.bincount(classes, self.weights()[chosen])
         legend = self.legend.subset(present)
         groups, positions = self.groups[chosen], self.positions[chosen]
-        return Samples(legend, self.values[chosen], classes, groups, positions, totals, self.are_features)
+        unmapped = None if self.unmapped is None else self.unmapped[present]
+        own = legend, self.values[chosen], classes, groups, positions, totals
+        return Samples(*own, self.are_features, unmapped, self.unmapped_share)
 
     def thinned(self, most_for_a_class: int) -> Samples:
         """A fair sample of these."""
@@ -109,7 +113,8 @@ def collect_samples(image: Image, labels: Labels, describer: Describer, progress
     present, indices = _renumbered((table := found.table)[:, 0])
     groups, positions = table[:, 1], table[:, 2:]
     legend, are_features = labels.legend.subset(present), isinstance(labels, FeatureLabels)
-    return Samples(legend, found.values, indices, groups, positions, found.totals[present], are_features)
+    unmapped = found.invalid[present], float(found.invalid.sum() / (found.invalid + found.valid).sum())
+    return Samples(legend, found.values, indices, groups, positions, found.totals[present], are_features, *unmapped)
 
 
 def _gather(operation: _Collect, image: Image, labels: Labels, progress: Progress) -> _Found:
@@ -125,6 +130,7 @@ def _gather(operation: _Collect, image: Image, labels: Labels, progress: Progres
 class _Found:
     parts: tuple[tuple[np.ndarray, np.ndarray], ...]  # values, and a table of class, group, row and column
     valid: np.ndarray  # each class's pixels
+    invalid: np.ndarray
     described: np.ndarray  # (2, classes): those that were tried, and those that proved usable
     contested: int
     lost: dict[int, tuple[int, int]]  # for a class, its first labelled pixel that is unusable
@@ -132,7 +138,7 @@ class _Found:
     @classmethod
     def nothing(cls, classes: int, width: int) -> _Found:
         parts = ((np.empty((0, width), np.float32), np.empty((0, 4), np.int64)),)
-        return cls(parts, np.zeros(classes, int), np.zeros((2, classes), int), 0, {})
+        return cls(parts, np.zeros(classes, int), np.zeros(classes, int), np.zeros((2, classes), int), 0, {})
 
     @property
     def totals(self) -> np.ndarray:
@@ -148,7 +154,7 @@ class _Found:
 
     def joined(self, other: _Found, most: int) -> _Found:
         lost = {**other.lost, **{k: min(at, other.lost.get(k, at)) for k, at in self.lost.items()}}
-        counts = self.valid + other.valid, self.described + other.described
+        counts = self.valid + other.valid, self.invalid + other.invalid, self.described + other.described
         both = _Found(self.parts + other.parts, *counts, self.contested + other.contested, lost)
         return both.limited(most) if sum(len(t) for _, t in both.parts) > 2 * most * len(self.valid) else both
 
@@ -174,9 +180,9 @@ class _Collect:
         limits = np.array([min(int(share * 2.0**64), 2**64 - 1) for share in self.shares], np.uint64)
         codes, labelled = (np.ascontiguousarray(labels.core(plane)) for plane in (labels.values[CLASS], labels.valid))
         is_valid = np.ascontiguousarray(tile.core(tile.valid))
-        picked, tally = np.empty(codes.size, np.int64), np.array([[0] * count, [codes.size] * count], np.int64)
+        picked, tally = np.empty(codes.size, np.int64), np.repeat([[0], [codes.size], [0]], count, 1).astype(np.int64)
         picked = picked[: pick_labelled(codes, labelled, is_valid, (window.row, window.column), limits, picked, tally)]
-        valid, first = tally
+        valid, first, invalid = tally
         rows, columns = np.divmod(picked, window.width)
         classes, groups = (labels.core(labels.values[band])[rows, columns] for band in (CLASS, GROUP))
         table = np.column_stack([classes, groups, rows + window.row, columns + window.column])
@@ -191,9 +197,8 @@ class _Collect:
         places = np.column_stack(np.divmod(first, window.width)) + np.array([window.row, window.column])
         lost = {k: (row, column) for k, (row, column) in enumerate(places.tolist()) if row < window.bottom}
         described = np.array([np.bincount(chosen, minlength=count) for chosen in (classes, classes[usable])])
-        return _Found(
-            kept.limited(self.most).parts, valid, described, int(labels.core(labels.values[CONTESTED]).sum()), lost
-        )
+        contested = int(labels.core(labels.values[CONTESTED]).sum())
+        return _Found(kept.limited(self.most).parts, valid, invalid, described, contested, lost)
 
 
 def _renumbered(classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -214,7 +219,7 @@ def _why_lost(image: Image, position: tuple[int, int] | None) -> str:
     if position is None:
         return "it covers no pixel of the image on its own"
     pixel = Window(*position, 1, 1)
-    alone = [replace(image, bands=(band,), excluded=None, mask=None) for band in image.bands[:32]]
+    alone = [replace(image, bands=(band,), excluded=None, mask=None, missing=None) for band in image.bands[:32]]
     missing = [one.bands[0].title for one in alone if not read_window(one, pixel).valid.all()]
     if not missing:
         return "its pixels are excluded, or too near nodata or the border"

@@ -46,6 +46,10 @@ class MapSurvey:
         counted = np.array([*range(len(coding.legend)), REJECTED_INDEX], np.uint8)
         self.surveyor = Surveyor(self.image.decimate, shown, counted)
 
+    @property
+    def unmapped_share(self) -> float:
+        return 1 - sum(self.tally.pixels.values()) / (self._part.height * self._part.width)
+
     def write(self, window: Window, findings: Findings) -> None:
         counts, values, indices = findings
         held = Window(window.row - self._part.row, window.column - self._part.column, *window.shape)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.progress import Progress
+from ...base.progress import Progress, Severity
 from ...data.labels.classmap import NODATA_INDEX, REJECTED_INDEX
 from ...data.labels.legend import Legend
 from ...data.labels.provenance import NEAR_TRAINING
 from ...data.raster.image import Image
+from ..accuracy.chance import warn_of_chance
 from ..accuracy.confusion import Confusion, confusion_of
+from ..accuracy.interval import clustered_interval
 from .folds import independent_places, make_folds
 from .mapping import Classifier, TileClassifier, label_pixels
 from .model import Model
@@ -22,12 +24,29 @@ from .screening import Screen, Screened, described_apart, distances_to
 
 # Even to a rule that sees one pixel, those this near are nearly the same pixel.
 _LEAST_BUFFER = 2
-_NEARER_BUFFERS, _STARVED = (12, 4), 0.5
+_NEARER_BUFFERS = 12, 4, _LEAST_BUFFER
+# Shares of its training that a fold keeps. A starved model scores too low, so a nearer buffer is tried under `_SCANT`,
+# and already under `_AMPLE` for a method that reaches far, since its weights have faded well inside its reach.
+_AMPLE, _SCANT, _STARVED, _FAR = 0.9, 0.5, 0.25, 24
 Fit = Callable[[Samples, Progress], Model]
 
 
 @dataclass(frozen=True)
+class HeldOut:
+    """The class index that each `tested` sample was given by a model that did not see its area."""
+
+    samples: Samples
+    mapped: np.ndarray
+    tested: np.ndarray
+
+    @property
+    def confusion(self) -> Confusion | None:
+        return tally(self.samples.legend, self.mapped, self.samples, self.tested) if self.tested.any() else None
+
+
+@dataclass(frozen=True)
 class CrossValidation:
+    held_out: HeldOut
     confusion: Confusion | None  # None if no class has two areas
     folds: int
     untested: tuple[str, ...]  # classes with nothing far enough from the rest of them
@@ -63,7 +82,7 @@ def cross_validate(
     reach, plan = buffer, make_folds(samples, buffer, progress)
     for nearer in _NEARER_BUFFERS if describer else ():
         if (
-            plan.merit < _STARVED
+            plan.merit < (_AMPLE if reach > _FAR else _SCANT)
             and nearer < buffer
             and (other := make_folds(samples, nearer, progress)).merit > plan.merit + 0.05
         ):
@@ -82,10 +101,35 @@ def cross_validate(
     names = samples.legend.names
     untested = tuple(names[k] for k in range(len(names)) if not tested[samples.classes == k].any())
     dependent = tuple(name for name in plan.dependent if name not in untested)
-    confusion = tally(samples.legend, mapped, samples, tested) if tested.any() else None
+    held_out = HeldOut(samples, mapped, tested)
+    confusion = held_out.confusion
     places = independent_places(samples, tested, reach)
-    is_starved = confusion is not None and plan.merit < _STARVED / 2
-    return CrossValidation(confusion, len(plan.folds), untested, dependent, buffer, places, buffer < reach, is_starved)
+    is_starved = confusion is not None and plan.merit < _STARVED
+    design = len(plan.folds), untested, dependent, buffer, places, buffer < reach, is_starved
+    return CrossValidation(held_out, confusion, *design)
+
+
+def warn_of_weak_test(crossed: CrossValidation, progress: Progress) -> None:
+    untested, dependent = (", ".join(f"“{name}”" for name in names) for names in (crossed.untested, crossed.dependent))
+    if untested:
+        progress.warn(
+            f"Cross-validation could not test {untested}: a class needs training areas that are more than "
+            f"{crossed.buffer} pixels apart.",
+            Severity.MINOR,
+        )
+    if dependent:
+        progress.warn(
+            f"The training of {dependent} is one connected area, or nearly, so cross-validation tested it on pieces of "
+            "itself. That figure is no independent test, and may be far too high. Add areas elsewhere."
+        )
+    if crossed.is_starved:
+        progress.warn(
+            "The training areas lie so close together that cross-validation had little left to train on. Its "
+            "accuracy may be far lower than the map's. Spread the areas out, or give VALIDATION.",
+            Severity.MINOR,
+        )
+    if crossed.confusion:
+        warn_of_chance(crossed.confusion, crossed.places, "The cross-validated accuracy", progress)
 
 
 def validate(image: Image, classifier: Classifier, reference: Samples, progress: Progress) -> Confusion:
@@ -99,9 +143,17 @@ def tally(
 ) -> Confusion:
     """The confusion of class indices in `legend` with the samples' classes, scaled up to all labelled pixels."""
     counts = np.zeros((NODATA_INDEX + 1, len(reference.legend)))
-    np.add.at(counts, (mapped[chosen], reference.classes[chosen]), reference.weights()[chosen])
+    mapped, classes, weights = mapped[chosen], reference.classes[chosen], reference.weights()[chosen]
+    np.add.at(counts, (mapped, classes), weights)
+    unmapped = 1 - (1 - reference.unmapped_share) * (1 - counts[NODATA_INDEX].sum() / counts.sum())
     counts = np.rint(counts).astype(np.int64)
-    return confusion_of(legend, reference.legend, counts[: len(legend)], counts[REJECTED_INDEX])
+    confusion = confusion_of(legend, reference.legend, counts[: len(legend)], counts[REJECTED_INDEX])
+    own = np.array([-1 if index is None else index for index in map(legend.find, reference.legend.classes)])
+    checked = mapped != NODATA_INDEX
+    interval = clustered_interval(
+        reference.groups[chosen][checked], (mapped == own[classes])[checked], weights[checked]
+    )
+    return replace(confusion, interval=interval, unmapped_share=float(unmapped))
 
 
 def warn_of_nearness(training: Samples, reference: Samples, reach: int, name: str, progress: Progress) -> None:
@@ -109,7 +161,9 @@ def warn_of_nearness(training: Samples, reference: Samples, reach: int, name: st
     distances, weights = distances_to(training.positions, reference.positions, reach), reference.weights()
     shared, near = (np.average(distances <= most, weights=weights) for most in (0, reach))
     if shared > 0.01:
-        progress.warn(f"{shared:.0%} of the pixels of “{name}” also trained the model, so they flatter it.")
+        progress.warn(
+            f"{shared:.0%} of the pixels of “{name}” also trained the model, so they flatter it.", Severity.GRAVE
+        )
     elif near > NEAR_TRAINING:
         progress.warn(
             f"{near:.0%} of the pixels of “{name}” lie within {reach} pixels of the training areas, where the method "

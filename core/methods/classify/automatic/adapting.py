@@ -10,31 +10,34 @@ from ....base.progress import Progress
 from ....data.geo.window import Window
 from ....data.raster.image import Image
 from ....data.tiles.tile import Tile
-from .draws import Examples
-from .network_training import fit_discriminant, fit_perceptron
-from .pyramid import pyramid_of, sample_for_pyramid
+from .committee import Committee
+from .examples import Examples
+from .network_training import fit_network
+from .novelty import NoveltyModel
+from .pyramid import View, fit_pyramid, sample_for_pyramid
 from .rule import AutomaticRule
+from .scoring import MOST_PASSES
 
 _SIDE, _FIELD, _PATCH = 60, 12, 2  # pixels
 _NEAR = 8  # a field holds one in so many of its class's exemplars
-_SHIFT = 0.3
 _BEARABLE = 0.05  # the accuracy that noise may cost before learning again, from so little, is better
 
 
 def adapt_automatic(
     rule: AutomaticRule, image: Image, variances: np.ndarray, progress: Progress
-) -> AutomaticRule | None:
+) -> tuple[AutomaticRule, bool]:
     """Networks learn from a mosaic of each class's exemplars with the extra noise, described as `image` is.
 
-    None if the rule as it is classifies those mosaics nearly as well as it does without the noise.
+    The rule keeps its learners if they classify those mosaics nearly as well as they do without the noise. The second
+    result says whether it learned again.
     """
     tiles, generator = sample_for_pyramid(image, progress.part(0, 0.2)), np.random.default_rng(1)
-    pyramid = pyramid_of(tiles, progress.part(0.2, 0.4))
+    pyramid = fit_pyramid(tiles, progress.part(0.2, 0.4))
     # A whole-number image cuts its noise off at the ends of its range.
     values = np.hstack([tile.values[:, tile.valid] for tile in tiles])
     lowest, highest, sigmas = (each[:, None, None] for each in (values.min(axis=1), values.max(axis=1), variances**0.5))
     rows, columns = np.indices((_SIDE, _SIDE)).reshape(2, -1)[:, ::2] + rule.halo
-    described, losses = [], []
+    described, losses, shares = [], [], rule.scoring.shares
     for index, _ in progress.part(0.4, 0.7).each(range(len(rule.exemplars))):
         clean = _mosaic(rule.exemplars[index], rule.halo, generator)
         values = clean.values + sigmas * generator.standard_normal(clean.values.shape, np.float32)
@@ -46,14 +49,18 @@ def adapt_automatic(
         )
         losses.append(max(before - after, 0))
     if np.mean(losses) < _BEARABLE:
-        return None
-    examples = Examples.of(np.vstack(described), np.repeat(np.arange(len(described)), len(rows)), pyramid.taming)
-    networks = (
-        fit_perceptron(examples, _SHIFT, 0.5, generator, progress),
-        fit_discriminant(examples, _SHIFT, 0.5, generator),
-    )
-    outline = rule.outline.widened(variances, progress)
-    return replace(rule, pyramid=pyramid, networks=networks, grove=None, outline=outline)
+        return _with_wider_novelty(rule, variances, progress), False
+    examples = Examples.of(pyramid, np.vstack(described), np.repeat(np.arange(len(described)), len(rows)), shares**2)
+    wide, own = (Committee((fit_network(examples, view, generator),)) for view in (View.MULTI_SCALE, View.PIXEL))
+    scoring = replace(rule.scoring, pooling_passes=MOST_PASSES)
+    rule = replace(rule, pyramid=pyramid, committee=wide, pixel_committee=rule.pixel_committee and own, scoring=scoring)
+    return _with_wider_novelty(rule, variances, progress), True
+
+
+def _with_wider_novelty(rule: AutomaticRule, variances: np.ndarray, progress: Progress) -> AutomaticRule:
+    if isinstance(rule.novelty, NoveltyModel):
+        return replace(rule, novelty=rule.novelty.in_noise(rule.pyramid.transform, rule.exemplars, variances))
+    return replace(rule, novelty=rule.novelty.widened(variances, progress))
 
 
 def _mosaic(pixels: np.ndarray, halo: int, generator: np.random.Generator) -> Tile:

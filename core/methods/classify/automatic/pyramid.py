@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property
 from typing import Any
 
@@ -16,46 +17,72 @@ from ....data.raster.image import Image
 from ....data.tiles.tile import Tile
 from . import sweep_kernels
 from .sweep import Pass, Passes, Sweep
-from .sweep_kernels import DIFFER, FEED, LINK, SMOOTH
-from .taming import Taming, fit_taming
+from .sweep_kernels import DIFFER, FEED, LINK, MOMENTS, SMOOTH, SQUARES
+from .transform import ChannelTransform, fit_transform
 
 STEPS = (1, 2, 4, 8)
-# A description is the channels at each scale (the pixel, one for each step, a plain 5 × 5 mean), and then the
-# roughness near the pixel and further around it.
+# The features are the channels at each scale (the pixel, one for each step, a plain 5 × 5 mean); the roughness near
+# the pixel and further around it; each channel's mean over 15 × 15, its standard deviation there, and their mean.
 SCALES, ROUGHNESSES = len(STEPS) + 2, 2
-PIXEL, BOX = 0, SCALES - 1
+MIDDLE, BOX = 2, SCALES - 1  # at the middle scale, noise has mostly gone and small things have not
 STRONG_REACH = 14  # pixels, at which the noise of the widest scale is still correlated by about a half
 _SIDE, _MOST_TILES, _MOST_VALUES = 48, 36, 20_000_000
 # Pooling the votes reads links from as far as 26 rows above a block.
 BLOCK_ROWS, _BLOCKS = 13, 3
-_SOFTNESS = 4.0  # of the median squared distance between neighbours
+_SOFTNESS = 3.0  # of the median squared distance between neighbours
+
+
+class View(Enum):
+    """The features that one learner sees."""
+
+    PIXEL = "the pixel alone"
+    LOCAL = "the pixel and its nearest neighbours"
+    MULTI_SCALE = "all scales"
+    WIDE = "wide surroundings and texture"
 
 
 @dataclass(frozen=True)
 class Pyramid:
-    taming: Taming
+    transform: ChannelTransform
     softness: np.ndarray  # for each step
     halo = sum(STEPS)
 
     @classmethod
     def read(cls, file: Section, bands: int) -> Pyramid:
-        return cls(Taming.read(file, bands), file.array("softness", (len(STEPS),), 1e-12))
+        return cls(ChannelTransform.read(file, bands), file.array("softness", (len(STEPS),), 1e-12))
 
     @property
     def size(self) -> int:
-        return SCALES * self.taming.channels + ROUGHNESSES
+        return self.multi_scale_size + 2 * self.transform.channels + 1
+
+    @property
+    def multi_scale_size(self) -> int:
+        """The features before those of 15 × 15."""
+        return SCALES * self.transform.channels + ROUGHNESSES
+
+    @property
+    def channel_of(self) -> np.ndarray:
+        """For each feature, the channel that it is a mean of; −1 for one of texture."""
+        own = np.arange(self.transform.channels)
+        return np.concatenate([np.tile(own, SCALES), [-1] * ROUGHNESSES, own, [-1] * (len(own) + 1)])
+
+    def features(self, view: View) -> np.ndarray:
+        count = self.transform.channels
+        if view == View.WIDE:
+            return np.r_[MIDDLE * count : BOX * count, SCALES * count : self.size]
+        return np.arange({View.PIXEL: count, View.LOCAL: 2 * count, View.MULTI_SCALE: self.multi_scale_size}[view])
 
     @property
     def planes(self) -> int:
-        """In a sweep: the description, each step's links, validity, and two on the way to roughness."""
-        return self.links(len(STEPS)) + 3
+        """In a sweep: the features, each step's links, two on the way to roughness, validity, and mean squares."""
+        return self.links(len(STEPS)) + 3 + self.transform.channels
 
     @property
     def bytes_per_pixel(self) -> int:
-        return 4 * (2 * self.taming.channels + len(self.taming.centres)) + sweep_bytes(self.planes)
+        return 4 * (2 * self.transform.channels + len(self.transform.centres)) + sweep_bytes(self.planes)
 
     def to_json(self) -> dict[str, Any]:
-        return {**self.taming.to_json(), "softness": self.softness}
+        return {**self.transform.to_json(), "softness": self.softness}
 
     def links(self, level: int) -> int:
         """The first of a step's four planes of links."""
@@ -63,7 +90,7 @@ class Pyramid:
 
     def blocks(self, tile: Tile, extra_planes: int = 0) -> Iterator[tuple[Sweep, int, int]]:
         """A sweep down the padded tile, with the top and the end of each block of rows that it has described."""
-        sweep = Sweep(_inputs(self.taming, tile), self.planes + extra_planes, BLOCK_ROWS, _BLOCKS)
+        sweep = Sweep(_inputs(self.transform, tile), self.planes + extra_planes, BLOCK_ROWS, _BLOCKS)
         done, last = 0, len(tile.valid) - self.halo
         for top in range(self.halo - self.halo % BLOCK_ROWS, last, BLOCK_ROWS):
             end = min(top + BLOCK_ROWS, last)
@@ -75,7 +102,7 @@ class Pyramid:
         return bands + self.size
 
     def describe(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The bands, and then the description."""
+        """The bands, and then the features."""
         first, left = rows.min() - self.halo, columns.min() - self.halo
         part = np.s_[first : rows.max() + self.halo + 1, left : columns.max() + self.halo + 1]
         near = Tile(tile.window, self.halo, np.ascontiguousarray(tile.values[(..., *part)]), tile.valid[part])
@@ -88,9 +115,15 @@ class Pyramid:
 
     @cached_property
     def _passes(self) -> Passes:
-        count, (valid, differences, boxed) = self.taming.channels, range(self.planes - 3, self.planes)
-        near, far, lags = self.size - 2, self.size - 1, np.cumsum(STEPS)
-        passes = [*_feeding(count, valid), Pass(sweep_kernels.BOX, 2, 2, 0, count, valid, BOX * count)]
+        count, lags = self.transform.channels, np.cumsum(STEPS)
+        near, far, wide = SCALES * count + np.arange(3)
+        differences, boxed, valid, squares = self.links(len(STEPS)) + np.arange(4)
+        passes = [
+            *_feeding(count, valid),
+            Pass(sweep_kernels.BOX, 2, 2, 0, count, valid, BOX * count),
+            Pass(SQUARES, 2, 2, 0, count, valid, squares),
+            Pass(MOMENTS, 7, 5, BOX * count, count, valid, wide),
+        ]
         for level, (step, lag) in enumerate(zip(STEPS, lags, strict=True)):
             passes += _smoothing(step, lag, level * count, count, valid, self.links(level), self.softness[level])
         passes += [
@@ -107,11 +140,11 @@ def sweep_bytes(planes: int) -> int:
     return 4 * planes * BLOCK_ROWS * _BLOCKS // 128
 
 
-def _inputs(taming: Taming, tile: Tile) -> np.ndarray:
+def _inputs(transform: ChannelTransform, tile: Tile) -> np.ndarray:
     """The channels, and then validity."""
-    inputs = np.empty((taming.channels + 1, tile.valid.size), np.float32)
+    inputs = np.empty((transform.channels + 1, tile.valid.size), np.float32)
     inputs[-1] = tile.valid.ravel()
-    taming.apply(tile.values.reshape(len(tile.values), -1), inputs[-1], inputs[:-1])
+    transform.apply(tile.values.reshape(len(tile.values), -1), inputs[-1], inputs[:-1])
     return inputs.reshape(-1, *tile.valid.shape)
 
 
@@ -127,24 +160,15 @@ def _smoothing(step: int, lag: int, source: int, count: int, valid: int, links: 
     ]
 
 
-def scales_of(planes: np.ndarray) -> np.ndarray:
-    """A (scales, channels, pixels) view of (size, pixels) descriptions."""
-    return planes[:-ROUGHNESSES].reshape(SCALES, -1, planes.shape[1])
-
-
-def fit_pyramid(image: Image, progress: Progress) -> Pyramid:
-    return pyramid_of(sample_for_pyramid(image, progress.part(0, 0.4)), progress.part(0.4, 1))
-
-
 def sample_for_pyramid(image: Image, progress: Progress) -> list[Tile]:
     most = int(np.clip(_MOST_VALUES // ((_SIDE + 2 * Pyramid.halo) ** 2 * len(image.bands)), 4, _MOST_TILES))
     return sample_tiles(image, _SIDE, most, progress, Pyramid.halo)
 
 
-def pyramid_of(tiles: Sequence[Tile], progress: Progress) -> Pyramid:
+def fit_pyramid(tiles: Sequence[Tile], progress: Progress) -> Pyramid:
     """An edge is a step well above the image's usual one at that scale. The tiles have the pyramid's halo."""
-    taming, progress = fit_taming(tiles, progress.part(0, 0.7)), progress.part(0.7, 1)
-    count, levels = taming.channels, [_inputs(taming, tile) for tile in tiles]
+    transform, progress = fit_transform(tiles, progress.part(0, 0.7)), progress.part(0.7, 1)
+    count, levels = transform.channels, [_inputs(transform, tile) for tile in tiles]
     softness = []
     for step, _ in progress.each(STEPS):
         pairs = zip(tiles, levels, strict=True)
@@ -158,7 +182,7 @@ def pyramid_of(tiles: Sequence[Tile], progress: Progress) -> Pyramid:
             sweep = Sweep(planes, valid + 5, height)
             sweep.run(passes, 0, height)
             planes[:-1] = sweep.block(0)[count:valid].reshape(count, height, -1)[..., :width]
-    return Pyramid(taming, np.array(softness))
+    return Pyramid(transform, np.array(softness))
 
 
 def _squared_steps(tile: Tile, planes: np.ndarray, step: int) -> np.ndarray:

@@ -18,6 +18,9 @@ class Pass(NamedTuple):
     - LINK: exp(−gain · d²) to a pixel's four later neighbours `step` away, where both are valid in the plane `other`.
     - SMOOTH: the mean with the eight neighbours `step` away, weighted by the links from `other` on.
     - BOX, with a step of 2: the mean over the pixels of 5 × 5 that are valid in `other`.
+    - SQUARES: as BOX, of the squared values.
+    - MOMENTS, with a step of 5: from the planes of BOX and those of SQUARES, which follow `other`, the means over
+      15 × 15, then the standard deviations, then the mean of those. A box whose centre is invalid is left out.
     - DIFFER: the root of the mean absolute difference from the planes from `other` on, which no bright pixel rules.
     """
 

@@ -12,7 +12,7 @@ from ....base.compiled.fastmath import bounded_exp32, max32, min32, sqrt32
 from ....base.compiled.jit import inline, kernel
 from ....base.compiled.lanes import LANES, Lanes, aligned_rows, load, load_some, spread, store
 
-FEED, LINK, SMOOTH, BOX, DIFFER = range(5)
+FEED, LINK, SMOOTH, BOX, SQUARES, MOMENTS, DIFFER = range(7)
 
 
 @kernel
@@ -54,11 +54,14 @@ def run_passes(
             elif kind == SMOOTH:
                 for x in range(0, length, LANES):
                     _smooth(ring, source, count, other, (above + x, here + x, below + x), step, pitch, out + x)
-            elif kind == BOX:
+            elif kind in (BOX, SQUARES):
                 rows = above, starts[(row - 1) % slots], here, starts[(row + 1) % slots], below
                 for i in range(-1, count):
                     plane, target = (other, -1) if i < 0 else (source + i * pitch, out + i * pitch)
-                    _box(ring, plane, rows, length, lines, target)
+                    _box(ring, plane, rows, length, lines, target, kind == SQUARES)
+            elif kind == MOMENTS:
+                for x in range(0, length, LANES):
+                    _moments(ring, source, count, other, (above + x, here + x, below + x), step, pitch, out + x)
             else:
                 for x in range(0, length, LANES):
                     total = spread(0)
@@ -97,13 +100,39 @@ def _smooth(
 
 
 @inline
-def _box(ring: np.ndarray, plane: int, rows: tuple[int, ...], length: int, lines: np.ndarray, out: int) -> None:
+def _moments(
+    ring: np.ndarray, source: int, count: int, valid: int, rows: tuple[int, int, int], step: int, pitch: int, out: int
+) -> None:
+    share, total = 1 / max32(_valid_sum(ring, valid, valid, rows, step), 1), spread(0)
+    for i in range(count):
+        mean = _valid_sum(ring, source + i * pitch, valid, rows, step) * share
+        square = _valid_sum(ring, valid + (i + 1) * pitch, valid, rows, step) * share
+        deviation = sqrt32(max32(square - mean * mean, 0))
+        store(ring, out + i * pitch, mean)
+        store(ring, out + (count + i) * pitch, deviation)
+        total += deviation
+    store(ring, out + 2 * count * pitch, total * (1 / count))
+
+
+@inline
+def _valid_sum(ring: np.ndarray, plane: int, valid: int, rows: tuple[int, int, int], step: int) -> Lanes:
+    total = spread(0)
+    for row in rows:
+        for at in (row - step, row, row + step):
+            total += load(ring, plane + at) * load(ring, valid + at)
+    return total
+
+
+@inline
+def _box(
+    ring: np.ndarray, plane: int, rows: tuple[int, ...], length: int, lines: np.ndarray, out: int, squared: bool
+) -> None:
     """5 × 5 sums. With no `out` they are counts, whose reciprocals stay in lines[1] to weigh the next planes."""
-    a, b, c, d, e = rows
     for x in range(0, length + 4, LANES):
         at = plane + x - 2
-        upper = load(ring, a + at) + load(ring, b + at) + load(ring, c + at)
-        store(lines, (0, x), upper + load(ring, d + at) + load(ring, e + at))
+        a, b, c = load(ring, rows[0] + at), load(ring, rows[1] + at), load(ring, rows[2] + at)
+        d, e = load(ring, rows[3] + at), load(ring, rows[4] + at)
+        store(lines, (0, x), a * a + b * b + c * c + d * d + e * e if squared else a + b + c + d + e)
     for x in range(0, length, LANES):
         total = load(lines, (0, x)) + load(lines, (0, x + 1)) + load(lines, (0, x + 2))
         total = total + load(lines, (0, x + 3)) + load(lines, (0, x + 4))

@@ -2,57 +2,115 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....base.dependencies import SCIKIT_LEARN, status_of
 from ....base.progress import Progress
 from ....base.threads import on_threads
+from ....data.labels.labels import Labels
+from ....data.raster.image import Image
+from ....shared.supervised.folds import Fold, make_folds
+from ....shared.supervised.model import Model, class_priors
+from ....shared.supervised.options import Priors
 from ....shared.supervised.samples import Samples
-from ..densities import fit_outline
+from ....shared.supervised.training import Training
+from ....shared.supervised.training_samples import spectral_samples
+from ..moments import informative_bands
 from ..options import TrainingOptions
-from .draws import Examples
-from .grove import Grove
-from .grove_training import choose_features, grow
-from .network_training import fit_discriminant, fit_perceptron
-from .pyramid import Pyramid
+from .committee import Quantiser
+from .examples import Examples
+from .learners import LEARNERS, Learner, assemble, training_job, tree_counts
+from .novelty import fit_novelty
+from .pyramid import STRONG_REACH, Pyramid, fit_pyramid, sample_for_pyramid
+from .report import RecipeReport
 from .rule import AutomaticRule
+from .scoring import Scoring
+from .selection import Recipe, choose_recipe
+from .tree_training import fit_quantiser
 
-_MOST_FOR_A_CLASS = 5000
-_TREES_WEIGHT, _LINEAR_WEIGHT = 6.0, 4.3  # against the perceptron's 1
-_NOISY = 0.35, 0.7  # shares of noise between which the linear vote comes in
-_SHIFT = 0.2
-_HALF_TRUSTED = 40  # pixels: a class with few claims less ground
+_MOST_FOR_A_CLASS, _MOST_FOR_SELECTION, _FEWEST_FOR_SELECTION = 5000, 12_000, 400
+_FOLDS, _BUFFER, _IMAGE_PIXELS = 3, 2, 10_000
 _EXEMPLARS, _EXEMPLAR_VALUES = 128, 100_000
 
 
-def fit_automatic(
-    samples: Samples, pyramid: Pyramid, bands: np.ndarray, options: TrainingOptions, progress: Progress
-) -> AutomaticRule:
-    """`samples` are described by `pyramid`; `bands` are those that tell a pixel unlike every class."""
+def train_automatic(image: Image, labels: Labels, options: TrainingOptions, progress: Progress) -> Training:
+    pyramid, pixels = _fit_to_image(image, progress.part(0, 0.15))
+    samples = spectral_samples(image, labels, pyramid, progress.part(0.15, 0.3))
+    informative_bands(samples, [band.title for band in image.bands], progress)
+
+    few, folds = _deal(samples, progress)
+    quantiser = fit_quantiser(Examples.of(pyramid, few.values, few.classes, few.totals))
+    learners = _available_learners(progress)
+    recipe, held_out = choose_recipe(few, folds, learners, pyramid, quantiser, options, progress.part(0.3, 0.65))
+    report = RecipeReport(recipe, options.priors)
+    progress.info(report.sentence)
+    trainer = _Trainer(pyramid, quantiser, recipe, pixels, options)
+    model = trainer(samples, progress.part(0.65, 1), (few, folds))
+    training = Training(image, labels, samples, model, trainer, report, [("Chosen", report.sentence)])
+    return replace(training, described_halo=pyramid.halo, describer=pyramid, most_reach=STRONG_REACH, held_out=held_out)
+
+
+@dataclass(frozen=True)
+class _Trainer:
+    """Fits the learners of a recipe to samples that the pyramid described."""
+
+    pyramid: Pyramid
+    quantiser: Quantiser
+    recipe: Recipe
+    image_pixels: np.ndarray
+    options: TrainingOptions
+
+    def __call__(
+        self, samples: Samples, progress: Progress, dealt: tuple[Samples, Sequence[Fold]] | None = None
+    ) -> Model:
+        recipe, options, kept = self.recipe, self.options, samples.thinned(_MOST_FOR_A_CLASS)
+        examples = Examples.of(self.pyramid, kept.values, kept.classes, samples.totals)
+        counts = tree_counts(recipe.weights, options.trees) | tree_counts(recipe.pixel_weights, options.trees)
+        learners = [learner for learner in LEARNERS[::-1] if learner in {**recipe.weights, **recipe.pixel_weights}]
+        sizes = [replace(options, trees=max(counts.get(learner, 0), 1)) for learner in learners]
+        jobs = [
+            training_job(learner, examples, self.quantiser, own, progress)
+            for learner, own in zip(learners, sizes, strict=True)
+        ]
+        trained = dict(zip(learners, on_threads(jobs, progress), strict=True))
+        rule = AutomaticRule(
+            self.pyramid,
+            self.quantiser,
+            assemble(trained, recipe.weights, options.trees),
+            assemble(trained, recipe.pixel_weights, options.trees),
+            Scoring(examples.shares, recipe.pooling_passes),
+            fit_novelty(*(dealt or _deal(samples, progress)), self.image_pixels, self.pyramid.transform),
+            _exemplars(kept, self.image_pixels.shape[1]),
+        )
+        chosen = samples.totals**recipe.prior_exponent
+        priors = chosen / chosen.sum() if options.priors == Priors.AUTOMATIC else class_priors(samples, options.priors)
+        return Model(rule, samples.legend, priors)
+
+
+def _fit_to_image(image: Image, progress: Progress) -> tuple[Pyramid, np.ndarray]:
+    """The pyramid, and a (pixels, bands) sample of the image."""
+    tiles = sample_for_pyramid(image, progress.part(0, 0.5))
+    stride = sum(int(tile.core(tile.valid).sum()) for tile in tiles) // _IMAGE_PIXELS | 1
+    pixels = [tile.core(tile.values)[:, tile.core(tile.valid)][:, ::stride].copy() for tile in tiles]
+    return fit_pyramid(tiles, progress.part(0.5, 1)), np.hstack(pixels).T
+
+
+def _deal(samples: Samples, progress: Progress) -> tuple[Samples, Sequence[Fold]]:
+    """A few of the samples, in folds of whole areas."""
+    few = samples.thinned(max(_MOST_FOR_SELECTION // len(samples.legend), _FEWEST_FOR_SELECTION))
+    return few, make_folds(few, _BUFFER, progress, _FOLDS).folds
+
+
+def _available_learners(progress: Progress) -> list[Learner]:
     if problem := status_of(SCIKIT_LEARN).problem:
         progress.warn(
             f"The trees were left out of the vote, because scikit-learn {problem}. The map is usually a little "
             "less accurate without them. Run “Check installation”."
         )
-    with_trees = not problem
-    few, generator = samples.thinned(_MOST_FOR_A_CLASS), np.random.default_rng(options.seed)
-    examples = Examples.of(few.values, few.classes, pyramid.taming)
-    linear = _LINEAR_WEIGHT * float(np.interp(pyramid.taming.noise_share, _NOISY, (0, 1)))
-    total = 1 + linear + with_trees * _TREES_WEIGHT
-    networks = [fit_discriminant(examples, 0, linear / total, generator)] if linear > 0.01 else []
-    features = choose_features(examples, generator)
-    jobs: list[Callable[[], Any]] = [partial(fit_perceptron, examples, _SHIFT, 1 / total, generator, progress)]
-    jobs += [partial(grow, examples, features, options, number) for number in range(with_trees * options.trees)]
-    perceptron, *trees = on_threads(jobs, progress)
-    grove = Grove(_TREES_WEIGHT / total, features, tuple(trees)) if trees else None
-    trust = samples.totals / (samples.totals + _HALF_TRUSTED)
-    outline = fit_outline(samples, bands, progress.part(1, 1))
-    exemplars = _exemplars(few, len(pyramid.taming.centres))
-    return AutomaticRule(pyramid, (perceptron, *networks), grove, trust, outline, exemplars)
+    return [learner for learner in LEARNERS if not (problem and learner.is_trees)]
 
 
 def _exemplars(samples: Samples, bands: int) -> np.ndarray:

@@ -8,13 +8,13 @@ from noisewise.core.data.geo.window import Window
 from noisewise.core.data.tiles.tile import Tile
 from noisewise.core.methods.classify.automatic.network import Network
 from noisewise.core.methods.classify.automatic.pyramid import Pyramid
-from noisewise.core.methods.classify.automatic.taming import Taming
-from noisewise.core.methods.classify.automatic.taming_kernels import tame
+from noisewise.core.methods.classify.automatic.transform import ChannelTransform
+from noisewise.core.methods.classify.automatic.transform_kernels import stabilise
 
 
-def test_taming_is_asinh():
+def test_the_variance_stabilising_transform_is_asinh():
     values, out = np.array([-1e9, -3, 0, 2, 2.001, 70, 3e12], np.float32), np.empty(7, np.float32)
-    tame(values, 2.0, 0.5, out)
+    stabilise(values, 2.0, 0.5, out)
     np.testing.assert_allclose(out, np.arcsinh((values - 2) / 0.5), rtol=1e-4, atol=1e-5)
 
 
@@ -43,9 +43,12 @@ def test_a_description_is_the_weighted_means_of_the_valid_neighbours(shape):
     rough = box_mean(np.sqrt(np.abs(scales[0] - scales[1]).mean(axis=0, keepdims=True)), valid)
     near = weighted_mean(rough, scales[2], valid, 4, softness[2])
     far = weighted_mean(near, scales[3], valid, 8, softness[3])
-    expected = np.vstack([values, *scales, box_mean(scales[0], valid), near, far])
+    wide, squares = (weighted_mean(box_mean(scales[0] ** power, valid), 0 * scales[0], valid, 5, 1) for power in (1, 2))
+    deviations = np.sqrt(np.maximum(squares - wide**2, 0))
+    texture = wide, deviations, deviations.mean(axis=0, keepdims=True)
+    expected = np.vstack([values, *scales, box_mean(scales[0], valid), near, far, *texture])
 
-    pyramid = Pyramid(Taming(np.zeros(3), np.ones(3), np.zeros(3), np.ones(3), 0), softness)
+    pyramid = Pyramid(ChannelTransform(np.zeros(3), np.ones(3), np.zeros(3), np.ones(3), 0), softness)
     rows, columns = np.nonzero(np.pad(valid[15:-15, 15:-15], 15))
     described = pyramid.describe(Tile(Window(0, 0, shape[0] - 30, shape[1] - 30), 15, values, valid), rows, columns)
     np.testing.assert_allclose(described, expected[:, rows, columns].T, atol=1e-4)
@@ -55,6 +58,7 @@ def test_a_networks_vote_is_its_softmax():
     generator = np.random.default_rng(0)
     inputs, hidden, last = (generator.standard_normal(shape, np.float32) for shape in ((7, 150), (8, 5), (6, 3)))
     votes = np.ones((3, 150), np.float32)
-    Network(0.25, last, hidden).add_votes(inputs, votes)
-    logits = np.maximum(inputs.T @ hidden[:-1] + hidden[-1], 0) @ last[:-1] + last[-1]
+    features = np.array([6, 5, 4, 3, 2, 1, 0])
+    Network(0.25, features, last, hidden).add_votes(inputs, votes)
+    logits = np.maximum(inputs[features].T @ hidden[:-1] + hidden[-1], 0) @ last[:-1] + last[-1]
     np.testing.assert_allclose(votes, 1 + 0.25 * special.softmax(logits, axis=1).T, atol=1e-4)

@@ -1,4 +1,4 @@
-"""Making any image's bands alike to a learner: even noise, no wild values, and not too many of them."""
+"""From any image's bands to the channels that learners see: even noise, no wild values, and at most sixteen."""
 
 from __future__ import annotations
 
@@ -14,15 +14,16 @@ from ....base.progress import Progress
 from ....data.files.modelfile import Section
 from ....data.tiles.tile import Tile
 from ..feature_space import signed
-from .taming_kernels import standardise, tame
+from .transform_kernels import stabilise, standardise
 
 MOST_CHANNELS = 16
 _MOST_PAIRS, _PAIRS_FOR_A_CURVE = 20_000, 3000
-_SCALES = 2.0 ** np.arange(3, -8, -1)  # of a band's spread
+_SCALES = 2.0 ** np.arange(3, -8, -1)  # of a band's standard deviation
+_NOISE_SHRINKAGE = 0.15  # towards its diagonal, or the quietest axes would be those of interpolation and resampling
 
 
 @dataclass(frozen=True)
-class Taming:
+class ChannelTransform:
     """channels = (projection · asinh((bands − centres) / scales) − offsets) · gains."""
 
     centres: np.ndarray
@@ -33,7 +34,7 @@ class Taming:
     projection: np.ndarray | None = None  # (channels, bands)
 
     @classmethod
-    def read(cls, file: Section, bands: int) -> Taming:
+    def read(cls, file: Section, bands: int) -> ChannelTransform:
         projection = file.array("projection", (None, bands), -1e12, 1e12) if "projection" in file.members else None
         shape = (bands if projection is None else len(projection),)
         if not 1 <= shape[0] <= MOST_CHANNELS:
@@ -53,7 +54,7 @@ class Taming:
         """From (bands, pixels) to (channels, pixels), with 0 where `valid` is 0. All are float32."""
         bent = out if self.projection is None else np.empty_like(values)
         for source, centre, scale, line in zip(values, self.centres, self.scales, bent, strict=True):
-            tame(source, centre, scale, line)
+            stabilise(source, centre, scale, line)
         if self.projection is not None:
             out[:] = project(bent, self.projection.astype(np.float32))
         standardise(out, self.offsets.astype(np.float32), self.gains.astype(np.float32), valid)
@@ -65,8 +66,8 @@ class Taming:
         return out.T
 
 
-def fit_taming(tiles: Sequence[Tile], progress: Progress) -> Taming:
-    """From the image alone."""
+def fit_transform(tiles: Sequence[Tile], progress: Progress) -> ChannelTransform:
+    """Fit each band's variance-stabilising transform from a sample of tiles. No labels are used."""
     first, second = _neighbours(tiles)
     few = slice(None, None, len(first.T) // _PAIRS_FOR_A_CURVE + 1)
     curves = [_choose_curve(first[band, few], second[band, few]) for band, _ in progress.each(range(len(first)))]
@@ -75,13 +76,13 @@ def fit_taming(tiles: Sequence[Tile], progress: Progress) -> Taming:
     projection = _least_noise_axes(first, second) if len(first) > MOST_CHANNELS else None
     if projection is not None:
         first, second = projection @ first, projection @ second
-    spreads, noises = first.std(axis=1), (first - second).std(axis=1) / np.sqrt(2)
-    varies = spreads > 1e-5
-    # A channel with less noise for its spread has more say in what is an edge.
-    gains = varies / np.sqrt(np.maximum(spreads, 1e-5) * np.maximum(noises, 1e-2 * spreads + 1e-7))
-    gains /= np.sqrt(np.mean((gains * spreads) ** 2)) or 1
-    noise_share = float(np.min((noises[varies] / spreads[varies]) ** 2, initial=1))
-    return Taming(centres, scales, first.mean(axis=1), gains, noise_share, projection)
+    varies, deviations = first.std(axis=1) > 1e-5, np.maximum(first.std(axis=1), 1e-5)
+    noises = np.maximum((first - second).std(axis=1) / np.sqrt(2), 1e-2 * deviations)
+    # A channel with a higher signal-to-noise ratio has more say in what is an edge. A projected one's noise is 1.
+    gains = varies * (deviations / noises) ** 0.25 / deviations if projection is None else varies * deviations**-0.4
+    gains /= np.sqrt(np.mean((gains * deviations) ** 2)) or 1
+    noise_share = float(np.min((noises[varies] / deviations[varies]) ** 2, initial=1))
+    return ChannelTransform(centres, scales, first.mean(axis=1), gains, noise_share, projection)
 
 
 def _neighbours(tiles: Sequence[Tile]) -> tuple[np.ndarray, np.ndarray]:
@@ -122,8 +123,9 @@ def _choose_curve(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
 
 
 def _least_noise_axes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Minimum noise fraction: the mixtures of bands that differ least between neighbours, for their spread."""
+    """Minimum noise fraction: the mixtures of bands that differ least between neighbours, for their variance."""
     scale = first.std(axis=1) + 1e-6
     signal, noise = np.cov(first / scale[:, None], bias=True), np.cov((first - second) / scale[:, None], bias=True)
+    noise = ((1 - _NOISE_SHRINKAGE) * noise + _NOISE_SHRINKAGE * np.diag(noise.diagonal())) / 2
     axes = linalg.eigh(signal, noise + 1e-6 * np.eye(len(noise)))[1][:, ::-1][:, :MOST_CHANNELS].T
     return signed(axes) / scale

@@ -1,4 +1,4 @@
-"""Taming bands."""
+"""The variance-stabilising transform of bands."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ f32 = np.float32
 
 
 @kernel
-def tame(source: np.ndarray, centre: float, scale: float, out: np.ndarray) -> None:
+def stabilise(source: np.ndarray, centre: float, scale: float, out: np.ndarray) -> None:
     """out = asinh((source − centre) / scale)."""
     middle, per_scale = f32(centre), f32(1 / scale)
     for x in range(len(out)):

@@ -1,0 +1,54 @@
+"""What the Automatic method chose, and why, for the log and the report."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ....base.progress import Progress
+from ....data.report.page import Page, number, percent
+from ....shared.supervised.options import Priors
+from .learners import LEARNERS
+from .pyramid import STEPS, View
+from .selection import Recipe
+
+
+@dataclass(frozen=True)
+class RecipeReport:
+    recipe: Recipe
+    priors: Priors
+
+    @property
+    def sentence(self) -> str:
+        recipe = self.recipe
+        side = 2 * sum(STEPS[: recipe.pooling_passes]) + 1
+        pooling = f"pooled the votes over {side} pixels within edges" if side > 1 else "left the votes unsmoothed"
+        if not recipe.brier_scores:
+            return f"Automatic weighted its learners equally and {pooling}, because no class has two separate areas."
+        around = sum(weight for learner, weight in recipe.weights.items() if learner.view != View.PIXEL)
+        alone, best = (f"{score:.2f}" for score in recipe.best_scores)
+        gain = "did not lower the error" if alone == best else f"lowered the error (Brier score) from {alone} to {best}"
+        noise = ", and the image is noisy" * recipe.is_pooled_for_noise
+        return (
+            f"Automatic gave {around:.0%} of the vote to learners that see a pixel's surroundings and {pooling}, "
+            f"because on held-out training areas the surroundings {gain}{noise}."
+        )
+
+    def __call__(self, page: Page | None, progress: Progress) -> dict[str, Any]:
+        recipe = self.recipe
+        exponent = {Priors.EQUAL: 0, Priors.TRAINING_SHARES: 1}.get(self.priors, recipe.prior_exponent)
+        rows = [
+            (learner.title, recipe.brier_scores.get(learner), recipe.weights.get(learner, 0.0))
+            for learner in LEARNERS
+            if learner in {**recipe.brier_scores, **recipe.weights}
+        ]
+        if page:
+            page.table(
+                ["Learner", "Brier score", "Share of the vote"],
+                [[title, number(score, ".3f"), percent(weight)] for title, score, weight in rows],
+                "The Brier score is the squared error of a learner’s probabilities on training areas that it did not "
+                f"see; lower is better. The priors are the training shares to the power {exponent:g}.",
+            )
+        learners = [dict(zip(("name", "brier_score", "weight"), row, strict=True)) for row in rows]
+        chosen = {"learners": learners, "pooling_passes": recipe.pooling_passes, "prior_exponent": exponent}
+        return {"automatic": {"summary": self.sentence, **chosen}}

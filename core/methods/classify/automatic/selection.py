@@ -1,0 +1,138 @@
+"""Letting the training data decide: the learners' weights, the pooling and the priors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....base.progress import Progress
+from ....base.threads import on_threads
+from ....shared.supervised.folds import Fold
+from ....shared.supervised.samples import Samples
+from ....shared.supervised.validation import HeldOut
+from ..options import TrainingOptions
+from .committee import Quantiser
+from .examples import Examples
+from .learners import Learner, Weights, training_job
+from .pyramid import Pyramid, View
+
+_TRIAL_TREES, _TRIAL_EFFORT = 8, 0.5
+_BRIER_FLOOR = 0.02  # so that learners which are all nearly perfect share the vote
+_LEAST_WEIGHT = 0.04  # a learner with less would cost time and change little
+# One more pass of pooling for each of these that is reached: by the fall in the Brier score that context brings, or by
+# the share of the image's variance that is noise. A relative fall would smooth a map that is nearly right already.
+_CONTEXT_GAINS, _NOISE_SHARES = (0.005, 0.02, 0.1), (0.1, 0.2, 0.35)
+_PRIOR_EXPONENTS = (0.3, 0.5, 0.7)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    weights: Weights
+    pixel_weights: Weights  # for a CONTEXT of 0
+    pooling_passes: int
+    prior_exponent: float  # priors are the training shares to this power
+    brier_scores: dict[Learner, float]  # on held-out areas; empty if no area could be held out
+
+    @property
+    def best_scores(self) -> tuple[float, float]:
+        """The lowest Brier score of a learner that sees the pixel alone, and that of any learner."""
+        return _best_scores(self.brier_scores)
+
+    @property
+    def is_pooled_for_noise(self) -> bool:
+        return self.pooling_passes > _passes_for_context(self.brier_scores)
+
+
+def choose_recipe(
+    samples: Samples,
+    folds: Sequence[Fold],
+    learners: Sequence[Learner],
+    pyramid: Pyramid,
+    quantiser: Quantiser,
+    options: TrainingOptions,
+    progress: Progress,
+) -> tuple[Recipe, HeldOut | None]:
+    """The recipe, and the class that it gives each held-out sample."""
+    for_noise = int(np.digitize(pyramid.transform.noise_share, _NOISE_SHARES))
+    if not folds:
+        alike = dict.fromkeys(learners, 0.0)
+        return Recipe(_weights(alike), _weights(_of_pixels(alike)), max(for_noise, 1), _PRIOR_EXPONENTS[0], {}), None
+    tested = np.any([fold.held for fold in folds], axis=0)
+    votes = _held_out_votes(samples, folds, learners, pyramid, quantiser, options, progress)[..., tested]
+    classes, shares = samples.classes[tested], np.sqrt(samples.totals) / np.sqrt(samples.totals).sum()
+    as_drawn, truth = (shares / samples.counts())[classes], np.arange(len(shares))[:, None] == classes
+    briers = np.average(((votes - truth) ** 2).sum(axis=1), axis=1, weights=as_drawn)
+    scores = dict(zip(learners, briers.tolist(), strict=True))
+    weights = _weights(scores)
+    pooled = np.tensordot([weights.get(learner, 0) for learner in learners], votes, 1)
+    exponent = _prior_exponent(pooled, samples, tested)
+    passes = max(_passes_for_context(scores), for_noise)
+    mapped = np.zeros(len(tested), np.intp)
+    mapped[tested] = _decide(pooled, samples.totals, exponent)
+    recipe = Recipe(weights, _weights(_of_pixels(scores)), passes, exponent, scores)
+    return recipe, HeldOut(samples, mapped, tested)
+
+
+def _held_out_votes(
+    samples: Samples,
+    folds: Sequence[Fold],
+    learners: Sequence[Learner],
+    pyramid: Pyramid,
+    quantiser: Quantiser,
+    options: TrainingOptions,
+    progress: Progress,
+) -> np.ndarray:
+    """(learners, classes, samples) votes, each from a quick version of the learner that did not see the sample."""
+    quick, jobs = replace(options, trees=_TRIAL_TREES), []
+    for fold in folds:
+        examples = Examples.of(pyramid, samples.values[fold.training], samples.classes[fold.training], samples.totals)
+        jobs += [training_job(learner, examples, quantiser, quick, progress, _TRIAL_EFFORT) for learner in learners]
+    trained = iter(on_threads(jobs, progress))
+    votes = np.zeros((len(learners), len(samples.legend), len(samples.classes)), np.float32)
+    for fold in folds:
+        planes = np.ascontiguousarray(samples.values[fold.held, -pyramid.size :].T)
+        own = np.empty((len(samples.legend), planes.shape[1]), np.float32)
+        for row in votes:
+            next(trained).vote(planes, quantiser, own)
+            row[:, fold.held] = own
+    return votes
+
+
+def _of_pixels(scores: dict[Learner, float]) -> dict[Learner, float]:
+    return {learner: score for learner, score in scores.items() if learner.view == View.PIXEL}
+
+
+def _best_scores(scores: dict[Learner, float]) -> tuple[float, float]:
+    return min(_of_pixels(scores).values()), min(scores.values())
+
+
+def _passes_for_context(scores: dict[Learner, float]) -> int:
+    alone, best = _best_scores(scores)
+    return int(np.digitize(alone - best, _CONTEXT_GAINS))
+
+
+def _weights(scores: dict[Learner, float]) -> Weights:
+    merits = {learner: (score + _BRIER_FLOOR) ** -2 for learner, score in scores.items()}
+    merits = {learner: merit for learner, merit in merits.items() if merit >= _LEAST_WEIGHT * sum(merits.values())}
+    return {learner: merit / sum(merits.values()) for learner, merit in merits.items()}
+
+
+def _decide(votes: np.ndarray, sizes: np.ndarray, exponent: float) -> np.ndarray:
+    """The learners' own priors are the square roots of the sizes."""
+    return (votes * sizes[:, None] ** (exponent - 0.5)).argmax(axis=0)
+
+
+def _prior_exponent(votes: np.ndarray, samples: Samples, tested: np.ndarray) -> float:
+    """The one kindest to rare classes whose accuracy is within a standard error, over areas, of the best."""
+    areas, weights = np.unique(samples.groups[tested], return_inverse=True)[1], samples.weights()[tested]
+    right = np.array(
+        [
+            np.bincount(areas, weights * (_decide(votes, samples.totals, exponent) == samples.classes[tested]))
+            for exponent in _PRIOR_EXPONENTS
+        ]
+    )
+    losses = right[right.sum(axis=1).argmax()] - right
+    errors = losses.std(axis=1) * np.sqrt(losses.shape[1])
+    return _PRIOR_EXPONENTS[int(np.argmax(losses.sum(axis=1) <= errors))]

@@ -1,0 +1,31 @@
+"""An interval for an accuracy whose pixels come in areas, and so are far from independent."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+CONFIDENCE_LEVEL = 0.95
+
+
+def clustered_interval(areas: np.ndarray, is_right: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """Clopper and Pearson's interval at the effective sample size, after Korn and Graubard (1998).
+
+    That size is what the variation between the `areas` implies. Two more areas, one all right and one all wrong, keep
+    a few areas that happen to agree from claiming more than they show. The ends are rounded outwards to whole percents.
+    """
+    areas = np.unique(areas, return_inverse=True)[1]
+    sizes, right = np.bincount(areas, weights), np.bincount(areas, weights * is_right)
+    if len(sizes) < 2:
+        return 0.0, 1.0
+    accuracy, typical = right.sum() / sizes.sum(), sizes.mean()
+    sizes, right = np.append(sizes, [typical] * 2), np.append(right, [0, typical])
+    mean = right.sum() / sizes.sum()
+    variance = ((right - mean * sizes) ** 2).sum() / sizes.sum() ** 2 * len(sizes) / (len(sizes) - 1)
+    count = min(mean * (1 - mean) / variance, len(areas))
+    hits, misses, tail = accuracy * count, (1 - accuracy) * count, (1 - CONFIDENCE_LEVEL) / 2
+    low = special.betaincinv(hits, misses + 1, tail) if hits > 0 else 0.0
+    high = special.betaincinv(hits + 1, misses, 1 - tail) if misses > 0 else 1.0
+    return math.floor(100 * low) / 100, math.ceil(100 * high) / 100

@@ -1,0 +1,135 @@
+"""The report of a supervised job, as a page and as JSON."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...base.progress import Progress
+from ...data.files.staging import Staging
+from ...data.report.data import write_json
+from ...data.report.page import Page
+from ..accuracy import sections
+from ..accuracy.confusion import Confusion
+from .options import MappingOptions, Products
+from .review import Review
+from .survey import MapSurvey
+from .training import Training
+from .validation import CrossValidation
+
+
+@dataclass(frozen=True)
+class JobReport:
+    training: Training
+    options: MappingOptions
+    crossed: CrossValidation
+    validated: Confusion | None
+    validation_name: str
+    survey: MapSurvey | None
+    review: Review
+    unfamiliar_share: float
+
+    def write(self, kind: str, products: Products, staging: Staging, progress: Progress) -> None:
+        training, accuracy = self.training, self.validated or self.crossed.confusion
+        title = "Classification report" if products.class_map else "Training report"
+        subtitle = f"“{training.image.name}”, trained on “{training.labels.name}”"
+        page = Page(title, subtitle, training.image) if products.report else None
+        figures = self._figures(accuracy)
+        figures["unmapped_share"] = unmapped = self.survey.unmapped_share if self.survey else None
+        if page and accuracy:
+            label = f"{'Validated' if self.validated else 'Cross-validated'} accuracy"
+            sections.add_headline(page, accuracy, label, unmapped or 0)
+        if survey := self.survey:
+            areas = sections.MappedAreas.of(survey.rejected, training.model.legend, survey.tally.census())
+            figures["areas"] = areas.to_json()
+            if page:
+                classes, image = ((picture.values, picture.valid) for picture in (survey.classes, survey.image))
+                sections.add_map(page, survey.grid, classes, areas, image, survey.bands)
+        if page:
+            self._add_accuracy(page)
+            self.review.add_to(page)
+            self._add_training(page)
+        figures |= training.details(page, progress.part(0.4, 1))
+        if page and products.report:
+            page.write(staging.path(products.report), progress)
+        if products.json:
+            write_json(staging.path(products.json), kind, figures, progress)
+
+    def _figures(self, accuracy: Confusion | None) -> dict[str, Any]:
+        training, crossed = self.training, self.crossed
+        samples = training.samples
+        counts = zip(samples.legend.classes, samples.totals, samples.group_counts(), training.model.priors, strict=True)
+        folds = {"folds": crossed.folds, "held_out": training.labels.group_name, "untested_classes": crossed.untested}
+        folds |= {
+            "buffer_pixels": crossed.buffer,
+            "single_area_classes": crossed.dependent,
+            "screened": crossed.is_screened,
+        }
+        return {
+            "image": training.image.name,
+            "bands": [band.number for band in training.image.bands],
+            "method": training.model.rule.method,
+            "context": self.options.context,
+            "reject": self.options.reject,
+            "accuracy_from": None if not accuracy else "validation" if self.validated else "cross_validation",
+            **(sections.confusion_json(accuracy) if accuracy else {"overall_accuracy": None, "kappa": None}),
+            "cross_validation": folds | sections.confusion_json(crossed.confusion) if crossed.confusion else None,
+            "unfamiliar_share": self.unfamiliar_share,
+            "review": self.review.to_json(),
+            "training": [
+                {"code": entry.code, "name": entry.name, "pixels": round(pixels), "groups": groups, "prior": prior}
+                for entry, pixels, groups, prior in counts
+            ],
+        }
+
+    def _add_accuracy(self, page: Page) -> None:
+        if self.validated:
+            page.heading("Accuracy on the validation features")
+            page.text(f"The map was compared with “{self.validation_name}”.")
+            sections.add_confusion(page, self.validated)
+        page.heading("Accuracy by cross-validation")
+        if self.crossed.confusion is None:
+            page.text(
+                "There is none, because no class has two areas far enough apart. Add more, or a validation layer."
+            )
+            return
+        apart = (
+            "and the image between was divided so that no pixel served both"
+            if self.crossed.is_screened
+            else "which is as far as the method reaches"
+        )
+        page.text(
+            f"The training areas were dealt into {self.crossed.folds} sets, with those that touch kept together. Each "
+            f"set was classified by a model trained only on pixels more than {self.crossed.buffer} pixels away from "
+            f"it, {apart}. Training areas are usually clear examples, so the whole map "
+            "may be less accurate than this."
+        )
+        if self.crossed.dependent:
+            names = ", ".join(self.crossed.dependent)
+            page.text(
+                f"These classes are one area, which was cut into pieces, so this is no independent test: {names}."
+            )
+        sections.add_confusion(page, self.crossed.confusion)
+
+    def _add_training(self, page: Page) -> None:
+        training, options = self.training, self.options
+        samples, bands = training.samples, training.image.bands
+        page.heading("Method and training")
+        page.facts(
+            [
+                ("Rule", training.model.rule.title),
+                *training.facts,
+                ("Bands", ", ".join(b.name or str(b.number) for b in bands) if len(bands) <= 24 else str(len(bands))),
+                *([("Context", f"strength {options.context:g}")] if options.context else []),
+                ("Unlike the training areas", f"{self.unfamiliar_share:.0%} of the image"),
+                ("Rejection", f"confidence below {options.reject:g}" if options.reject else "none"),
+            ]
+        )
+        counts = zip(samples.legend.classes, samples.group_counts(), samples.totals, training.model.priors, strict=True)
+        page.table(
+            ["Class", training.labels.group_name.capitalize(), "Training pixels", "Prior"],
+            [
+                [sections.class_cell(c), f"{groups:,}", f"{pixels:,.0f}", f"{prior:.3f}"]
+                for c, groups, pixels, prior in counts
+            ],
+        )

@@ -1,0 +1,74 @@
+"""Where a new training area would teach most: patches that the model doubts, and that differ from each other."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from osgeo import ogr
+from scipy import ndimage
+
+from ...base.progress import Progress
+from ...base.vectors import VectorTable
+from ...data.engine.sampling import sample_tiles
+from ...data.geo.shapes import geometries_to_map
+from ...data.raster.image import Image
+from ...data.tiles.tile import Tile
+from .mapping import Classifier
+from .samples import Samples
+from .screening import distances_to
+
+_SIDE, _MOST_TILES, _MOST_VALUES = 96, 64, 20_000_000
+_PATCH = 3  # a lone doubtful pixel is mixed, or on a border, and no area could be drawn round it
+_SURE, _NEAR = 0.7, 5
+_MOST_POINTS, _MOST_CANDIDATES = 20, 1500
+_FIELDS = ("class", str), ("runner_up", str), ("confidence", float)
+
+
+def suggest_areas(image: Image, classifier: Classifier, training: Samples, progress: Progress) -> VectorTable:
+    """Points, the most useful first. There are none where the model is sure of every patch."""
+    classifier = replace(classifier, options=replace(classifier.options, reject=0))
+    most = int(np.clip(_MOST_VALUES // ((_SIDE + 2 * classifier.halo) ** 2 * len(image.bands)), 4, _MOST_TILES))
+    tiles = sample_tiles(image, _SIDE, most, progress.part(0, 0.3), classifier.halo, image.grid.mapped)
+    found = [_candidates(classifier, tile) for tile, _ in progress.part(0.3, 1).each(tiles)]
+    positions, classes, confidence, spectra = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    free = np.flatnonzero(np.isinf(distances_to(training.positions, positions, _NEAR)))
+    free = np.random.default_rng(0).permutation(free)[:_MOST_CANDIDATES]
+    scales = np.hstack([tile.values[:, tile.valid][:, ::16] for tile in tiles]).std(axis=1, dtype=float) + 1e-30
+    chosen = free[_representatives(spectra[free] / scales, 1 - confidence[free], positions[free])]
+    points = [ogr.CreateGeometryFromWkt(f"POINT ({column + 0.5} {row + 0.5})") for row, column in positions[chosen]]
+    names = classifier.model.legend.names
+    rows = [(names[classes[i, 0]], names[classes[i, 1]], float(confidence[i])) for i in chosen]
+    return VectorTable("Point", image.grid.map_crs, _FIELDS, geometries_to_map(points, image.grid), rows)
+
+
+def _candidates(classifier: Classifier, tile: Tile) -> tuple[np.ndarray, ...]:
+    """The positions, class and runner-up, confidence and spectra of pixels whose whole patch is in doubt."""
+    spectra = tile.core(tile.values).copy()
+    scores = classifier.scores(tile)
+    indices, confidence = classifier.classify(tile, with_confidence=True)
+    sureness = np.nan_to_num(confidence, nan=1)  # type: ignore[arg-type]
+    rows, columns = np.nonzero(ndimage.maximum_filter(sureness, _PATCH, mode="constant", cval=1) < _SURE)
+    classes, rivals = indices[rows, columns], scores[:, rows, columns]
+    rivals[classes, np.arange(len(classes))] = -np.inf
+    positions = np.column_stack([rows + tile.window.row, columns + tile.window.column])
+    pairs = np.column_stack([classes, rivals.argmax(axis=0)])
+    return positions, pairs, sureness[rows, columns], spectra[:, rows, columns].T
+
+
+def _representatives(spectra: np.ndarray, doubts: np.ndarray, positions: np.ndarray) -> list[int]:
+    """Greedy coverage: each next point resembles the most doubt that no earlier point resembles."""
+    if not len(spectra):
+        return []
+    spectra = spectra - spectra.mean(axis=0)
+    lengths = (spectra**2).sum(axis=1)
+    squares = np.maximum(lengths[:, None] + lengths - 2 * spectra @ spectra.T, 0)
+    likeness = np.exp(-squares / (np.quantile(squares, 0.1) + 1e-9))
+    chosen: list[int] = []
+    left, is_free = doubts.astype(float), np.ones(len(doubts), bool)
+    while is_free.any() and len(chosen) < _MOST_POINTS:
+        best = int(np.argmax(np.where(is_free, likeness @ left * doubts, -1)))
+        left *= 1 - likeness[best]
+        is_free &= np.abs(positions - positions[best]).max(axis=1) > 2 * _NEAR
+        chosen.append(best)
+    return chosen
