@@ -51,7 +51,7 @@ def test_a_stack_with_a_gap_in_every_pixel_is_mapped_and_the_emptiest_pixels_are
     )
     found, confidence = read_raster(results["OUTPUT"]), read_raster(tmp_path / "c.tif")
     assert (found == landscape.TRUTH)[:50].mean() > 0.99 and (found[50:] == 255).all()
-    assert confidence[:18].mean() > confidence[22:50].mean() + 0.02
+    assert np.median(confidence[:18]) > np.median(confidence[22:50]) + 0.02
     # Four rows of each class's thirty labelled ones are blank.
     figures = read_json(tmp_path / "a.json")
     assert figures["unmapped_share"] == pytest.approx(1 / 6) and figures["unmapped_reference_share"] == pytest.approx(
@@ -101,3 +101,14 @@ def test_slovenia_with_its_clouds(tmp_path, data):
     given = {"INPUT": scene / "image.tif", "TRAINING_RASTER": scene / "half_1.tif", "OUTPUT": tmp_path / "m.tif"}
     found, truth = read_raster(run("classify", **given, METHOD=4)["OUTPUT"]), read_raster(scene / "half_2.tif")
     assert (found == truth)[truth > 0].mean() >= 0.88 and (found == 255).mean() < 0.01
+
+
+def test_gaps_that_follow_a_class_are_warned_of_and_others_are_not(tmp_path):
+    values = dates([])
+    values[:3, :, :30] = np.nan
+    assert (
+        "“crop” lack bands 1 to 3" in run("classify", **landscape.scene(tmp_path, values=values), **AUTOMATIC).warnings
+    )
+    values = dates([])
+    values[:3, :30] = np.nan
+    assert not run("classify", **landscape.scene(tmp_path, values=values), **AUTOMATIC).warnings

@@ -134,3 +134,37 @@ def test_the_interval_counts_areas_and_holds_the_truth(tmp_path):
     interval = [results["ACCURACY_LOW"], results["ACCURACY_HIGH"]]
     assert read_json(tmp_path / "a.json")["overall_accuracy_interval_95"] == interval
     assert results["OVERALL_ACCURACY"] == 1 and 0.6 < interval[0] < 0.75 and "95% interval" in results.notes
+
+
+def test_a_clump_of_points_is_no_more_evidence_than_the_polygon_round_it(tmp_path):
+    centres = [
+        (r + row + 0.5, c + column + 0.5, k) for r, c, k in landscape.CORNERS for row, column in np.ndindex(3, 2)
+    ]
+    points = [
+        ("POINT ({} {})".format(*gdal.ApplyGeoTransform(TRANSFORM, c, r)), landscape.NAMES[k]) for r, c, k in centres
+    ]
+    given = landscape.scene(tmp_path)
+    as_points = run("classify", **given, VALIDATION=write_features(tmp_path / "v.gpkg", points))
+    assert as_points["ACCURACY_LOW"] == run("classify", **given, VALIDATION=given["TRAINING"])["ACCURACY_LOW"]
+
+
+def test_an_untested_class_widens_the_interval_and_a_dissolved_one_is_tested_by_its_parts(tmp_path):
+    given = landscape.scene(tmp_path) | {"OUTPUT_JSON": tmp_path / "a.json"}
+    areas = [(box(4, 5, 30, 20), "crop"), *landscape.areas()[3:]]
+    results = run("classify", **given | {"TRAINING": write_features(tmp_path / "one.gpkg", areas)})
+    assert "leaves out “crop”" in results.notes and results["ACCURACY_LOW"] < 0.5
+
+    parts = [", ".join(wkt[8:] for wkt, own in landscape.areas() if own == name) for name in landscape.NAMES]
+    dissolved = [(f"MULTIPOLYGON ({own})", name) for own, name in zip(parts, landscape.NAMES, strict=True)]
+    results = run("classify", **given | {"TRAINING": write_features(tmp_path / "all.gpkg", dissolved)})
+    assert results["OVERALL_ACCURACY"] == 1 and not results.warnings
+
+
+def test_fields_that_clash_are_kept_and_mixed_shapes_fit_a_temporary_layer(tmp_path):
+    areas = [*landscape.areas(), ("POINT (500155 3999805)", "crop")]
+    training = write_features(tmp_path / "t.gpkg", areas, field="suggested")
+    given = landscape.scene(tmp_path) | {"TRAINING": training, "CLASS_FIELD": "suggested"}
+    results = run("classify", **given, OUTPUT_REVIEW="TEMPORARY_OUTPUT")
+    features = list(results.context.getMapLayer(results["OUTPUT_REVIEW"]).getFeatures())
+    assert sorted(each["source_suggested"] for each in features) == sorted(label for _, label in areas)
+    assert all(each["agreement"] == 1 and each.hasGeometry() for each in features)

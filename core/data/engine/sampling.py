@@ -50,6 +50,8 @@ def no_valid_pixels(image: Image) -> NoisewiseError:
     return NoisewiseError(
         f"“{image.name}” has no valid pixels: all are nodata or excluded. Check its nodata value, the chosen "
         "bands, the excluded polygons and the mask."
+        + " A higher MAX_MISSING admits pixels that lack more bands."
+        * bool(image.missing)
     )
 
 

@@ -19,6 +19,7 @@ class Imputer(Protocol):
 class MissingBands:
     most: float  # the share of its bands that a valid pixel may lack
     imputer: Imputer | None = None  # without one, the missing values are NaN
+    is_met: bool = False  # a sample of the image held such pixels
 
     def allowed(self, bands: int) -> int:
         """How many a pixel may lack. It needs at least one."""

@@ -30,7 +30,7 @@ from .missing import MissingBands
 
 MAX_BANDS = 1024
 _BORDER_RUN, _INSPECTED_BANDS = 48, 8
-_COSTLY_GAPS = 0.3
+_COSTLY_GAPS, _COSTLY_BEYOND_IMPUTING = 0.3, 0.1
 
 
 def open_image(
@@ -153,7 +153,7 @@ def _choose_bands(
 def _name_sparse_bands(cover: inspection.Cover, name: str, is_imputed: bool, progress: Progress) -> None:
     if cover.dead:
         progress.warn(f"“{name}” has too few valid pixels in {list_bands(cover.dead)}, which had to be set aside.")
-    say = progress.warn if cover.lost >= _COSTLY_GAPS else progress.info
+    say = progress.warn if cover.lost >= (_COSTLY_BEYOND_IMPUTING if is_imputed else _COSTLY_GAPS) else progress.info
     if is_imputed and (imputed := cover.incomplete - cover.lost) >= 0.005:
         progress.info(
             f"About {imputed:.0%} of the pixels of “{name}” lack some bands. Those are estimated from the others, and "
@@ -162,7 +162,7 @@ def _name_sparse_bands(cover: inspection.Cover, name: str, is_imputed: bool, pro
     if is_imputed and cover.patchy:
         say(
             f"About {cover.lost:.0%} of the pixels of “{name}” lack more bands than MAX_MISSING allows, and stay "
-            f"unmapped. Raise it, or use BANDS to leave out {list_bands(cover.patchy)}."
+            "unmapped. Raise it to map them."
         )
     elif cover.patchy:
         say(

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.progress import Progress
+from ...base.progress import Progress, Severity
 from ...data.raster.image import Image
-from ...shared.supervised.doubts import warn_of_pure_noise
+from ...shared.supervised.doubts import is_pure_noise
 from ...shared.supervised.model import Model
 from .automatic.adapting import adapt_automatic
 from .automatic.rule import AutomaticRule
@@ -25,8 +25,14 @@ def adapt_model(model: Model, image: Image, sigmas: np.ndarray, progress: Progre
     if not extra.any():
         progress.info("The image is no noisier than the training image, so the model is used as it is.")
         return model
-    # Once the classes are widened, nothing would look unfamiliar in it.
-    warn_of_pure_noise(image, progress.part(0, 0))
+    # Once the classes were widened, nothing would look unfamiliar in it.
+    if is_pure_noise(image, progress.part(0, 0)):
+        progress.warn(
+            f"Neighbouring pixels of “{image.name}” are no more alike than distant ones, so it looks like pure noise, "
+            "and its map means nothing. The model was not adapted. Check the image and its bands.",
+            Severity.GRAVE,
+        )
+        return model
     change = f"σ about {np.median(sigmas[extra > 0]):.3g} against {np.median(trained[extra > 0]):.3g}"
     adapted = f"The model was adapted to more noise in {np.count_nonzero(extra)} bands ({change})."
     if isinstance(model.rule, AutomaticRule):

@@ -52,11 +52,11 @@ class Trainer:
 def train(
     image: Image, labels: Labels, options: TrainingOptions, mapping: MappingOptions, progress: Progress
 ) -> Training:
-    """`mapping` matters only to a contest, which judges each method as it will be used."""
+    """`mapping` changes no model, but a contest judges each method as it will be used."""
     if options.method == Method.AUTOMATIC:
         from .automatic.training import train_automatic
 
-        return train_automatic(image, labels, options, progress)
+        return train_automatic(image, labels, options, mapping.context, progress)
     methods = _candidates(options.method, progress)
     progress.info("The method Automatic (METHOD=4) is more accurate on most images.")
     describer: Describer = Spectra()

@@ -24,6 +24,7 @@ class Confusion:
     by_code: tuple[str, ...] = ()  # "code = name" of classes that only one side names
     interval: tuple[float, float] | None = None  # of the overall accuracy, at 95%, counting areas and not pixels
     unmapped_share: float = 0.0  # of the reference pixels: the map has no class there, so they are not in `counts`
+    untested: tuple[str, ...] = ()  # classes of which cross-validation could hold nothing out
 
     @property
     def map_totals(self) -> np.ndarray:

@@ -10,11 +10,14 @@ from scipy import special
 CONFIDENCE_LEVEL = 0.95
 
 
-def clustered_interval(areas: np.ndarray, is_right: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+def clustered_interval(
+    areas: np.ndarray, is_right: np.ndarray, weights: np.ndarray, untested: float = 0.0
+) -> tuple[float, float]:
     """Clopper and Pearson's interval at the effective sample size, after Korn and Graubard (1998).
 
     That size is what the variation between the `areas` implies. Two more areas, one all right and one all wrong, keep
-    a few areas that happen to agree from claiming more than they show. The ends are rounded outwards to whole percents.
+    a few areas that happen to agree from claiming more than they show. The `untested` share of the pixels may be all
+    right or all wrong. The ends are rounded outwards to whole percents.
     """
     areas = np.unique(areas, return_inverse=True)[1]
     sizes, right = np.bincount(areas, weights), np.bincount(areas, weights * is_right)
@@ -28,4 +31,5 @@ def clustered_interval(areas: np.ndarray, is_right: np.ndarray, weights: np.ndar
     hits, misses, tail = accuracy * count, (1 - accuracy) * count, (1 - CONFIDENCE_LEVEL) / 2
     low = special.betaincinv(hits, misses + 1, tail) if hits > 0 else 0.0
     high = special.betaincinv(hits + 1, misses, 1 - tail) if misses > 0 else 1.0
+    low, high = low * (1 - untested), 1 - (1 - high) * (1 - untested)
     return math.floor(100 * low) / 100, math.ceil(100 * high) / 100

@@ -68,7 +68,7 @@ def class_cell(entry: MapClass) -> Cell:
 def describe_accuracy(confusion: Confusion) -> str:
     """For the log."""
     interval = f" (95% interval {_range(confusion.interval)})" if confusion.interval else ""
-    return f"{confusion.overall_accuracy:.1%}{interval}, kappa {confusion.kappa:.3f}.{_left_blank(confusion)}"
+    return f"{confusion.overall_accuracy:.1%}{interval}, kappa {confusion.kappa:.3f}.{_omissions(confusion)}"
 
 
 def add_headline(page: Page, confusion: Confusion, label: str = "Overall accuracy", unmapped: float = 0.0) -> None:
@@ -86,7 +86,7 @@ def add_headline(page: Page, confusion: Confusion, label: str = "Overall accurac
         "Accuracy is the share of the checked pixels that were given their right class. Kappa discounts lucky "
         "guesses: 0 is chance, and 1 is perfect."
         + " The interval counts areas, not pixels, since the pixels of one area are alike." * bool(confusion.interval)
-        + _left_blank(confusion),
+        + _omissions(confusion),
     )
 
 
@@ -257,12 +257,14 @@ def _range(interval: tuple[float, float]) -> str:
     return f"{100 * interval[0]:.0f}–{interval[1]:.0%}"
 
 
-def _left_blank(confusion: Confusion) -> str:
+def _omissions(confusion: Confusion) -> str:
+    names = ", ".join(f"“{name}”" for name in confusion.untested)
+    untested = f" It leaves out {names}, which could not be tested." * bool(names)
     if confusion.unmapped_share < _WORTH_STATING:
-        return ""
+        return untested
     return (
-        f" The map is blank at {confusion.unmapped_share:.1%} of the labelled pixels; with those as errors, the "
-        f"accuracy is {confusion.accuracy_with_unmapped:.1%}."
+        f"{untested} The map is blank at {confusion.unmapped_share:.1%} of the labelled pixels; with those as "
+        f"errors, the accuracy is {confusion.accuracy_with_unmapped:.1%}."
     )
 
 

@@ -39,7 +39,7 @@ def warn_of_class_map(image: Image, progress: Progress) -> None:
         )
 
 
-def warn_of_pure_noise(image: Image, progress: Progress) -> None:
+def is_pure_noise(image: Image, progress: Progress) -> bool:
     """Means of n pixels of white noise have 1/n of its variance, and those of any real scene have more."""
     parts = [np.empty((len(image.bands), 0, _CELL**2))]
     for tile in sample_tiles(image, 16 * _CELL, 9, progress):
@@ -55,15 +55,10 @@ def warn_of_pure_noise(image: Image, progress: Progress) -> None:
     cells = np.concatenate(parts, axis=1)
     cells = cells[np.ptp(cells, axis=(1, 2)) > 0] if cells.shape[1] >= _FEWEST_CELLS else cells[:0]
     if not len(cells):
-        return
+        return False
     ratios = _CELL**2 * cells.mean(axis=2).var(axis=1) / cells.var(axis=(1, 2))
     # Four standard errors of a variance.
-    if ratios.max() < 1 + 4 * np.sqrt(2 / cells.shape[1]):
-        progress.warn(
-            f"Neighbouring pixels of “{image.name}” are no more alike than distant ones, so it looks like pure noise, "
-            "and its map means nothing. Check the image and its bands.",
-            Severity.GRAVE,
-        )
+    return bool(ratios.max() < 1 + 4 * np.sqrt(2 / cells.shape[1]))
 
 
 def warn_of_alike_classes(samples: Samples, bands: int, progress: Progress) -> None:

@@ -66,6 +66,8 @@ def compare_images(image: Image, model: Model, found: Sequence[BandRecord], prog
         progress.warn(
             f"“{image.name}” is unlike the image that trained the model: {shift} {unlike} {_REMEDY}", Severity.GRAVE
         )
+    elif not is_same and all(band.low == band.high for band in found):
+        progress.warn(f"“{image.name}” holds one value nearly everywhere, so its map means nothing.", Severity.GRAVE)
     elif not is_same and share > (_MOSTLY_UNFAMILIAR if own is None else own + _MORE_UNFAMILIAR):
         progress.warn(
             f"“{image.name}” holds much that the model has not seen, such as cloud or another season. {unlike} "

@@ -19,6 +19,7 @@ FOLDS = 5
 _DOMINANT = 0.75  # of a class: an area this large cannot be held out whole
 _LEAST_KEPT = 0.05  # of a class, for it to be tested in a fold
 _GOOD_ENOUGH = 0.85
+_SMALLEST_AREA, _SMALLEST_CELL, _CELLS_ACROSS = 3, 12, 12  # pixels, pixels, and cells over all the samples
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,14 @@ def independent_places(samples: Samples, chosen: np.ndarray, reach: int) -> int:
     return min(len(np.unique(cells, axis=0)), max(by_area, groups))
 
 
+def sampling_clusters(samples: Samples) -> np.ndarray:
+    """A number for each pixel, the same within a feature or block. Points that lie close together count as one."""
+    sizes = np.bincount(groups := np.unique(samples.groups, return_inverse=True)[1], samples.weights())
+    side = max(math.sqrt(np.prod(np.ptp(samples.positions, axis=0) + 1.0)) / _CELLS_ACROSS, _SMALLEST_CELL)
+    cells = (samples.positions // side).astype(np.int64) @ (2**31, 1)
+    return np.where(samples.are_features & (sizes[groups] < _SMALLEST_AREA), -1 - cells, groups)
+
+
 def _units(samples: Samples) -> tuple[np.ndarray, tuple[str, ...]]:
     """A number for each pixel, the same for those that must stay together; and the classes that had to be cut."""
     units, dependent = np.zeros(len(samples.classes), np.int64), []
@@ -69,6 +78,10 @@ def _units(samples: Samples) -> tuple[np.ndarray, tuple[str, ...]]:
         own = np.flatnonzero(samples.classes == index)
         groups = np.unique(samples.groups[own], return_inverse=True)[1]
         areas = _connected(samples.positions[own], samples.totals[index] / len(own), groups, samples.are_features)
+        if samples.are_features and not groups.any():
+            # The parts of a dissolved class are its areas.
+            parts = _connected(samples.positions[own], samples.totals[index] / len(own), groups, False)
+            areas = parts if np.bincount(parts).max() <= _DOMINANT * len(own) else areas
         largest = areas == np.bincount(areas).argmax()
         if largest.mean() > _DOMINANT and len(np.unique(groups[largest])) > 1:
             areas = np.where(largest, areas.max() + 1 + groups, areas)

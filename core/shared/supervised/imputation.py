@@ -60,7 +60,8 @@ def with_fitted_imputer(image: Image, progress: Progress) -> Image:
     most = int(np.clip(_MOST_VALUES // (_SIDE**2 * len(image.bands)), 4, _MOST_TILES))
     pixels = np.hstack([tile.values[:, tile.valid] for tile in sample_tiles(image, _SIDE, most, progress)]).T
     pixels = pixels[np.random.default_rng(0).permutation(len(pixels))[:_MOST_PIXELS]]
-    return replace(image, missing=replace(image.missing, imputer=fit_factor_model(pixels.astype(float))))
+    imputer, is_met = fit_factor_model(pixels.astype(float)), bool(np.isnan(pixels).any())
+    return replace(image, missing=replace(image.missing, imputer=imputer, is_met=is_met))
 
 
 def fit_factor_model(pixels: np.ndarray) -> FactorModel:

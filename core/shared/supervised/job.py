@@ -39,6 +39,8 @@ from .survey import MapSurvey
 from .training import Training
 from .validation import CrossValidation, buffer_for, cross_validate, validate, warn_of_nearness, warn_of_weak_test
 
+_MUCH_UNMAPPED = 0.1
+
 
 @dataclass(frozen=True)
 class SupervisedResult:
@@ -168,6 +170,11 @@ def _validate(training: Training, classifier: Classifier, labels: Labels, progre
     warn_of_nearness(training.samples, reference, training.reach(classifier.options), labels.name, progress)
     confusion = validate(training.image, classifier, reference, progress.part(0.3, 1))
     check_matching(confusion, labels.name, training.labels.name, progress)
+    if confusion.unmapped_share >= _MUCH_UNMAPPED:
+        progress.warn(
+            f"The map is blank at {confusion.unmapped_share:.0%} of the pixels of “{labels.name}”, and the accuracy "
+            f"holds only for the rest. With them as errors it is {confusion.accuracy_with_unmapped:.0%}."
+        )
     places = independent_places(reference, np.ones(len(reference.classes), bool), classifier.halo)
     warn_of_chance(confusion, places, "The accuracy on the validation features", progress)
     return confusion

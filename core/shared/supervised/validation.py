@@ -15,7 +15,7 @@ from ...data.raster.image import Image
 from ..accuracy.chance import warn_of_chance
 from ..accuracy.confusion import Confusion, confusion_of
 from ..accuracy.interval import clustered_interval
-from .folds import independent_places, make_folds
+from .folds import independent_places, make_folds, sampling_clusters
 from .mapping import Classifier, TileClassifier, label_pixels
 from .model import Model
 from .options import MappingOptions
@@ -114,8 +114,7 @@ def warn_of_weak_test(crossed: CrossValidation, progress: Progress) -> None:
     if untested:
         progress.warn(
             f"Cross-validation could not test {untested}: a class needs training areas that are more than "
-            f"{crossed.buffer} pixels apart.",
-            Severity.MINOR,
+            f"{crossed.buffer} pixels apart. The accuracy says nothing of how well it is mapped."
         )
     if dependent:
         progress.warn(
@@ -149,11 +148,13 @@ def tally(
     counts = np.rint(counts).astype(np.int64)
     confusion = confusion_of(legend, reference.legend, counts[: len(legend)], counts[REJECTED_INDEX])
     own = np.array([-1 if index is None else index for index in map(legend.find, reference.legend.classes)])
-    checked = mapped != NODATA_INDEX
+    checked, is_untested = mapped != NODATA_INDEX, np.bincount(classes, minlength=len(own)) == 0
+    untested = reference.totals[is_untested].sum() / reference.totals.sum()
     interval = clustered_interval(
-        reference.groups[chosen][checked], (mapped == own[classes])[checked], weights[checked]
+        sampling_clusters(reference)[chosen][checked], (mapped == own[classes])[checked], weights[checked], untested
     )
-    return replace(confusion, interval=interval, unmapped_share=float(unmapped))
+    names = tuple(name for name, is_out in zip(reference.legend.names, is_untested, strict=True) if is_out)
+    return replace(confusion, interval=interval, unmapped_share=float(unmapped), untested=names)
 
 
 def warn_of_nearness(training: Samples, reference: Samples, reach: int, name: str, progress: Progress) -> None:

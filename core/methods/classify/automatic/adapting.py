@@ -18,8 +18,7 @@ from .pyramid import View, fit_pyramid, sample_for_pyramid
 from .rule import AutomaticRule
 from .scoring import MOST_PASSES
 
-_SIDE, _FIELD, _PATCH = 60, 12, 2  # pixels
-_NEAR = 8  # a field holds one in so many of its class's exemplars
+_SIDE, _FIELD, _STRIDE = 128, 16, 7  # pixels
 _BEARABLE = 0.05  # the accuracy that noise may cost before learning again, from so little, is better
 
 
@@ -36,7 +35,7 @@ def adapt_automatic(
     # A whole-number image cuts its noise off at the ends of its range.
     values = np.hstack([tile.values[:, tile.valid] for tile in tiles])
     lowest, highest, sigmas = (each[:, None, None] for each in (values.min(axis=1), values.max(axis=1), variances**0.5))
-    rows, columns = np.indices((_SIDE, _SIDE)).reshape(2, -1)[:, ::2] + rule.halo
+    rows, columns = np.indices((_SIDE, _SIDE)).reshape(2, -1)[:, ::_STRIDE] + rule.halo
     described, losses, shares = [], [], rule.scoring.shares
     for index, _ in progress.part(0.4, 0.7).each(range(len(rule.exemplars))):
         clean = _mosaic(rule.exemplars[index], rule.halo, generator)
@@ -51,7 +50,8 @@ def adapt_automatic(
     if np.mean(losses) < _BEARABLE:
         return _with_wider_novelty(rule, variances, progress), False
     examples = Examples.of(pyramid, np.vstack(described), np.repeat(np.arange(len(described)), len(rows)), shares**2)
-    wide, own = (Committee((fit_network(examples, view, generator),)) for view in (View.MULTI_SCALE, View.PIXEL))
+    # A mosaic has no real texture to learn from.
+    wide, own = (Committee((fit_network(examples, view, generator),)) for view in (View.MEANS, View.PIXEL))
     scoring = replace(rule.scoring, pooling_passes=MOST_PASSES)
     rule = replace(rule, pyramid=pyramid, committee=wide, pixel_committee=rule.pixel_committee and own, scoring=scoring)
     return _with_wider_novelty(rule, variances, progress), True
@@ -64,12 +64,9 @@ def _with_wider_novelty(rule: AutomaticRule, variances: np.ndarray, progress: Pr
 
 
 def _mosaic(pixels: np.ndarray, halo: int, generator: np.random.Generator) -> Tile:
-    """Fields of exemplars that lay near each other, so that a class still varies at the wide scales."""
-    side, near = _SIDE + 2 * halo, max(len(pixels) // _NEAR, 1)
-
-    def blocks(size: int, count: int) -> np.ndarray:
-        numbers = generator.permutation((side // size + 1) ** 2).reshape(side // size + 1, -1)
-        return (numbers * count // numbers.size).repeat(size, 0).repeat(size, 1)[:side, :side]
-
-    values = pixels.T[:, blocks(_FIELD, len(pixels) - near + 1) + blocks(_PATCH, near)]
-    return Tile(Window(0, 0, _SIDE, _SIDE), halo, np.ascontiguousarray(values, np.float32), np.ones((side, side), bool))
+    """A field for each of some exemplars, so that a class varies at the wide scales as much as between its pixels."""
+    side = _SIDE + 2 * halo
+    across = side // _FIELD + 1
+    fields = generator.permutation(across**2).reshape(across, across) * len(pixels) // across**2
+    values = pixels.T.astype(np.float32)[:, fields.repeat(_FIELD, 0).repeat(_FIELD, 1)[:side, :side]]
+    return Tile(Window(0, 0, _SIDE, _SIDE), halo, np.ascontiguousarray(values), np.ones((side, side), bool))

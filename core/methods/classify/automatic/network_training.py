@@ -13,12 +13,12 @@ from .pyramid import View
 _UNITS, _STEPS, _BATCH, _RATE = 32, 200, 256, 0.02
 # A class is a little different in places that its training areas do not show, so each draw is shifted at random, by
 # so many standard deviations within a class. The second figure is the weight decay.
-_REGULARISATION = {View.PIXEL: (0.3, 3e-3), View.LOCAL: (0.3, 3e-3), View.MULTI_SCALE: (0.15, 1e-3)}
+_STRONG, _LIGHT = (0.3, 3e-3), (0.15, 1e-3)
 
 
 def fit_network(examples: Examples, view: View, generator: np.random.Generator) -> Network:
     """Adam on the cross-entropy, with fresh draws at every step. Its vote has a weight of 1."""
-    features, (shift, decay) = examples.pyramid.features(view), _REGULARISATION[view]
+    features, (shift, decay) = examples.pyramid.features(view), _LIGHT if view == View.MULTI_SCALE else _STRONG
     channels, count, classes = examples.pyramid.channel_of[features], len(features), len(examples.counts)
     draws = np.array(examples.draw(_STEPS * _BATCH, generator), np.int64).reshape(2, _STEPS, _BATCH)
     centres, scales = _standardisation(examples.features[draws[0, :8].ravel()][:, features], channels >= 0)

@@ -37,6 +37,7 @@ class View(Enum):
 
     PIXEL = "the pixel alone"
     LOCAL = "the pixel and its nearest neighbours"
+    MEANS = "the means at all scales"
     MULTI_SCALE = "all scales"
     WIDE = "wide surroundings and texture"
 
@@ -70,7 +71,8 @@ class Pyramid:
         count = self.transform.channels
         if view == View.WIDE:
             return np.r_[MIDDLE * count : BOX * count, SCALES * count : self.size]
-        return np.arange({View.PIXEL: count, View.LOCAL: 2 * count, View.MULTI_SCALE: self.multi_scale_size}[view])
+        scales = {View.PIXEL: 1, View.LOCAL: 2, View.MEANS: SCALES}
+        return np.arange(scales[view] * count if view in scales else self.multi_scale_size)
 
     @property
     def planes(self) -> int:

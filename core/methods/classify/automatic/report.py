@@ -17,9 +17,17 @@ from .selection import Recipe
 class RecipeReport:
     recipe: Recipe
     priors: Priors
+    context: float
 
     @property
     def sentence(self) -> str:
+        if not self.context:
+            return "Automatic decided each pixel alone, because CONTEXT is 0."
+        change = "weakened" if self.context < 1 else "added smoothing to"
+        return self._choice + f" A CONTEXT of {self.context:g} then {change} that." * (self.context != 1)
+
+    @property
+    def _choice(self) -> str:
         recipe = self.recipe
         side = 2 * sum(STEPS[: recipe.pooling_passes]) + 1
         pooling = f"pooled the votes over {side} pixels within edges" if side > 1 else "left the votes unsmoothed"
@@ -27,18 +35,23 @@ class RecipeReport:
             return f"Automatic weighted its learners equally and {pooling}, because no class has two separate areas."
         around = sum(weight for learner, weight in recipe.weights.items() if learner.view != View.PIXEL)
         alone, best = (f"{score:.2f}" for score in recipe.best_scores)
-        gain = "did not lower the error" if alone == best else f"lowered the error (Brier score) from {alone} to {best}"
+        gain = (
+            "did no better than the pixel alone"
+            if alone == best
+            else f"lowered the error (Brier score) from {alone} to {best}"
+        )
         noise = ", and the image is noisy" * recipe.is_pooled_for_noise
         return (
             f"Automatic gave {around:.0%} of the vote to learners that see a pixel's surroundings and {pooling}, "
-            f"because on held-out training areas the surroundings {gain}{noise}."
+            f"by how well each did on held-out training areas: there the surroundings {gain}{noise}."
         )
 
     def __call__(self, page: Page | None, progress: Progress) -> dict[str, Any]:
         recipe = self.recipe
         exponent = {Priors.EQUAL: 0, Priors.TRAINING_SHARES: 1}.get(self.priors, recipe.prior_exponent)
+        weights, passes = (recipe.weights, recipe.pooling_passes) if self.context else (recipe.pixel_weights, 0)
         rows = [
-            (learner.title, recipe.brier_scores.get(learner), recipe.weights.get(learner, 0.0))
+            (learner.title, recipe.brier_scores.get(learner), weights.get(learner, 0.0))
             for learner in LEARNERS
             if learner in {**recipe.brier_scores, **recipe.weights}
         ]
@@ -50,5 +63,5 @@ class RecipeReport:
                 f"see; lower is better. The priors are the training shares to the power {exponent:g}.",
             )
         learners = [dict(zip(("name", "brier_score", "weight"), row, strict=True)) for row in rows]
-        chosen = {"learners": learners, "pooling_passes": recipe.pooling_passes, "prior_exponent": exponent}
+        chosen = {"learners": learners, "pooling_passes": passes, "prior_exponent": exponent}
         return {"automatic": {"summary": self.sentence, **chosen}}

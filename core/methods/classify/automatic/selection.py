@@ -53,26 +53,27 @@ def choose_recipe(
     quantiser: Quantiser,
     options: TrainingOptions,
     progress: Progress,
-) -> tuple[Recipe, HeldOut | None]:
-    """The recipe, and the class that it gives each held-out sample."""
+) -> tuple[Recipe, list[HeldOut]]:
+    """The recipe, and the classes that it gives the held-out samples, if there are any: without context, and with."""
     for_noise = int(np.digitize(pyramid.transform.noise_share, _NOISE_SHARES))
     if not folds:
         alike = dict.fromkeys(learners, 0.0)
-        return Recipe(_weights(alike), _weights(_of_pixels(alike)), max(for_noise, 1), _PRIOR_EXPONENTS[0], {}), None
+        return Recipe(_weights(alike), _weights(_of_pixels(alike)), max(for_noise, 1), _PRIOR_EXPONENTS[0], {}), []
     tested = np.any([fold.held for fold in folds], axis=0)
     votes = _held_out_votes(samples, folds, learners, pyramid, quantiser, options, progress)[..., tested]
     classes, shares = samples.classes[tested], np.sqrt(samples.totals) / np.sqrt(samples.totals).sum()
     as_drawn, truth = (shares / samples.counts())[classes], np.arange(len(shares))[:, None] == classes
     briers = np.average(((votes - truth) ** 2).sum(axis=1), axis=1, weights=as_drawn)
     scores = dict(zip(learners, briers.tolist(), strict=True))
-    weights = _weights(scores)
-    pooled = np.tensordot([weights.get(learner, 0) for learner in learners], votes, 1)
+    weights, pixel_weights = _weights(scores), _weights(_of_pixels(scores))
+    alone, pooled = (
+        np.tensordot([own.get(each, 0) for each in learners], votes, 1) for own in (pixel_weights, weights)
+    )
     exponent = _prior_exponent(pooled, samples, tested)
     passes = max(_passes_for_context(scores), for_noise)
-    mapped = np.zeros(len(tested), np.intp)
-    mapped[tested] = _decide(pooled, samples.totals, exponent)
-    recipe = Recipe(weights, _weights(_of_pixels(scores)), passes, exponent, scores)
-    return recipe, HeldOut(samples, mapped, tested)
+    mapped = np.zeros((2, len(tested)), np.intp)
+    mapped[:, tested] = [_decide(each, samples.totals, exponent) for each in (alone, pooled)]
+    return Recipe(weights, pixel_weights, passes, exponent, scores), [HeldOut(samples, own, tested) for own in mapped]
 
 
 def _held_out_votes(

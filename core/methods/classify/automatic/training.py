@@ -18,6 +18,7 @@ from ....shared.supervised.options import Priors
 from ....shared.supervised.samples import Samples
 from ....shared.supervised.training import Training
 from ....shared.supervised.training_samples import spectral_samples
+from ....shared.supervised.uneven_gaps import warn_of_uneven_gaps
 from ..moments import informative_bands
 from ..options import TrainingOptions
 from .committee import Quantiser
@@ -36,16 +37,21 @@ _FOLDS, _BUFFER, _IMAGE_PIXELS = 3, 2, 10_000
 _EXEMPLARS, _EXEMPLAR_VALUES = 128, 100_000
 
 
-def train_automatic(image: Image, labels: Labels, options: TrainingOptions, progress: Progress) -> Training:
+def train_automatic(
+    image: Image, labels: Labels, options: TrainingOptions, context: float, progress: Progress
+) -> Training:
+    """`context` changes no model, but the report and the review describe the map that is made with it."""
     pyramid, pixels = _fit_to_image(image, progress.part(0, 0.15))
     samples = spectral_samples(image, labels, pyramid, progress.part(0.15, 0.3))
+    warn_of_uneven_gaps(image, samples, progress.part(0.3, 0.3))
     informative_bands(samples, [band.title for band in image.bands], progress)
 
     few, folds = _deal(samples, progress)
     quantiser = fit_quantiser(Examples.of(pyramid, few.values, few.classes, few.totals))
     learners = _available_learners(progress)
-    recipe, held_out = choose_recipe(few, folds, learners, pyramid, quantiser, options, progress.part(0.3, 0.65))
-    report = RecipeReport(recipe, options.priors)
+    recipe, tests = choose_recipe(few, folds, learners, pyramid, quantiser, options, progress.part(0.3, 0.65))
+    held_out = tests[context > 0] if tests else None
+    report = RecipeReport(recipe, options.priors, context)
     progress.info(report.sentence)
     trainer = _Trainer(pyramid, quantiser, recipe, pixels, options)
     model = trainer(samples, progress.part(0.65, 1), (few, folds))
@@ -114,8 +120,7 @@ def _available_learners(progress: Progress) -> list[Learner]:
 
 
 def _exemplars(samples: Samples, bands: int) -> np.ndarray:
-    """The samples are in random order, so the first of each class are a fair choice. They are kept area by area."""
+    """The samples are in random order, so the first of each class are a fair choice."""
     count = int(np.clip(_EXEMPLAR_VALUES // (bands * len(samples.legend)), 16, _EXEMPLARS))
     members = [np.resize(np.flatnonzero(samples.classes == k), count) for k in range(len(samples.legend))]
-    members = [own[np.lexsort((*samples.positions[own].T, samples.groups[own]))] for own in members]
     return samples.values[np.array(members), :bands]
