@@ -171,6 +171,10 @@ def test_the_training_data_decides_how_much_context_is_used_and_the_report_says_
     values = np.array([np.indices(truth.shape).sum(axis=0), generator.normal(truth, 0.3)], np.float32)
     mixed, weights = chosen(values, truth)
     assert mixed["pooling_passes"] == 0 and weights["Trees on wide surroundings and texture"] < 0.05
+    # The surroundings help with the fields, but pooling would erase the lines between them.
+    truth = np.where(np.arange(90) % 15 == 4, 4, landscape.TRUTH).astype(np.uint8)
+    lines = chosen(np.array([np.indices(truth.shape)[0], generator.normal(truth + 2.0 * (truth == 4), 0.5)]), truth)[0]
+    assert lines["pooling_passes"] == 0 and "a class is narrow" in lines["summary"]
 
 
 def test_adapting_to_pure_noise_is_warned_of(tmp_path):

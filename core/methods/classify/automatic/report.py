@@ -35,15 +35,12 @@ class RecipeReport:
             return f"Automatic weighted its learners equally and {pooling}, because no class has two separate areas."
         around = sum(weight for learner, weight in recipe.weights.items() if learner.view != View.PIXEL)
         alone, best = (f"{score:.2f}" for score in recipe.best_scores)
-        gain = (
-            "did no better than the pixel alone"
-            if alone == best
-            else f"lowered the error (Brier score) from {alone} to {best}"
-        )
-        noise = ", and the image is noisy" * recipe.is_pooled_for_noise
+        gain = f"the surroundings lowered the error (Brier score) from {alone} to {best}"
+        gain = "no learner clearly beat the best one on the pixel alone" if alone == best else gain
+        also = ", and the image is noisy" * recipe.is_pooled_for_noise + ", but a class is narrow" * recipe.is_held_back
         return (
             f"Automatic gave {around:.0%} of the vote to learners that see a pixel's surroundings and {pooling}, "
-            f"by how well each did on held-out training areas: there the surroundings {gain}{noise}."
+            f"because on held-out training areas {gain}{also}."
         )
 
     def __call__(self, page: Page | None, progress: Progress) -> dict[str, Any]:

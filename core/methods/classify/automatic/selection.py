@@ -16,7 +16,8 @@ from ..options import TrainingOptions
 from .committee import Quantiser
 from .examples import Examples
 from .learners import Learner, Weights, training_job
-from .pyramid import Pyramid, View
+from .pyramid import STEPS, Pyramid, View
+from .scoring import MOST_PASSES
 
 _TRIAL_TREES, _TRIAL_EFFORT = 8, 0.5
 _BRIER_FLOOR = 0.02  # so that learners which are all nearly perfect share the vote
@@ -24,6 +25,8 @@ _LEAST_WEIGHT = 0.04  # a learner with less would cost time and change little
 # One more pass of pooling for each of these that is reached: by the fall in the Brier score that context brings, or by
 # the share of the image's variance that is noise. A relative fall would smooth a map that is nearly right already.
 _CONTEXT_GAINS, _NOISE_SHARES = (0.005, 0.02, 0.1), (0.1, 0.2, 0.35)
+# A class is narrow if this share of its labelled neighbours are its own, or less: along a straight line it is a half.
+_NARROW, _FEWEST_PAIRS = 0.55, 30
 _PRIOR_EXPONENTS = (0.3, 0.5, 0.7)
 
 
@@ -39,6 +42,11 @@ class Recipe:
     def best_scores(self) -> tuple[float, float]:
         """The lowest Brier score of a learner that sees the pixel alone, and that of any learner."""
         return _best_scores(self.brier_scores)
+
+    @property
+    def is_held_back(self) -> bool:
+        """By a class that is too narrow for more pooling."""
+        return self.pooling_passes < _passes_for_context(self.brier_scores)
 
     @property
     def is_pooled_for_noise(self) -> bool:
@@ -70,7 +78,7 @@ def choose_recipe(
         np.tensordot([own.get(each, 0) for each in learners], votes, 1) for own in (pixel_weights, weights)
     )
     exponent = _prior_exponent(pooled, samples, tested)
-    passes = max(_passes_for_context(scores), for_noise)
+    passes = max(min(_passes_for_context(scores), _passes_within_classes(samples)), for_noise)
     mapped = np.zeros((2, len(tested)), np.intp)
     mapped[:, tested] = [_decide(each, samples.totals, exponent) for each in (alone, pooled)]
     return Recipe(weights, pixel_weights, passes, exponent, scores), [HeldOut(samples, own, tested) for own in mapped]
@@ -112,6 +120,20 @@ def _best_scores(scores: dict[Learner, float]) -> tuple[float, float]:
 def _passes_for_context(scores: dict[Learner, float]) -> int:
     alone, best = _best_scores(scores)
     return int(np.digitize(alone - best, _CONTEXT_GAINS))
+
+
+def _passes_within_classes(samples: Samples) -> int:
+    """Pooling stops before a step that is wider than some class, as the labels around it show."""
+    keys, count = samples.positions @ (2**31, 1), len(samples.legend)
+    order, weights = np.argsort(keys), samples.weights()
+    for passes, step in enumerate(STEPS[:MOST_PASSES]):
+        wanted = keys + step * np.array([[1], [-1], [2**31], [-(2**31)]])
+        found = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
+        own, others = samples.classes[np.nonzero(keys[found] == wanted)[1]], found[keys[found] == wanted]
+        balance = np.bincount(own, ((samples.classes[others] == own) - _NARROW) * weights[others], count)
+        if ((balance < 0) & (np.bincount(own, minlength=count) >= _FEWEST_PAIRS)).any():
+            return passes
+    return MOST_PASSES
 
 
 def _weights(scores: dict[Learner, float]) -> Weights:
