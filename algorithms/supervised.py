@@ -119,11 +119,14 @@ def unfamiliar_output() -> p.Parameter:
 
 
 def accuracy_outputs() -> list[p.Parameter]:
+    return [p.number_output("OVERALL_ACCURACY", tr("Overall accuracy")), p.number_output("KAPPA", tr("Kappa"))]
+
+
+def training_outputs() -> list[p.Parameter]:
     return [
-        p.number_output("OVERALL_ACCURACY", tr("Overall accuracy")),
-        p.number_output("ACCURACY_LOW", tr("Lower end of its 95% interval")),
-        p.number_output("ACCURACY_HIGH", tr("Upper end of its 95% interval")),
-        p.number_output("KAPPA", tr("Kappa")),
+        *accuracy_outputs(),
+        p.number_output("ACCURACY_LOW", tr("Lower end of the accuracy's 95% interval")),
+        p.number_output("ACCURACY_HIGH", tr("Upper end of the accuracy's 95% interval")),
         unfamiliar_output(),
     ]
 

@@ -36,7 +36,7 @@ class Classify(Algorithm):
             *parameter_sets.reports(main=True),
             supervised.review_output(),
             supervised.suggestions_output(),
-            *supervised.accuracy_outputs(),
+            *supervised.training_outputs(),
         ]
 
     def options(self, given: Inputs) -> tuple[TrainingOptions, MappingOptions]:

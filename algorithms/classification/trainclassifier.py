@@ -34,7 +34,7 @@ class TrainClassifier(Algorithm):
             supervised.model_output(optional=False),
             *parameter_sets.reports(),
             supervised.review_output(),
-            *supervised.accuracy_outputs(),
+            *supervised.training_outputs(),
         ]
 
     def options(self, given: Inputs) -> tuple[TrainingOptions, MappingOptions]:

@@ -73,7 +73,7 @@ class SegmentTexture(Algorithm):
             supervised.model_output(optional=True),
             *parameter_sets.reports(),
             supervised.review_output(),
-            *supervised.accuracy_outputs(),
+            *supervised.training_outputs(),
         ]
 
     def options(self, given: Inputs) -> TextureOptions:
