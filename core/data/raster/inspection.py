@@ -80,7 +80,7 @@ def band_cover(
     alive = counts >= _NEARLY_EMPTY * counts.max()
     if not are_chosen:
         alive &= counts >= _AS_GOOD_AS_DEAD * np.sort(counts[alive])[alive.sum() // 2]
-    alive |= bool(missing and missing.imputer and (~alive).sum() <= missing.allowed(len(bands)))
+    alive |= bool(are_chosen and missing and missing.imputer and (~alive).sum() <= missing.allowed(len(bands)))
     valid = valid[alive][:, valid[alive].any(axis=0) if missing else valid[alive].mean(axis=0) >= 0.5]
     if not valid.size:
         return Cover(numbers[~alive].tolist(), [], 0.0)
