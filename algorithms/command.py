@@ -9,6 +9,7 @@ from typing import Any
 
 from qgis.core import (
     Qgis,
+    QgsCoordinateReferenceSystem,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
@@ -49,7 +50,7 @@ def request_of(
             inputs.append((short_label(definition.description()), settings[name]))
         elif kind == "extent":
             box = algorithm.parameterAsExtent(parameters, name, context)
-            crs = "" if given.is_bare_extent() else algorithm.parameterAsExtentCrs(parameters, name, context).authid()
+            crs = "" if given.is_bare_extent() else _crs_name(algorithm.parameterAsExtentCrs(parameters, name, context))
             sides = box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum()
             settings[name] = ",".join(map(repr, sides)) + (f" [{crs}]" if crs else "")
         else:
@@ -57,6 +58,12 @@ def request_of(
     words = (f"{name}={_quoted(value)}" for name, value in settings.items())
     command = " ".join(["qgis_process run", algorithm.id(), "--", *words])
     return Request(tuple(inputs), command, tuple(dict.fromkeys(caveats)), f"QGIS {Qgis.version().partition('-')[0]}")
+
+
+def _crs_name(crs: QgsCoordinateReferenceSystem) -> str:
+    """A custom CRS has no code, or one that only this profile knows."""
+    has_code = crs.authid() and not crs.authid().startswith("USER")
+    return crs.authid() if has_code or not crs.isValid() else f"PROJ4:{crs.toProj()}"
 
 
 def _value(definition: Any, given: Inputs) -> str:

@@ -93,6 +93,8 @@ def write_feature_file(
     count, found, is_indexed = _read_back(path)
     if len(table.rows) and count != len(table.rows):
         raise NoisewiseError(f"Cannot write “{destination}”: features are missing from it. Check the disk's room.")
+    if len(table.rows) and found is None and not {"x", "y"} <= {field for field, _ in table.fields}:
+        progress.warn(f"The format of “{name}” keeps the fields but not the shapes. GeoPackage keeps both.")
     if not len(table.rows) or found is None:
         return
     # It is built as the file closes, where a failure goes unreported.

@@ -17,7 +17,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QUrl, QUrlQuery, QVariant
 
 from ..core.base.errors import NoisewiseError
 from ..core.base.progress import Progress
@@ -45,6 +45,24 @@ def require_geometry(source: QgsProcessingFeatureSource, layer: QgsVectorLayer |
         f"“{title}” is a table with no geometry. Add a CSV with “Add Delimited Text Layer”, naming its "
         "X and Y fields and CRS."
     )
+
+
+def warn_of_rows_without_position(layer: QgsVectorLayer, title: str, progress: Progress) -> None:
+    """QGIS drops the rows of a text table whose coordinates it cannot read. Without geometry, it counts them all."""
+    if layer.providerType() != "delimitedtext" or layer.subsetString():
+        return
+    url = QUrl.fromEncoded(layer.source().encode())
+    query = QUrlQuery(url)
+    for key in ("xField", "yField", "zField", "mField", "wktField", "geomType", "spatialIndex"):
+        query.removeAllQueryItems(key)
+    query.addQueryItem("geomType", "none")
+    url.setQuery(query)
+    rows = QgsVectorLayer(bytes(url.toEncoded()).decode(), "", "delimitedtext").featureCount()
+    if (lost := rows - layer.dataProvider().featureCount()) > 0:
+        progress.warn(
+            f"{lost:,} of the {rows:,} rows of “{title}” have no readable position and were skipped. Check their "
+            "coordinates and the decimal separator."
+        )
 
 
 def other_folders(layer: QgsVectorLayer, title: str, progress: Progress) -> list[QgsVectorLayer]:

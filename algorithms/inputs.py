@@ -35,6 +35,7 @@ from .feature_input import (
     label_of,
     other_folders,
     require_geometry,
+    warn_of_rows_without_position,
     wkt_of,
 )
 from .layer_files import ReadLayer, with_sources
@@ -105,14 +106,18 @@ class Inputs:
         margin = self.optional_number("EXCLUDE_BUFFER") or 0.0
         mask = self.raster("MASK") if self.has("MASK") else None
         values = self.numbers("MASK_VALUES") if self.has("MASK_VALUES") else ()
+        bits = self.whole_numbers("MASK_BITS") if self.has("MASK_BITS") else ()
+        if mask and self.has("MASK_BAND"):
+            mask = replace(mask, bands=(self.whole("MASK_BAND"),))
         for option, is_idle, layer in (
+            ("MASK_BITS", bits and not mask, "MASK"),
             ("EXCLUDE_BUFFER", margin and not exclude, "EXCLUDE"),
             ("MASK_VALUES", values and not mask, "MASK"),
         ):
             if is_idle:
                 self._progress.warn(f"{option} has no effect, because {layer} is empty.")
         raster = replace(raster, bands=bands, nodata=nodata, exclude=exclude, exclude_buffer=margin)
-        return replace(raster, mask=mask, mask_values=values, extent=self.extent())
+        return replace(raster, mask=mask, mask_values=values, mask_bits=bits, extent=self.extent())
 
     def extent(self) -> Features | None:
         """EXTENT as a polygon. Bare numbers are in the raster's CRS, not the project's."""
@@ -223,6 +228,8 @@ class Inputs:
                 names.append(label_of(feature, name_column))
             if paint is not None:
                 colours.append(paint(feature))
+        if layer is not None and not getattr(self._parameters[name], "selectedFeaturesOnly", False):
+            warn_of_rows_without_position(layer, title, self._progress)
         own = next((each.crs() for each in folders if each.crs().isValid()), source.sourceCrs())
         raster, crs = self._raster_layer("INPUT"), wkt_of(own)
         if not crs and wkt_of(raster.crs()):
@@ -232,12 +239,12 @@ class Inputs:
             tuple(geometries), tuple(labels), title, crs, operation, tuple(names), tuple(colours), tuple(ids)
         )
 
-    def sample_strata(self, name: str) -> tuple[Label, ...]:
-        """If `name` is a layer from `samplepoints`, read by its own field: the map's class at each point."""
+    def sample_design(self, name: str, field: str) -> tuple[Label, ...]:
+        """If `name` is a layer from `samplepoints`: each point's value in one of the fields that hold its design."""
         source = self._algorithm.parameterAsSource(self._parameters, name, self._context) if self.has(name) else None
-        if source is None or not is_sample(source) or self.text("CLASS_FIELD").lower() not in ("", REFERENCE_FIELD):
+        if source is None or not is_sample(source) or self.text("CLASS_FIELD").lower() == MAP_FIELD:
             return ()
-        return tuple(label_of(feature, MAP_FIELD) for feature in each_feature(source, []))
+        return tuple(label_of(feature, field) for feature in each_feature(source, []))
 
     def layer(self, name: str) -> QgsRasterLayer | QgsVectorLayer | None:
         """The layer behind a parameter, if it takes one."""

@@ -1,6 +1,8 @@
-"""A sample's form and symbols. Neither shows the map's class, which would sway whoever labels it."""
+"""A sample's labels, form and symbols. The last two hide the map's class, which would sway whoever labels it."""
 
 from __future__ import annotations
+
+import os
 
 from qgis.core import (
     QgsAttributeEditorField,
@@ -11,12 +13,32 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..core.data.labels.legend import Legend
-from ..core.shared.accuracy.sample_options import MAP_FIELD, NUMBER_FIELD, REFERENCE_FIELD
+from ..core.base.errors import NoisewiseError
+from ..core.data.labels.legend import Legend, label_key
+from ..core.shared.accuracy.sample_options import FIELDS, MAP_FIELD, NUMBER_FIELD, REFERENCE_FIELD
+from .feature_input import is_sample, label_of
+from .layer_files import open_vector
 from .styles import Style
 from .translation import tr
 
 _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # what QGIS's drop-down stores as NULL
+_ADDED_BY_FORMATS = {"fid", "ogc_fid", "gml_id", "id", "tessellate", "extrude", "visibility"}
+
+
+def refuse_labelled(destination: str) -> None:
+    """Labels may be in `reference`, or in a field that the user added."""
+    layer = open_vector(destination) if os.path.isfile(destination.partition("|")[0]) else None
+    if layer is None or not layer.isValid() or not is_sample(layer):
+        return
+    ours = {name for name, _ in FIELDS if name != REFERENCE_FIELD} | _ADDED_BY_FORMATS
+    fields = [name for name in layer.fields().names() if name.lower() not in ours]
+    if count := sum(
+        any(label_key(label_of(each, name)) is not None for name in fields) for each in layer.getFeatures()
+    ):
+        raise NoisewiseError(
+            f"“{destination}” is a sample with {count:,} labelled points, which replacing it would lose. Choose "
+            "another name, or turn REPLACE on."
+        )
 
 
 def labelling_form(legend: Legend) -> Style:

@@ -26,6 +26,8 @@ from .stacking import stack
 from .style_files import save_beside, save_with_features
 from .styles import Style, grey
 
+_BINARY_SUFFIXES = (".pdf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".ods", ".png", ".jpg", ".tif", ".shp", ".zip")
+
 
 class Outputs(ExitStack):
     """Resolves each destination once, since a temporary one gets a new name at every call.
@@ -122,6 +124,7 @@ class Outputs(ExitStack):
             return
         if definition.type() == "fileDestination":
             path = self._algorithm.parameterAsFileOutput(self._parameters, name, self._context)
+            _refuse_other_format(path, definition.defaultFileExtension())
         else:
             path = self._algorithm.parameterAsOutputLayer(self._parameters, name, self._context)
         if not path:
@@ -197,6 +200,13 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         stack(layer, context)
         layer.triggerRepaint()
         self._is_done = True
+
+
+def _refuse_other_format(path: str, extension: str) -> None:
+    """A page, a table or a model is text, whatever its name."""
+    if path.lower().endswith(_BINARY_SUFFIXES):
+        advice = " To get a PDF, print the report from a browser." * (extension == "html")
+        raise NoisewiseError(f"“{path}” would not be what its name says. End it in .{extension}.{advice}")
 
 
 def _refuse_input_layer(destination: str, file: LayerFile | None, layers: list[ReadLayer]) -> None:

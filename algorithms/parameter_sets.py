@@ -50,6 +50,12 @@ def image(label: str = "", one_band: bool = False, optional: bool = False) -> li
                 tr("Mask values to leave out"),
                 tr("A list such as 3, 8, 9, 10 for Sentinel-2's cloud and shadow. By default, all but 0."),
             ),
+            p.text(
+                "MASK_BITS",
+                tr("Mask bits to leave out"),
+                tr("For bit flags, counted from 0: a list such as 1, 2, 3, 4 for Landsat's QA_PIXEL. Any one counts."),
+            ),
+            p.whole("MASK_BAND", tr("Band of the mask"), tr("By default, its first."), None, 1),
         ),
     ]
 

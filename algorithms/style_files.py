@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 import os
 import re
-from contextlib import suppress
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
 
+from osgeo import gdal
 from qgis.core import (
     QgsColorRampShader,
     QgsMapLayer,
@@ -25,6 +28,7 @@ from ..core.base.errors import Cancelled
 from ..core.base.progress import Progress
 from ..core.base.sources import StyledClass
 from ..core.base.waiting import aside
+from ..core.data.files.gdal_calls import try_open
 from ..core.data.files.sidecars import STYLE_MARK, has_raster_twin, is_our_style
 from .layer_files import LayerFile, open_vector
 from .styles import Style, bare_options
@@ -53,13 +57,29 @@ def save_beside(raster: str, style: Style, progress: Progress) -> None:
     QGIS takes seconds to open a large raster. That is whole by now, so a cancel only ends the wait for its style.
     """
     if not os.path.isfile(raster) or os.path.getsize(raster) < _SLOW_TO_OPEN:
-        _save_beside(raster, style, progress)
+        with _safe_to_open(raster) as source:
+            _save_beside(raster, source, style, progress)
         return
     with suppress(Cancelled):
-        aside(partial(_save_beside, raster, style, progress))
+        aside(partial(_save_beside, raster, raster, style, progress))
 
 
-def _save_beside(raster: str, style: Style, progress: Progress) -> None:
+@contextmanager
+def _safe_to_open(raster: str) -> Iterator[str]:
+    """GDAL saves QGIS's statistics by rewriting a .vrt, which a full disk would cut short. So QGIS gets a copy."""
+    dataset = try_open(raster, gdal.OF_RASTER) if raster.lower().endswith(".vrt") else None
+    if dataset is None:
+        yield raster
+        return
+    copy = f"/vsimem/noisewise-{secrets.token_hex(8)}.vrt"
+    dataset.GetDriver().CreateCopy(copy, dataset).FlushCache()
+    try:
+        yield copy
+    finally:
+        gdal.Unlink(copy)
+
+
+def _save_beside(raster: str, source: str, style: Style, progress: Progress) -> None:
     path = Path(raster).with_suffix(".qml")
     # The raster is whole and carries its own palette, so a style that cannot be saved is no failure.
     with suppress(OSError):
@@ -67,7 +87,7 @@ def _save_beside(raster: str, style: Style, progress: Progress) -> None:
             if is_our_style(path):
                 path.unlink()
             return
-        layer = QgsRasterLayer(raster, "", "gdal", bare_options())
+        layer = QgsRasterLayer(source, "", "gdal", bare_options())
         if not layer.isValid():
             return
         style(layer)

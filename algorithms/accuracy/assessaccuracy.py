@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from ...core.base.progress import Progress
+from ...core.shared.accuracy.sample_options import MAP_FIELD, SIZE_FIELD
 from .. import parameter_sets, supervised
 from .. import parameters as p
 from ..base import Algorithm
@@ -43,6 +44,7 @@ class AssessAccuracy(Algorithm):
         from ...core.shared.accuracy.assessment import assess_accuracy
 
         paths = *outputs.report_paths(), outputs.optional_path("OUTPUT_MATRIX")
-        image, reference, strata = given.image(), given.labels("REFERENCE"), given.sample_strata("REFERENCE")
-        confusion = assess_accuracy(image, reference, progress, *paths, strata=strata).confusion
+        image, reference = given.image(), given.labels("REFERENCE")
+        strata, sizes = (given.sample_design("REFERENCE", field) for field in (MAP_FIELD, SIZE_FIELD))
+        confusion = assess_accuracy(image, reference, progress, *paths, strata=strata, stratum_pixels=sizes).confusion
         outputs.numbers(OVERALL_ACCURACY=confusion.overall_accuracy, KAPPA=confusion.kappa)

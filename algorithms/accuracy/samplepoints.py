@@ -6,7 +6,7 @@ from .. import parameter_sets
 from .. import parameters as p
 from ..base import Algorithm
 from ..inputs import Inputs
-from ..labelling import labelling_form
+from ..labelling import labelling_form, refuse_labelled
 from ..outputs import Outputs
 from ..translation import tr
 
@@ -50,6 +50,14 @@ class SamplePoints(Algorithm):
                     "0.85",
                 ),
                 parameter_sets.seed(),
+                p.added_later(
+                    p.flag(
+                        "REPLACE",
+                        tr("Replace a sample that holds labels"),
+                        tr("Otherwise an output that someone has begun to label is refused, so that no work is lost."),
+                        False,
+                    )
+                ),
             ),
             p.vector_output(
                 "OUTPUT", tr("Points to label"), tr("In random order. A GeoPackage keeps the form inside it."), p.POINTS
@@ -68,6 +76,8 @@ class SamplePoints(Algorithm):
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.shared.accuracy.sample_workflow import sample_points
 
-        outputs.path("OUTPUT")
+        destination = outputs.path("OUTPUT")
+        if not given.flag("REPLACE"):
+            refuse_labelled(destination)
         sample = sample_points(given.image(), self.options(given), progress)
         outputs.features("OUTPUT", sample.points, labelling_form(sample.legend), keep_style=True)

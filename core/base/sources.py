@@ -41,6 +41,7 @@ class Source:
     mask: Source | None = None  # a raster of pixels to leave out, on any grid
     mask_values: tuple[float, ...] = ()  # the values that do so; empty: all but 0
     extent: Features | None = None  # only the rectangle of pixels around these is mapped
+    mask_bits: tuple[int, ...] = ()  # counted from 0: a pixel is also left out where the mask has any of them
 
     @property
     def title(self) -> str:

@@ -35,7 +35,9 @@ def test_classes_that_differ_in_nothing_are_said_to(tmp_path, blur, algorithm, o
     given = {name: tmp_path / value if name.startswith("OUTPUT") else value for name, value in options.items()}
     given |= {"INPUT": write_raster(tmp_path / "a.tif", nothing(blur)), "CLASS_FIELD": "class"}
     results = run(algorithm, **given, TRAINING=write_features(tmp_path / "a.gpkg", AREAS))
-    assert "chance" in results.warnings and results.get("OVERALL_ACCURACY", 0) < 0.6
+    assert "chance" in results.warnings
+    if algorithm != "noisestudy" and "OUTPUT_JSON" in given:  # the others give no accuracy
+        assert results["OVERALL_ACCURACY"] < 0.6
 
 
 @white_and_smooth

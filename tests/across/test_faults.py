@@ -263,3 +263,34 @@ def test_a_large_rasters_style_is_saved_as_any_other_but_holds_up_no_cancel(tmp_
     returned.set()
     assert not was_waited_for.result(20)
     np.testing.assert_array_equal(read_raster(results["OUTPUT"]), read_raster(tmp_path / "small.tif"))
+
+
+def test_an_input_that_is_replaced_during_the_run_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("NOISEWISE_TILE", "32")
+    job = next(job for job in JOBS if job.algorithm == "addnoise")
+    source, log = write_raster(tmp_path / "image.tif", job.values), Log()
+    other = [Path(write_raster(tmp_path / "other.tif", job.values * 2)).read_bytes()]
+    log.progressChanged.connect(lambda done: done > 30 and other and Path(source).write_bytes(other.pop()))
+    assert "changed while it was being read" in refusal(job, tmp_path, source, log)
+
+
+def test_a_geopackage_with_a_damaged_header_is_not_replaced(tmp_path):
+    target = Path(write_features(tmp_path / "work.gpkg", [(box(0, 0, 2, 2), 1)]))
+    target.write_bytes(damaged := bytes(16) + target.read_bytes()[16:])
+    with pytest.raises(QgsProcessingException, match="Cannot read what the output"):
+        run("samplepoints", INPUT=write_raster(tmp_path / "map.tif", scene(0)[1]), OUTPUT=target)
+    assert target.read_bytes() == damaged
+
+
+def test_styling_does_not_write_to_a_published_virtual_raster(tmp_path):
+    layers = [write_raster(tmp_path / f"{n}.tif", band.astype(np.uint16), 0) for n, band in enumerate(scene(0)[0])]
+    run("stackbands", LAYERS=layers, OUTPUT=tmp_path / "stack.vrt")
+    assert (tmp_path / "stack.qml").exists() and "STATISTICS" not in (tmp_path / "stack.vrt").read_text()
+
+
+def test_an_output_is_what_its_name_says_or_the_run_says_otherwise(tmp_path):
+    source = write_raster(tmp_path / "image.tif", scene(0)[0])
+    with pytest.raises(QgsProcessingException, match="End it in .html"):
+        run("estimatenoise", INPUT=source, OUTPUT_REPORT=tmp_path / "noise.pdf")
+    assert "bands as one raster" in run("addnoise", INPUT=source, OUTPUT=tmp_path / "noisy.nc").warnings
+    assert "but not the shapes" in run("segmentregions", INPUT=source, OUTPUT=tmp_path / "fields.csv").warnings

@@ -127,6 +127,24 @@ def test_a_sparse_band_is_named_and_set_aside_if_as_good_as_dead(tmp_path, kept,
     assert "in band 2" in "".join(progress.warnings if warns else progress.notes) and bool(progress.warnings) == warns
 
 
+def test_dark_water_that_is_clipped_at_zero_is_no_fill(data):
+    assert not warnings_of(data / "landcover/potsdam_enmap/image.tif")
+
+
+def test_rows_of_a_csv_that_have_no_position_are_counted(tmp_path):
+    rows = [f"{'' if n % 5 == 0 else 500_005 + 40 * n};3999995;{1 + n // 8}" for n in range(20)]
+    (path := tmp_path / "visits é.csv").write_text("\n".join(["x;y;class", *rows]))
+    layer = QgsVectorLayer(f"{path.as_uri()}?delimiter=;&xField=x&yField=y&crs={CRS}", "visits", "delimitedtext")
+    given = {"INPUT": write_raster(tmp_path / "map.tif", landscape.TRUTH), "CLASS_FIELD": "class"}
+    assert "4 of the 20 rows" in run("assessaccuracy", **given, REFERENCE=layer).warnings
+
+
+def test_codes_that_differ_in_leading_zeros_are_not_joined_in_silence(tmp_path):
+    assert "“010” and “10”" in run("classify", **landscape.scene(tmp_path, labels=("010", "10", "20"))).warnings
+    (tmp_path / "padded").mkdir()
+    assert not run("classify", **landscape.scene(tmp_path / "padded", labels=("01", "02", "10"))).warnings
+
+
 def test_i_or_q_alone_is_warned_of(tmp_path):
     parts = np.random.default_rng(0).normal(0, 1, (4, 100, 100)) * np.array([3, 3, 1, 1])[:, None, None]
     four = write_raster(tmp_path / "four.tif", parts)

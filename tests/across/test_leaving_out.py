@@ -141,3 +141,17 @@ def test_the_reports_picture_of_an_extent_is_of_that_part(tmp_path, monkeypatch)
     image = open_image(Source(write_raster(tmp_path / "a.tif", values)), Progress())
     picture = thumbnail(image, Progress(), 20, Window(20, 33, 50, 57))[0][0]
     np.testing.assert_array_equal(picture, values[PART][::3, ::3])
+
+
+def test_bits_and_a_band_choose_from_a_mask_of_flags_and_the_loss_is_stated(tmp_path):
+    flags = np.resize(np.uint8([0, 2, 32, 34, 8, 96, 64, 32]), (40, 40))
+    mask = write_raster(tmp_path / "flags.tif", np.array([np.ones_like(flags), flags]))
+    np.testing.assert_array_equal(
+        left_out(tmp_path, MASK=mask, MASK_BAND=2, MASK_BITS="1, 3"), np.isin(flags, (2, 34, 8))
+    )
+    given = {"INPUT": tmp_path / "flat.tif", "SIGMA": 1, "OUTPUT": tmp_path / "o.tif", "MASK": mask, "MASK_BAND": 2}
+    chosen, blind = run("addnoise", **given, MASK_BITS="1"), run("addnoise", **given)
+    assert "About 25% of “flat” lies under" in chosen.notes and not chosen.warnings
+    assert "values 2, 8, 32, 34, 64, 96" in blind.warnings and "About 88%" in blind.warnings
+    with pytest.raises(QgsProcessingException, match="from 0 to 7"):
+        run("addnoise", **given, MASK_BITS="8")

@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 from osgeo import gdal, osr
 
+from noisewise.core.api import Progress, Source, read_features
+from noisewise.core.data.engine.sampling import read_window
+from noisewise.core.data.raster.opening import open_image
 from support.files import TRANSFORM, box, read_raster, write_features, write_raster
-from support.jobs import JOBS, SIZE, outcome, scene
+from support.jobs import JOBS, LAND, RADAR, SIZE, outcome, scene
 from support.toolbox import run
 
 HOLES = ((30, 40, 9, 14), (0, 0, SIZE, 3))
@@ -17,10 +20,14 @@ for _row, _column, _height, _width in HOLES:
     HOLE[_row : _row + _height, _column : _column + _width] = True
 
 
-def across(forms, for_slow_jobs, skip=lambda job, form: False):
-    pairs = [
-        (job, form) for job in JOBS for form in forms if (form in for_slow_jobs or not job.slow) and not skip(job, form)
-    ]
+def across(forms, for_all, skip=lambda job, form: False, thorough=()):
+    """Every job meets one form, and a quick one meets two more in turn. All are tried at the reader, or by `thorough`."""
+    pairs = []
+    for turn, job in enumerate(JOBS):
+        others = [form for form in forms if form != for_all and not skip(job, form)]
+        if str(job) not in thorough:
+            others = [] if job.slow else [others[(2 * turn + step) % len(others)] for step in (0, 1)]
+        pairs += [(job, form) for form in (for_all, *others)]
     return pytest.mark.parametrize(("job", "form"), pairs, ids=str)
 
 
@@ -85,10 +92,24 @@ NODATA_FORMS = {
 }
 
 
-@across(NODATA_FORMS, ["EXCLUDE"])
+def as_read(path, **options):
+    image = open_image(Source(str(path), **options), Progress())
+    tile = read_window(image, image.grid.window)
+    return tile.values, tile.valid
+
+
+@pytest.mark.parametrize("form", NODATA_FORMS)
+def test_the_reader_finds_nodata_however_it_is_marked(tmp_path, form):
+    given = NODATA_FORMS[form](tmp_path / "image.tif", scene(LAND)[0].copy())
+    exclude = read_features(given["EXCLUDE"]) if "EXCLUDE" in given else None
+    found = as_read(given["INPUT"], nodata=given.get("NODATA"), exclude=exclude)
+    np.testing.assert_equal(found, (scene(LAND)[0] * ~HOLE, ~HOLE))
+
+
+@across(NODATA_FORMS, "EXCLUDE")
 def test_however_nodata_is_marked(tmp_path, clean, job, form):
     given = NODATA_FORMS[form](tmp_path / "image.tif", job.values)
-    if "one band" in form and job.variant == "-automatic":
+    if "one band" in form and job.kind == LAND and "classif" in job.algorithm:
         given["MAX_MISSING"] = 0  # or the other bands would stand in for it
     found, expected = outcome(job.run(tmp_path, given.pop("INPUT"), **given)), clean(job, holed=True)
     if "OUTPUT_MODEL" in found and "image_band_count" in found["OUTPUT_MODEL"]:
@@ -150,7 +171,13 @@ def does_not_apply(job, form):
     return by_type or ("sub-dataset" in form and not one_band)
 
 
-@across(STORAGE_FORMS, ["zip"], does_not_apply)
+@pytest.mark.parametrize("form", STORAGE_FORMS)
+def test_the_reader_gives_the_values_however_they_are_stored(tmp_path, form):
+    values = scene(RADAR if "sub-dataset" in form else LAND)[0]
+    np.testing.assert_array_equal(as_read(STORAGE_FORMS[form](tmp_path, values))[0], values)
+
+
+@across(STORAGE_FORMS, "zip", does_not_apply)
 def test_however_it_is_stored(tmp_path, clean, job, form):
     folder = tmp_path if "sub-dataset" in form else tmp_path / "Снимки l'été «2» 雪"
     folder.mkdir(exist_ok=True)
@@ -201,7 +228,7 @@ def placement(path):
     )
 
 
-@across(GEOREFERENCING, ["control points"])
+@across(GEOREFERENCING, "control points", thorough=("classify", "detecttargets", "detectships", "segmentregions"))
 def test_outputs_overlay_the_input_and_nothing_is_invented(tmp_path, clean, job, form):
     source = georeferenced(tmp_path / "image.tif", job.values, form)
     truth = georeferenced(tmp_path / "labels.tif", scene(job.kind)[1], form)

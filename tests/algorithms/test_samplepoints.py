@@ -114,13 +114,17 @@ def test_assessaccuracy_takes_the_sample_as_it_is(tmp_path):
     )
 
 
-def test_the_intervals_hold_the_true_areas_95_times_in_100(tmp_path):
+@pytest.mark.parametrize(
+    "shares", [SHARES, surveys.MAPS["A class of 1%, a third of it missed"]], ids=["common", "rare"]
+)
+def test_the_intervals_hold_the_true_areas_95_times_in_100(tmp_path, shares):
     def assess(mapped, strata, truth):
-        counts = np.zeros((4, 4), int)
+        counts = np.zeros((len(shares), len(shares)), int)
         np.add.at(counts, (strata - 1, truth - 1), 1)
         return adjust_for_area(counts, np.bincount(mapped.ravel())[1:]).areas
 
-    assert 0.92 <= surveys.coverage(tmp_path, SHARES, 200, assess).mean() <= 0.98
+    held = surveys.coverage(tmp_path, shares, 200, assess)
+    assert held.min() >= 0.92 and held.mean() <= 0.98
 
 
 def test_a_map_of_32_bits_with_rejected_pixels_knows_its_own_sample(tmp_path):
@@ -137,3 +141,51 @@ def test_a_map_of_32_bits_with_rejected_pixels_knows_its_own_sample(tmp_path):
     label(points := draw(tmp_path, maps[0])[1]["OUTPUT"], truth)
     own, other = (run("assessaccuracy", INPUT=path, REFERENCE=points).warnings for path in maps)
     assert "another map" not in own and "another map" in other
+
+
+HALVES = np.repeat(np.uint8([1, 2]), 5000).reshape(100, 100)
+
+
+@pytest.mark.parametrize("name", ["points.gpkg", "points.shp", "points.geojson", "points.csv"])
+def test_a_sample_is_drawn_again_only_while_it_holds_no_labels(tmp_path, name):
+    given = {"INPUT": write_raster(tmp_path / "map.tif", HALVES), "COUNT": 100, "OUTPUT": tmp_path / name}
+    for _ in range(2):
+        run("samplepoints", **given)
+    layer = QgsVectorLayer(str(tmp_path / name))
+    first = next(layer.getFeatures())
+    assert (float(first["x"]) - 500_005) % 10 == 0 and int(first["stratum_px"]) == 5000
+    layer.dataProvider().changeAttributeValues({first.id(): {layer.fields().lookupField("reference"): 2}})
+    del layer
+    before = (tmp_path / name).read_bytes()
+    with pytest.raises(QgsProcessingException, match="1 labelled point.*REPLACE"):
+        run("samplepoints", **given)
+    assert name == "points.gpkg" or (tmp_path / name).read_bytes() == before
+    run("samplepoints", **given, REPLACE=True)
+
+
+def test_a_sample_of_a_part_speaks_for_that_part_alone(tmp_path):
+    source, east = write_raster(tmp_path / "map.tif", HALVES), np.indices(HALVES.shape)[1] >= 50
+    mask = write_raster(tmp_path / "east.tif", east.astype(np.uint8))
+
+    def assessed(**options):
+        given = {"INPUT": source, "REFERENCE": tmp_path / "points.gpkg", "OUTPUT_JSON": tmp_path / "a.json"}
+        warnings = run("assessaccuracy", **given, **options).warnings
+        return read_json(tmp_path / "a.json")["area_adjusted"]["classes"][0], warnings
+
+    label(draw(tmp_path, source, COUNT=200, MASK=mask)[1]["OUTPUT"], HALVES)
+    (part, warnings), (same, quiet) = assessed(), assessed(MASK=mask)
+    assert (
+        part["area"] == same["area"] == pytest.approx(25, rel=1e-3) and "only 50% of this map" in warnings and not quiet
+    )
+    # No point was wrong, which is no certainty.
+    assert part["area_margin_95"] > 0 and part["area_interval_95"][0] < part["area"] < part["area_interval_95"][1]
+    label(draw(tmp_path, source, COUNT=200, REPLACE=True)[1]["OUTPUT"], HALVES)
+    part, warnings = assessed(MASK=mask)
+    assert part["area"] == pytest.approx(25, rel=1e-3) and "drawn from only" not in warnings
+
+
+def test_a_point_that_would_move_a_rare_class_greatly_is_warned_of(tmp_path):
+    mapped = np.where(np.arange(10_000) < 100, 2, 1).astype(np.uint8).reshape(100, 100)
+    source = write_raster(tmp_path / "map.tif", mapped)
+    label(points := draw(tmp_path, source, COUNT=150)[1]["OUTPUT"], mapped)
+    assert "change the area of “2”" in run("assessaccuracy", INPUT=source, REFERENCE=points).warnings

@@ -36,7 +36,8 @@ def scene(kind):
 def _model():
     folder = Path(_keep.name)
     image, labels = (write_raster(folder / f"{n}.tif", array) for n, array in zip("ab", scene(LAND), strict=True))
-    return run("trainclassifier", INPUT=image, TRAINING_RASTER=labels, OUTPUT_MODEL=folder / "m.json")["OUTPUT_MODEL"]
+    given = {"INPUT": image, "TRAINING_RASTER": labels, "METHOD": 4, "TREES": 4}
+    return run("trainclassifier", **given, OUTPUT_MODEL=folder / "m.json")["OUTPUT_MODEL"]
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ JOBS = [
     Job("addnoise", LAND, ("OUTPUT",), {"SIGMA": 5}),
     Job("noisestudy", LAND, ("OUTPUT_JSON",), {"SIGMAS": "10"}, "TRAINING_RASTER", slow=True),
     Job("despeckle", RADAR, ("OUTPUT",)),
+    Job("despeckle", RADAR, ("OUTPUT",), {"METHOD": 4}, variant="-adaptive"),
     Job("detectedges", RADAR, ("OUTPUT", "OUTPUT_SCORE", "OUTPUT_LINES"), {"FALSE_ALARM": 0.01, "THIN": True}),
     Job("segmentregions", RADAR, ("OUTPUT_LABELS", "OUTPUT")),
     Job("tuneedgedetectors", RADAR, ("OUTPUT_JSON",), {}, "REFERENCE_RASTER", slow=True),
@@ -118,6 +120,7 @@ JOBS = [
     Job("detectships", SEA, ("OUTPUT_MASK", "OUTPUT", "OUTPUT_LAND"), {"MIN_CONFIDENCE": 0.1}),
     Job("removebackground", SEA, ("OUTPUT",)),
     Job("detectanomalies", BANDS, (*_DETECTIONS, "OUTPUT_LEVELS"), {"FALSE_ALARM": 0.01}),
+    Job("detectanomalies", BANDS, _DETECTIONS, {"METHOD": 4}, variant="-ground"),
     Job("segmenttexture", TEXTURES, ("OUTPUT", "OUTPUT_CONFIDENCE"), {"METHOD": 1, "SMOOTHING": 7}, "TRAINING_RASTER"),
     Job("fitboundaries", TEXTURES, ("OUTPUT", "OUTPUT_ACCUMULATOR"), reads_classes=True),
 ]

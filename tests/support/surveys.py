@@ -23,6 +23,7 @@ MAPS = {
         [0.19, 0, 29.67, 2.13],
         [0.4, 0.2, 1.79, 62.12],
     ],
+    "A class of 1%, a third of it missed": [[69, 1.8, 0.25], [2, 26.1, 0.08], [0.05, 0.05, 0.67]],
 }
 
 
@@ -45,5 +46,6 @@ def coverage(folder, shares, samples=200, assess=None):
         else:
             reference = Features(tuple(points.geometries), tuple(truth[at].tolist()))
             areas = assess_accuracy(source, reference, Progress()).adjusted.areas
-        held.append(np.abs(areas.value - np.bincount(truth.ravel())[1:]) <= areas.margin)
+        true = np.bincount(truth.ravel())[1:]
+        held.append((areas.low <= true) & (true <= areas.high))
     return np.mean(held, axis=0)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...base.progress import Progress
 from ...base.settings import Settings, current_settings
+from ..files.stamps import require_unchanged
 from ..geo.window import Window
 from ..raster.image import CACHED_BYTES
 from ..raster.writer import RasterWriter
@@ -66,7 +67,10 @@ def map_tiles(
                 progress.check()
                 tickets.append(backend.submit(windows[submitted]))
                 submitted += 1
-            yield window, backend.result(tickets.popleft(), progress)
+            result = backend.result(tickets.popleft(), progress)
+            for layer in layers if done == len(windows) - 1 else ():
+                require_unchanged(layer.storage.stamps)
+            yield window, result
             progress.update((done + 1) / len(windows))
 
 

@@ -12,8 +12,8 @@ from ...base.errors import NoisewiseError
 from .gdal_calls import gdal_errors, try_open
 
 DATABASE_SUFFIXES = (".gpkg", ".sqlite", ".db")
+_SMALLEST_PAGE = 512  # bytes: a shorter file holds nothing of a database
 FEATURES, RASTER, OTHER = "features", "raster", "other"
-_SQLITE_HEADER = b"SQLite format 3\0"
 _OWN_TABLES = re.compile(r"(gpkg_|gpkgext_|rtree_|sqlite_).*|layer_styles", re.IGNORECASE)
 _SPATIALITE_TABLES = re.compile(
     r"(sqlite_|(views_|virts_)?geometry_columns|spatial_ref_sys|vector_layers).*|layer_styles|spatialite_history|"
@@ -117,12 +117,12 @@ def _database_contents(path: str) -> dict[str, str]:
     remedy = "It may hold other layers, so it was not replaced. Close it elsewhere, or choose another file name."
     dataset = try_open(path, gdal.OF_VECTOR) or try_open(path, gdal.OF_VECTOR | gdal.OF_RASTER)
     if dataset is None or dataset.GetDriver().ShortName not in ("GPKG", "SQLite"):
+        if os.path.getsize(path) < _SMALLEST_PAGE and not os.path.exists(path + "-wal"):
+            return {}
         # An empty GeoPackage opens only for writing.
-        dataset = try_open(path, gdal.OF_VECTOR | gdal.OF_UPDATE) if _may_be_database(path) else False
-        if dataset is None:
+        dataset = try_open(path, gdal.OF_VECTOR | gdal.OF_UPDATE)
+        if dataset is None or dataset.GetDriver().ShortName not in ("GPKG", "SQLite"):
             raise NoisewiseError(f"Cannot read what the output “{path}” holds. {remedy}")
-    if not dataset:
-        return {}
     with gdal_errors(f"Cannot read what the output “{path}” holds", remedy):
         tables = [name for (name,) in _rows(dataset, "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")]
         if "gpkg_contents" not in tables:
@@ -147,14 +147,6 @@ def _sqlite_contents(dataset: gdal.Dataset, tables: list[str]) -> dict[str, str]
         for name in tables
         if name.lower() not in indices and not _SPATIALITE_TABLES.fullmatch(name)
     }
-
-
-def _may_be_database(path: str) -> bool:
-    try:
-        with open(path, "rb") as file:
-            return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER or os.path.exists(path + "-wal")
-    except OSError:
-        return True
 
 
 def _rows(dataset: gdal.Dataset, query: str) -> list[tuple[str, ...]]:

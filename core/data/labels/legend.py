@@ -133,6 +133,7 @@ def legend_of_labels(labels: Sequence[Label], layer_name: str, progress: Progres
         if codes:
             progress.warn(f"“{layer_name}” has both numbers and text as labels, so all were numbered afresh from 1.")
         code_of = {key: code for code, key in enumerate(sorted(spellings, key=str), 1)}
+    _warn_of_leading_zeros(key_of, layer_name, progress)
     names = {}
     for key, counts in spellings.items():
         names[code_of[key]] = name = _tidy(min(counts, key=lambda text: (-counts[text], text)))
@@ -142,6 +143,19 @@ def legend_of_labels(labels: Sequence[Label], layer_name: str, progress: Progres
     legend = make_legend(names)
     index_of = {code: index for index, code in enumerate(legend.codes)}
     return legend, [index_of[code_of[key_of[label]]] for label in labels]
+
+
+def _warn_of_leading_zeros(key_of: dict[Label, int | str | None], layer_name: str, progress: Progress) -> None:
+    """In a nomenclature, “010” and “10” may be two classes."""
+    digits: dict[int, set[str]] = {}
+    for label, key in key_of.items():
+        if isinstance(key, int):
+            digits.setdefault(key, set()).add(re.split("[.,]", _tidy(label).lstrip("+"))[0])
+    if joined := [" and ".join(f"“{text}”" for text in sorted(own)) for own in digits.values() if len(own) > 1]:
+        progress.warn(
+            f"These labels of “{layer_name}” are the same number, and were taken as one class: "
+            f"{'; '.join(sorted(joined))}. If they are different classes, give them different numbers or names."
+        )
 
 
 def dressed(

@@ -98,6 +98,7 @@ def _losses(original: gdal.Dataset, copy: gdal.Dataset | None, driver: str) -> l
         raise RuntimeError(f"the {driver} format would change its values")
     before, after, grids = original.GetRasterBand(1), parts[0].GetRasterBand(1), (Grid.of(original), Grid.of(parts[0]))
     kept = {
+        "bands as one raster, which QGIS and Noisewise need": (True, copy is not None and copy.RasterCount),
         "class names": (before.GetCategoryNames(), after.GetCategoryNames()),
         "nodata value": (
             before.GetNoDataValue() is not None,

@@ -23,13 +23,17 @@ class Mask:
     """A raster on the image's grid. Pixels that it does not reach are kept."""
 
     layer: Layer
-    values: tuple[float, ...]  # those to leave out; empty: all but 0
+    values: tuple[float, ...]  # those to leave out; empty, with no bits: all but 0
+    bits: int = 0  # a value with any of these is left out too
 
     def covers(self, tile: Tile) -> np.ndarray:
         stored = tile.values[0]
         # A typed 0.1 means the Float32 nearest to it.
         listed = np.array(self.values, stored.dtype if stored.dtype.kind == "f" else float)
-        return tile.valid & (np.isin(stored, listed) if self.values else stored != 0)
+        chosen = np.isin(stored, listed) if self.values or self.bits else stored != 0
+        if self.bits:
+            chosen |= stored.astype(np.int64) & self.bits != 0
+        return tile.valid & chosen
 
 
 def place_excluded(features: Features, margin: float, grid: Grid, progress: Progress) -> Shapes:

@@ -19,6 +19,7 @@ _FEWEST_SOLID, _LEAST_LINE_SHARE = 48, 0.01
 _FEWEST_LEVELS, _MOST_REPEATS = 16, 0.9
 _MOST_VALUES = 50_000
 _JPEG_RINGING = 24
+_DARKEST = 0.15
 
 
 def find_fill(tiles: Sequence[Tile], band: int, is_lossy: bool = False) -> float | None:
@@ -36,6 +37,8 @@ def find_fill(tiles: Sequence[Tile], band: int, is_lossy: bool = False) -> float
         step = len(others) // _MOST_VALUES + 1
         is_drawn, few = np.mean(others[1::step] == others[:-1:step]) > _MOST_REPEATS, others[::step]
         if is_drawn or len(_levels(few)[0]) < _FEWEST_LEVELS:
+            continue
+        if not is_complex and _is_darkest_ground(tiles, band, value, same):
             continue
         if not is_complex and _stands_apart(float(value), count / len(others), few):
             return float(value)
@@ -74,6 +77,17 @@ def _candidates(values: np.ndarray) -> list[float]:
     is_outer = min(np.count_nonzero(few < commonest), np.count_nonzero(few > commonest)) < 0.05 * len(few)
     markers = levels[np.isin(levels, LOW_MARKERS)]
     return list(dict.fromkeys((*markers, *[commonest] * bool(is_outer), values.min(), values.max(), 0)))
+
+
+def _is_darkest_ground(tiles: Sequence[Tile], band: int, value: float, same: np.ndarray) -> bool:
+    """Whether the pixels are clipped, as dark water is: they vary in another band, and are among its darkest too."""
+    for other in (other for other in range(len(tiles[0].values)) if other != band and value == 0):
+        values = np.concatenate([tile.values[other][tile.valid] for tile in tiles])
+        own, rest = values[same][::7], values[~same][:: len(values) // _MOST_VALUES + 1]
+        varies = _levels(own)[1].max() < len(own) / 2
+        if varies and np.mean(own <= np.quantile(rest, _DARKEST)) > 0.8:
+            return True
+    return False
 
 
 def _stands_apart(value: float, share: float, others: np.ndarray) -> bool:

@@ -16,6 +16,7 @@ from ...base.progress import Progress
 from ...base.sources import Features, Source
 from ..files.gdal_calls import open_dataset
 from ..files.sidecars import files_behind
+from ..files.stamps import stamp
 from ..geo.grid import Grid
 from ..geo.shapes import place_features
 from ..geo.window import Window
@@ -26,6 +27,7 @@ from .conversion import LEGEND_ITEM, own_item
 from .exclusion import Mask, place_excluded
 from .fill import HIGH_MARKERS, LOW_MARKERS, find_fill, find_marker
 from .image import Image, read_stored
+from .left_out import report_left_out
 from .missing import MissingBands
 
 MAX_BANDS = 1024
@@ -50,7 +52,8 @@ def open_image(
     if source.extent:
         grid = replace(grid, part=part_within(source.extent, grid, name, progress))
     storage = _describe_storage(dataset, bands)
-    storage = replace(storage, files=tuple(files_behind([*storage.files, *grid.array_files])))
+    files = tuple(files_behind([*storage.files, *grid.array_files]))
+    storage = replace(storage, files=files, stamps=stamp(files))
     first = dataset.GetRasterBand(bands[0].number)
     is_class_map = len(bands) == 1 and bool(
         own_item(dataset, first, LEGEND_ITEM) or any(first.GetCategoryNames() or ())
@@ -59,10 +62,13 @@ def open_image(
     image = replace(image, open_options=source.open_options, is_class_map=is_class_map, missing=missing)
     del first, dataset  # with the blocks that were sampled
     if source.mask:
-        mask = _open_mask(source.mask, source.mask_values, image, progress)
-        image = replace(image, mask=mask, storage=replace(storage, files=storage.files + mask.layer.storage.files))
+        mask = _open_mask(source.mask, source.mask_values, source.mask_bits, image, progress)
+        files, stamps = files + mask.layer.storage.files, storage.stamps + mask.layer.storage.stamps
+        image = replace(image, mask=mask, storage=replace(storage, files=files, stamps=stamps))
     if grid.part and not _has_valid_pixels(image, grid.part, progress):
         raise NoisewiseError(f"“{name}” has no valid pixels within EXTENT. Move it, or leave it empty.")
+    if not as_stored or image.mask or image.excluded is not None:
+        report_left_out(image, progress)
     if is_class_map and not as_stored:
         progress.warn(
             f"“{name}” is a class map, not an image, so the results mean nothing. Choose the image that it was made "
@@ -92,13 +98,18 @@ def _has_valid_pixels(image: Image, part: Window, progress: Progress) -> bool:
         )
 
 
-def _open_mask(source: Source, values: tuple[float, ...], image: Image, progress: Progress) -> Mask:
+def _open_mask(
+    source: Source, values: tuple[float, ...], bits: tuple[int, ...], image: Image, progress: Progress
+) -> Mask:
     layer = open_image(source, progress, as_stored=True).aligned_to(image, progress)
     if len(layer.bands) > 1:
-        progress.warn(f"The mask “{layer.name}” has {len(layer.bands)} bands. Only the first was used.")
+        progress.warn(f"The mask “{layer.name}” has {len(layer.bands)} bands. Only the first was used: see MASK_BAND.")
+    width = min(8 * layer.bands[0].dtype.itemsize, 63)
+    if not all(0 <= bit < width for bit in bits):
+        raise NoisewiseError(f"MASK_BITS must be from 0 to {width - 1} for “{layer.name}”. Give values as MASK_VALUES.")
     # A listed value counts even where the file calls it nodata, as a mask of 0 and 1 often does.
     band = replace(layer.bands[0], nodata=None, nodata_ranges=()) if values else layer.bands[0]
-    return Mask(layer.with_bands((replace(band, palette=None),)), values)
+    return Mask(layer.with_bands((replace(band, palette=None),)), values, sum(1 << bit for bit in set(bits)))
 
 
 def _choose_bands(

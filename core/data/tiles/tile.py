@@ -9,6 +9,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from ..files.stamps import Stamps
 from ..geo.grid import Grid
 from ..geo.window import Window
 
@@ -91,6 +92,7 @@ class Storage:
     block_shape: tuple[int, int] = (1, 1)
     stored_bytes: int = 0  # decoded for each pixel, in bands that were not chosen too
     tile_bytes: int = 1  # held for each pixel of a tile
+    stamps: Stamps = ()  # of its files as it was opened
 
 
 class Drawn:

@@ -13,10 +13,18 @@ Z_95 = 1.96
 
 @dataclass(frozen=True)
 class Estimate:
-    """Values, and the half-widths of their 95% intervals. NaN where the sample cannot give one."""
+    """Values with their 95% intervals. NaN where the sample cannot give one."""
 
     value: np.ndarray
-    margin: np.ndarray
+    margin: np.ndarray  # the published 1.96 standard errors, which are too few for a rare class; never 0
+    low: np.ndarray  # the ends of an interval that holds for rare classes too
+    high: np.ndarray
+
+    @classmethod
+    def of(cls, value: np.ndarray, error: np.ndarray, below: np.ndarray, above: np.ndarray) -> Estimate:
+        """A sample with no errors in it has a standard error of 0, which is no certainty."""
+        margin = np.where(error == 0, np.maximum(below, above), Z_95 * error)
+        return cls(value, margin, value - below, value + above)
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,7 @@ class AdjustedAccuracy:
     producers: Estimate
     areas: Estimate  # in the units of the mapped areas
     unsampled_area: float  # of map classes with no reference pixel, which the estimates leave out
+    heaviest_point: float = 0.0  # the most area that one reference pixel stands for
 
 
 def adjust_for_area(counts: np.ndarray, mapped_areas: np.ndarray) -> AdjustedAccuracy:
@@ -33,6 +42,9 @@ def adjust_for_area(counts: np.ndarray, mapped_areas: np.ndarray) -> AdjustedAcc
 
     The first strata are the map's classes in the columns' order; any more, such as rejected pixels, follow.
     They hold only if the reference is a probability sample within each stratum.
+
+    The intervals add each stratum's Wilson interval in quadrature, on either side apart (Zou and Donner, 2008). So a
+    large stratum in which a class was never met still leaves room for it.
     """
     classes, n = counts.shape[1], counts.sum(axis=1, keepdims=True)
     area = np.where(n[:, 0] > 0, mapped_areas, 0.0)[:, None]
@@ -42,12 +54,30 @@ def adjust_for_area(counts: np.ndarray, mapped_areas: np.ndarray) -> AdjustedAcc
     areas, correct = (area * share).sum(axis=0), (area * share).diagonal()
     own, others = variance.diagonal(), variance.sum(axis=0) - variance.diagonal()
     users, producers = ratio(counts.diagonal(), n[:classes, 0]), ratio(correct, areas)
-    return AdjustedAccuracy(
-        overall=Estimate(ratio(correct.sum(), area.sum()), Z_95 * ratio(np.sqrt(own.sum()), area.sum())),
-        users=Estimate(users, Z_95 * ratio(np.sqrt(own), area[:classes, 0])),
-        producers=Estimate(
-            producers, Z_95 * ratio(np.sqrt((1 - producers) ** 2 * own + producers**2 * np.maximum(others, 0)), areas)
-        ),
-        areas=Estimate(areas, Z_95 * np.sqrt(variance.sum(axis=0))),
-        unsampled_area=float(mapped_areas[n[:, 0] == 0].sum()),
+    # (2, strata, classes): how far below and above its estimate each cell's area may be.
+    reach = area * np.abs(_wilson(share, n) - share)
+    own_reach = reach.diagonal(axis1=1, axis2=2)
+    others_reach = np.sqrt(np.maximum((reach**2).sum(axis=1) - own_reach**2, 0))
+    signs, missed = np.array([[-1], [1]]), areas - correct
+    by_own, by_others = correct + signs * own_reach, missed - signs * others_reach[::-1]
+    producers_reach = np.hypot(
+        ratio(by_own, by_own + missed) - producers, ratio(correct, correct + by_others) - producers
     )
+    producers_error = ratio(np.sqrt((1 - producers) ** 2 * own + producers**2 * np.maximum(others, 0)), areas)
+    total, own_area = area.sum(), area[:classes, 0]
+    return AdjustedAccuracy(
+        overall=Estimate.of(
+            *(ratio(each, total) for each in (correct.sum(), np.sqrt(own.sum()), *np.linalg.norm(own_reach, axis=1)))
+        ),
+        users=Estimate.of(users, ratio(np.sqrt(own), own_area), *ratio(own_reach, own_area)),
+        producers=Estimate.of(producers, producers_error, *np.minimum(producers_reach, [producers, 1 - producers])),
+        areas=Estimate.of(areas, np.sqrt(variance.sum(axis=0)), *np.linalg.norm(reach, axis=1)),
+        unsampled_area=float(mapped_areas[n[:, 0] == 0].sum()),
+        heaviest_point=float((area / np.maximum(n, 1)).max()),
+    )
+
+
+def _wilson(share: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """The lower and upper ends of Wilson's score interval, along a new first axis."""
+    half = Z_95 * np.sqrt(n * share * (1 - share) + Z_95**2 / 4)
+    return (n * share + Z_95**2 / 2 + np.array([-half, half])) / (n + Z_95**2)

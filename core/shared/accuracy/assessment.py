@@ -18,7 +18,7 @@ from ...data.geo.window import Window
 from ...data.labels.census import take_census
 from ...data.labels.classmap import NODATA_INDEX, ClassMap, index_classes, open_class_map
 from ...data.labels.labels import CLASS, CONTESTED, FeatureLabels, Labels, open_labels, warn_of_contested
-from ...data.labels.legend import LARGEST_CODE, Legend, label_key
+from ...data.labels.legend import Legend
 from ...data.labels.provenance import NEAR_TRAINING
 from ...data.report.data import write_csv, write_json
 from ...data.report.page import Page
@@ -28,9 +28,10 @@ from .areas import AdjustedAccuracy, adjust_for_area
 from .chance import independent_pixels, warn_of_chance
 from .confusion import Confusion, confusion_of
 from .picking import PickedPairs, pick_pairs
-from .sample_options import REFERENCE_FIELD
+from .sample_check import points_on, sampled_shares
 
 _SHARED_WITH_TRAINING, _CELL = 0.05, 256
+_HEAVY_POINT, _MOST_NAMED = 0.2, 5  # of a class's area
 
 
 @dataclass(frozen=True)
@@ -49,15 +50,16 @@ def assess_accuracy(
     matrix: str | None = None,
     *,
     strata: Sequence[Label] = (),
+    stratum_pixels: Sequence[Label] = (),
 ) -> Assessment:
     """Compare every reference pixel with the map, and write whichever of the three files are named.
 
-    For points from `sample_points`, `strata` is the class that the sampled map had at each.
+    For points from `sample_points`, `strata` is the class that the sampled map had at each, and `stratum_pixels` is
+    how many pixels of that class were sampled.
     """
     class_map = open_class_map(source, progress)
-    is_own_sample = (
-        bool(strata) and isinstance(reference, Features) and _check_sample(class_map, reference, strata, progress)
-    )
+    points = points_on(class_map, reference, strata, progress) if strata and isinstance(reference, Features) else {}
+    is_own_sample = bool(points)
     labels = open_labels(reference, class_map.image, progress.part(0, 0.1))
     with Staging([report, json, matrix], class_map.image.files + labels.storage.files) as staging:
         census = take_census(class_map, progress.part(0.1, 0.4), with_areas=True)
@@ -76,13 +78,17 @@ def assess_accuracy(
         areas = sections.MappedAreas.of(class_map.rejected, legend, census)
         # Strata: the map's classes, reference classes that it lacks, then its rejected pixels.
         mapped = np.zeros(len(confusion.legend) + 1)
-        mapped[: len(legend)], mapped[-1] = areas.amounts[: len(legend)], areas.amounts[len(legend) :].sum()
+        shares = sampled_shares(labels.name, strata, stratum_pixels, census, points, progress) if points else {}
+        sampled = areas.amounts * [shares.get(entry.code, 1) for entry in areas.classes]
+        mapped[: len(legend)], mapped[-1] = sampled[: len(legend)], sampled[len(legend) :].sum()
         adjusted = adjust_for_area(np.vstack([confusion.counts, confusion.rejected]), mapped)
         if adjusted.unsampled_area:
             progress.warn(
                 f"Map classes covering {adjusted.unsampled_area:,.4g} {areas.unit} have no reference pixel, so "
                 "the area-adjusted estimates leave them out."
             )
+        if is_own_sample or (isinstance(labels, FeatureLabels) and confusion.total <= len(labels.shapes.geometries)):
+            _warn_of_heavy_points(confusion.legend, adjusted, areas.unit, progress)
         weighted = f" Weighted by area, which is the map's accuracy: {float(adjusted.overall.value):.1%}."
         counted = f"Overall accuracy {confusion.overall_accuracy:.1%}, kappa {confusion.kappa:.3f}"
         progress.info(f"{counted}, counting each point alike.{weighted}" if is_own_sample else f"{counted}.")
@@ -145,39 +151,14 @@ def require_matchable(legend: Legend, labels: Labels, map_name: str) -> None:
         )
 
 
-def _check_sample(class_map: ClassMap, sample: Features, strata: Sequence[Label], progress: Progress) -> bool:
-    """Whether the sample was drawn from this map. Refuses one that nobody has labelled."""
-    if all(label_key(label) is None for label in sample.labels):
-        raise NoisewiseError(
-            f"No point of “{sample.name}” is labelled yet. Choose each one's class in the field “{REFERENCE_FIELD}”, "
-            "and save the layer."
-        )
-    # In a map of 32 bits, the code of rejected pixels is one more than a label can be.
-    labels = tuple(LARGEST_CODE if code == LARGEST_CODE + 1 else code for code in strata)
-    drawn = open_labels(replace(sample, labels=labels), class_map.image, progress.part(0, 0).quiet())
-    codes, moved = np.array(drawn.legend.codes), 0
-    operation, layers = _PairedCodes(), [class_map.image, drawn]
-    for _, (mapped, indices) in map_tiles(
-        operation, layers, progress.part(0, 0), drawn.narrow(plan_tiles(operation, layers))
-    ):
-        moved += np.count_nonzero(np.minimum(mapped.astype(float), LARGEST_CODE) != codes[indices])
-    if moved:
+def _warn_of_heavy_points(legend: Legend, adjusted: AdjustedAccuracy, unit: str, progress: Progress) -> None:
+    areas = zip(legend.names, adjusted.areas.value, strict=True)
+    if rare := [f"“{name}”" for name, area in areas if adjusted.heaviest_point > _HEAVY_POINT * area][:_MOST_NAMED]:
         progress.warn(
-            f"“{sample.name}” was drawn from another map: “{class_map.image.name}” has a different class at {moved:,} "
-            "of its points. The area-adjusted estimates are therefore biased. Assess the map that was sampled, or "
-            "sample this one."
+            f"One point stands for up to {adjusted.heaviest_point:,.3g} {unit}, so a single label could change the "
+            f"area of {', '.join(rare)} by over {_HEAVY_POINT:.0%}. Quote the interval with the area. More points in "
+            "the large classes would narrow it."
         )
-    return not moved
-
-
-@dataclass(frozen=True)
-class _PairedCodes:
-    halo = 0
-    bytes_per_pixel = 1
-
-    def __call__(self, tile: Tile, labels: Tile) -> tuple[np.ndarray, np.ndarray]:
-        both = tile.valid & labels.valid
-        return tile.values[0][both], labels.values[CLASS][both]
 
 
 def _warn_of_training_areas(class_map: ClassMap, labels: Labels, reference_pixels: int, progress: Progress) -> None:

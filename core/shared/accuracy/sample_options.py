@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from ...base.errors import NoisewiseError
 
 MAP_FIELD, REFERENCE_FIELD, NUMBER_FIELD = "map_class", "reference", "point"
+SIZE_FIELD = "stratum_px"  # the pixels of the point's class that were sampled
+# The design and the position travel as fields, which every format keeps.
+FIELDS = (NUMBER_FIELD, int), (MAP_FIELD, int), (REFERENCE_FIELD, int), (SIZE_FIELD, int), ("x", float), ("y", float)
 MOST_POINTS = 100_000
 
 

@@ -19,7 +19,7 @@ from ...data.labels.legend import REJECTED_NAME, Legend
 from ...data.tiles.random import position_keys
 from ...data.tiles.tile import Tile
 from .sample_design import allocate, sample_size
-from .sample_options import MAP_FIELD, MOST_POINTS, NUMBER_FIELD, REFERENCE_FIELD, SampleOptions
+from .sample_options import FIELDS, MOST_POINTS, REFERENCE_FIELD, SampleOptions
 
 _FEWEST_FOR_INTERVAL, _FEW = 2, 20
 
@@ -50,9 +50,9 @@ def sample_points(source: Source, options: SampleOptions, progress: Progress) ->
     table = VectorTable(
         "Point",
         grid.map_crs,
-        ((NUMBER_FIELD, int), (MAP_FIELD, int), (REFERENCE_FIELD, int)),
+        FIELDS,
         [struct.pack("<BIdd", 1, 1, x, y) for x, y in places],
-        [(number, code, None) for number, code in enumerate(strata[order].tolist(), 1)],
+        [(n + 1, code, None, census.pixels[code], *places[n]) for n, code in enumerate(strata[order].tolist())],
     )
     return Sample(table, legend)
 
@@ -92,7 +92,7 @@ def _design(
     else:
         counts = allocate(total, areas, fewest, pixels)
     if ((counts < _FEW) & (counts < pixels)).any():
-        progress.warn(f"Some classes have fewer than {_FEW} points, so their 95% intervals will be too narrow.")
+        progress.warn(f"Some classes have fewer than {_FEW} points, so their 95% intervals will be wide.")
     error = np.sqrt(((areas / areas.sum()) ** 2 * accuracy * (1 - accuracy) / counts).sum())
     progress.info(
         f"If the map is as accurate as expected, its overall accuracy will have a standard error of {error:.2g}."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from ...data.labels.legend import REJECTED_COLOUR, REJECTED_NAME, Legend, MapCla
 from ...data.report.maps import map_picture
 from ...data.report.page import Cell, Page, number, percent
 from ...data.report.plots import coloured, stretched
-from .areas import AdjustedAccuracy
+from .areas import AdjustedAccuracy, Estimate
 from .confusion import Confusion
 
 SQUARE_METRES_IN_A_HECTARE = 10_000
@@ -99,7 +99,7 @@ def add_sample_headline(page: Page, confusion: Confusion, adjusted: AdjustedAccu
             ("Points checked", f"{confusion.total:,}"),
         ],
         "Accuracy is the share of the map’s area that has its right class, estimated from random points. "
-        "± gives its 95% interval.",
+        "Its 95% interval follows in brackets.",
     )
 
 
@@ -190,19 +190,21 @@ def add_adjusted(
     )
     page.facts([("Area-adjusted overall accuracy", _share(adjusted.overall))])
     page.table(
-        ["Class", f"Mapped {unit}", f"Estimated {unit}", "User’s accuracy", "Producer’s accuracy"],
+        ["Class", f"Mapped {unit}", f"Estimated {unit}", "Published ±", "User’s accuracy", "Producer’s accuracy"],
         [
             [
                 class_cell(entry),
                 _area(mapped[i]),
-                _with_margin(_area(adjusted.areas.value[i]), _area(adjusted.areas.margin[i])),
+                _with_interval(adjusted.areas, i, _area),
+                _area(adjusted.areas.margin[i]),
                 _share(adjusted.users, i),
                 _share(adjusted.producers, i),
             ]
             for i, entry in enumerate(legend.classes)
         ],
-        "± gives the 95% interval. There is none where a map class has only one reference pixel. User’s "
-        "accuracy: how much of the area mapped as the class is that class. Producer’s: how much of it the map found.",
+        "Brackets give the 95% interval. “Published ±” is the area’s 1.96 standard errors, as in that paper, which "
+        "are too few for a rare class. User’s accuracy: how much of the area mapped as the class is that class. "
+        "Producer’s: how much of it the map found.",
     )
 
 
@@ -236,11 +238,13 @@ def adjusted_json(legend: Legend, adjusted: AdjustedAccuracy, unit: str) -> dict
         "area_unit": unit,
         "overall_accuracy": adjusted.overall.value,
         "overall_accuracy_margin_95": adjusted.overall.margin,
+        "overall_accuracy_interval_95": [adjusted.overall.low, adjusted.overall.high],
         "unsampled_area": adjusted.unsampled_area,
         "classes": [
             {"code": entry.code, "name": entry.name}
             | {name: estimate.value[index] for name, estimate in estimates.items()}
             | {f"{name}_margin_95": estimate.margin[index] for name, estimate in estimates.items()}
+            | {f"{name}_interval_95": [each.low[index], each.high[index]] for name, each in estimates.items()}
             for index, entry in enumerate(legend.classes)
         ],
     }
@@ -268,13 +272,14 @@ def _omissions(confusion: Confusion) -> str:
     )
 
 
-def _share(estimate: Any, index: Any = ()) -> str:
-    return _with_margin(percent(float(estimate.value[index])), percent(float(estimate.margin[index])))
+def _share(estimate: Estimate, index: Any = ()) -> str:
+    return _with_interval(estimate, index, percent)
 
 
 def _area(amount: float) -> str:
     return number(amount, ",.0f" if amount >= 1000 or amount % 1 == 0 else ",.1f" if amount >= 10 else ".3g")
 
 
-def _with_margin(value: str, margin: str) -> str:
-    return f"{value} ± {margin}" if margin[0].isdigit() else value
+def _with_interval(estimate: Estimate, index: Any, show: Callable[[float], str]) -> str:
+    value, low, high = (show(max(float(each[index]), 0)) for each in (estimate.value, estimate.low, estimate.high))
+    return f"{value} ({low} to {high})" if low[0].isdigit() else value

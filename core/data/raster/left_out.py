@@ -1,0 +1,67 @@
+"""Saying how much of an image is left out, and why."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.progress import Progress, Severity
+from ..tiles.tile import Layer, Tile
+from .image import Image
+from .inspection import sample_windows
+
+_WORTH_STATING, _MOST = 0.005, 0.5
+_MOST_BANDS, _MOST_LISTED = 8, 6
+
+
+def report_left_out(image: Image, progress: Progress) -> None:
+    """From a sample. Each pixel counts under its first cause: nodata, the mask, and then the polygons."""
+    # Bands that differ in their gaps are told of elsewhere, so a few stand for all.
+    whole = replace(image.with_bands(image.bands[:: -(-len(image.bands) // _MOST_BANDS)]), as_stored=True)
+    stages = [("is nodata", "", replace(whole, mask=None, excluded=None))]
+    if image.mask:
+        remedy = "choose what it leaves out with MASK_VALUES or MASK_BITS"
+        stages.append(("lies under MASK", remedy, replace(whole, excluded=None)))
+    if image.excluded is not None:
+        stages.append(("lies in EXCLUDE", "check those polygons and EXCLUDE_BUFFER", whole))
+    if len(stages) == 1 and not any(_may_lack(image, index) for index in range(len(image.bands))):
+        return
+    kept = [1.0, *(_valid_share(_sample(stage, image, progress)) for _, _, stage in stages)]
+    for (cause, remedy, _), before, after in zip(stages, kept, kept[1:], strict=False):
+        message = f"About {before - after:.0%} of “{image.name}” {cause}, and was left out."
+        if remedy and before - after > _MOST * before:
+            progress.warn(f"{message} That is most of its data. If you did not mean that, {remedy}.", Severity.MINOR)
+        elif before - after >= _WORTH_STATING:
+            progress.info(message)
+    if image.mask and not (image.mask.values or image.mask.bits):
+        _warn_of_several_values(image, image.mask.layer, progress)
+
+
+def _may_lack(image: Image, index: int) -> bool:
+    band = image.bands[index]
+    return bool(
+        band.nodata_values() or band.nodata_ranges or band.has_mask or image.alpha_bands or band.dtype.kind in "fc"
+    )
+
+
+def _warn_of_several_values(image: Image, mask: Layer, progress: Progress) -> None:
+    """Classes and bit flags mark clear water or low aerosol with a value other than 0 too."""
+    values = np.unique(np.concatenate([tile.values[0][tile.valid] for tile in _sample(mask, image, progress)]))
+    if len(values := values[values != 0]) > 1:
+        listed = ", ".join(f"{value:g}" for value in values[:_MOST_LISTED]) + " and more" * (len(values) > _MOST_LISTED)
+        progress.warn(
+            f"MASK holds the values {listed}, and all of them were left out. If they are classes or bit flags, some "
+            "may mark clear ground or water: choose with MASK_VALUES or MASK_BITS."
+        )
+
+
+def _sample(layer: Layer, image: Image, progress: Progress) -> list[Tile]:
+    with closing(layer.open()) as reader:
+        windows = sample_windows(image.grid.window, image.storage)
+        return [reader.fetch(window, 0)() for window, _ in progress.part(0, 0).each(windows)]
+
+
+def _valid_share(tiles: list[Tile]) -> float:
+    return sum(int(tile.valid.sum()) for tile in tiles) / sum(tile.valid.size for tile in tiles)
