@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -10,6 +11,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingUtils,
 )
 from qgis.PyQt import sip
 
@@ -142,6 +144,16 @@ class Outputs(ExitStack):
         self.results[name] = file.source if file else path
         if file:
             self._files[name] = file
+            self._name_after_file(self.results[name], file, definition.description())
+
+    def _name_after_file(self, destination: str, file: LayerFile, label: str) -> None:
+        """QGIS may name a layer after the output's label, which is the same in every row of a batch."""
+        if self._context.willLoadLayerOnCompletion(destination) and not file.path.startswith(
+            QgsProcessingUtils.tempFolder()
+        ):
+            details = self._context.layerToLoadOnCompletionDetails(destination)
+            if details.name == label:
+                details.name = file.layer or Path(file.path).stem
 
     def _raster_format(self, name: str) -> str:
         """QGIS 4 passes a format apart from the extension."""

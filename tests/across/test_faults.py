@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from osgeo import gdal, ogr
-from qgis.core import QgsProcessingException, QgsRasterLayer
+from qgis.core import QgsProcessingException, QgsProcessingOutputLayerDefinition, QgsProject, QgsRasterLayer
 
 from noisewise.algorithms import style_files
 from support.files import ROOT, box, files_in, read_raster, write_features, write_raster
@@ -294,3 +294,14 @@ def test_an_output_is_what_its_name_says_or_the_run_says_otherwise(tmp_path):
         run("estimatenoise", INPUT=source, OUTPUT_REPORT=tmp_path / "noise.pdf")
     assert "bands as one raster" in run("addnoise", INPUT=source, OUTPUT=tmp_path / "noisy.nc").warnings
     assert "but not the shapes" in run("segmentregions", INPUT=source, OUTPUT=tmp_path / "fields.csv").warnings
+
+
+def test_the_rows_of_a_batch_load_under_their_files_names(tmp_path):
+    output = QgsProcessingOutputLayerDefinition(str(tmp_path / "june.tif"), QgsProject.instance())
+    results = run("addnoise", INPUT=write_raster(tmp_path / "image.tif", scene(0)[0]), OUTPUT=output)
+    details, layer = (
+        results.context.layerToLoadOnCompletionDetails(results["OUTPUT"]),
+        QgsRasterLayer(results["OUTPUT"]),
+    )
+    details.setOutputLayerName(layer)
+    assert layer.name() == "june"

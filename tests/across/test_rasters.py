@@ -21,7 +21,7 @@ for _row, _column, _height, _width in HOLES:
 
 
 def across(forms, for_all, skip=lambda job, form: False, thorough=()):
-    """Every job meets one form, and a quick one meets two more in turn. All are tried at the reader, or by `thorough`."""
+    """Every job meets one form, and a quick one two more in turn. The reader meets all, as do `thorough` jobs."""
     pairs = []
     for turn, job in enumerate(JOBS):
         others = [form for form in forms if form != for_all and not skip(job, form)]
