@@ -291,7 +291,7 @@ def test_styling_does_not_write_to_a_published_virtual_raster(tmp_path):
 def test_an_output_is_what_its_name_says_or_the_run_says_otherwise(tmp_path):
     source = write_raster(tmp_path / "image.tif", scene(0)[0])
     with pytest.raises(QgsProcessingException, match="End it in .html"):
-        run("estimatenoise", INPUT=source, OUTPUT_REPORT=tmp_path / "noise.pdf")
+        run("detectanomalies", INPUT=source, OUTPUT=tmp_path / "mask.tif", OUTPUT_REPORT=tmp_path / "found.pdf")
     assert "bands as one raster" in run("addnoise", INPUT=source, OUTPUT=tmp_path / "noisy.nc").warnings
     assert "but not the shapes" in run("segmentregions", INPUT=source, OUTPUT=tmp_path / "fields.csv").warnings
 

@@ -184,6 +184,14 @@ def test_a_sample_of_a_part_speaks_for_that_part_alone(tmp_path):
     assert part["area"] == pytest.approx(25, rel=1e-3) and "drawn from only" not in warnings
 
 
+def test_the_clouded_area_of_a_map_is_stated(tmp_path):
+    source = write_raster(tmp_path / "map.tif", HALVES * (np.arange(100) < 70), 0)
+    _points, results = draw(tmp_path, source, COUNT=100)
+    label(results["OUTPUT"], HALVES)
+    for notes in (results.notes, run("assessaccuracy", INPUT=source, REFERENCE=results["OUTPUT"]).notes):
+        assert "30.0% of “map” (30" in notes
+
+
 def test_a_point_that_would_move_a_rare_class_greatly_is_warned_of(tmp_path):
     mapped = np.where(np.arange(10_000) < 100, 2, 1).astype(np.uint8).reshape(100, 100)
     source = write_raster(tmp_path / "map.tif", mapped)

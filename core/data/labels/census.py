@@ -60,6 +60,20 @@ def take_census(class_map: ClassMap, progress: Progress, with_areas: bool = Fals
     return tally.census()
 
 
+def report_unmapped(class_map: ClassMap, census: Census, progress: Progress) -> float:
+    """Say which share of the map has no class, as under cloud, and return it."""
+    grid = class_map.image.grid
+    share, rows = 1 - sum(census.pixels.values()) / (grid.height * grid.width), grid.row_areas()
+    if share:
+        lost = None if rows is None or census.areas is None else rows.sum() * grid.width - sum(census.areas.values())
+        size = "" if lost is None else f" ({lost / 10_000:,.5g} hectares)"
+        progress.info(
+            f"{share:.1%} of “{class_map.image.name}”{size} is nodata or left out. Areas and accuracy are those of "
+            "the rest."
+        )
+    return share
+
+
 @dataclass(frozen=True)
 class _CountByRow:
     name: str

@@ -15,7 +15,7 @@ from ...data.engine.engine import ReadTile, map_tiles, plan_tiles
 from ...data.engine.sampling import thumbnail
 from ...data.files.staging import Staging
 from ...data.geo.window import Window
-from ...data.labels.census import take_census
+from ...data.labels.census import report_unmapped, take_census
 from ...data.labels.classmap import NODATA_INDEX, ClassMap, index_classes, open_class_map
 from ...data.labels.labels import CLASS, CONTESTED, FeatureLabels, Labels, open_labels, warn_of_contested
 from ...data.labels.legend import Legend
@@ -63,7 +63,7 @@ def assess_accuracy(
     labels = open_labels(reference, class_map.image, progress.part(0, 0.1))
     with Staging([report, json, matrix], class_map.image.files + labels.storage.files) as staging:
         census = take_census(class_map, progress.part(0.1, 0.4), with_areas=True)
-        legend = class_map.legend(list(census.pixels))
+        legend, unmapped = class_map.legend(list(census.pixels)), report_unmapped(class_map, census, progress)
         require_matchable(legend, labels, source.title)
         confusion, picked = _compare(class_map, legend, labels, progress.part(0.4, 0.75))
         # The map's own sample holds its codes, and is fair to it wherever the points fall.
@@ -99,7 +99,7 @@ def assess_accuracy(
                 sections.add_sample_headline(page, confusion, adjusted, areas)
                 sections.add_adjusted(page, confusion.legend, adjusted, mapped, areas.unit, is_random=True)
             else:
-                sections.add_headline(page, confusion)
+                sections.add_headline(page, confusion, unmapped=unmapped)
             picture = thumbnail(class_map.image, progress.part(0.8, 1), sections.MAP_SIDE)
             sections.add_map(page, class_map.image.grid, picture, areas)
             page.heading("The points as counted, not weighted by area" if is_own_sample else "Accuracy")
@@ -109,7 +109,7 @@ def assess_accuracy(
             page.write(staging.path(report), progress)
         if json:
             figures = {"map": source.title, "reference": labels.name, **sections.confusion_json(confusion)}
-            figures["areas"] = areas.to_json()
+            figures |= {"areas": areas.to_json(), "unmapped_share": unmapped}
             figures["area_adjusted"] = sections.adjusted_json(confusion.legend, adjusted, areas.unit)
             write_json(staging.path(json), "assessaccuracy", figures, progress)
         if matrix:

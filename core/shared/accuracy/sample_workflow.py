@@ -13,7 +13,7 @@ from ...base.sources import Source
 from ...base.vectors import VectorTable
 from ...data.engine.engine import map_tiles
 from ...data.engine.sampling import no_valid_pixels
-from ...data.labels.census import take_census
+from ...data.labels.census import report_unmapped, take_census
 from ...data.labels.classmap import NODATA_INDEX, ClassMap, index_classes, open_class_map
 from ...data.labels.legend import REJECTED_NAME, Legend
 from ...data.tiles.random import position_keys
@@ -36,6 +36,7 @@ def sample_points(source: Source, options: SampleOptions, progress: Progress) ->
     census, grid = take_census(class_map, progress.part(0, 0.3), with_areas=True), class_map.image.grid
     if not (codes := sorted(census.pixels)):
         raise no_valid_pixels(class_map.image)
+    report_unmapped(class_map, census, progress)
     legend, pixels = class_map.legend(codes), np.array([census.pixels[code] for code in codes])
     areas = np.array([(census.areas or census.pixels)[code] for code in codes], float)
     counts = _design(areas, pixels, _expected(options, legend, codes), options, progress)
