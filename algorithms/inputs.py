@@ -91,7 +91,13 @@ class Inputs:
         return parse_whole_numbers(name, self.text(name))
 
     def file(self, name: str) -> str | None:
-        return self._algorithm.parameterAsFile(self._parameters, name, self._context) or None
+        parameters = self._parameters
+        # A command that repeats a parameter gives a list, which QGIS would read as no file.
+        if isinstance(values := parameters.get(name), (list, tuple)) and values:
+            if len(values) > 1:
+                raise NoisewiseError(f"{name} takes one file, but {len(values)} were given. Run once for each.")
+            parameters = {**parameters, name: values[0]}
+        return self._algorithm.parameterAsFile(parameters, name, self._context) or None
 
     def image(self) -> Source:
         """INPUT, with its bands, the pixels to leave out and EXTENT, as far as the algorithm has them."""

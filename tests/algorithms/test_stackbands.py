@@ -346,3 +346,93 @@ def test_radar_layers_are_averaged_as_power(tmp_path, suffix, kind):
 def test_a_layer_with_no_valid_pixel_is_named(tmp_path):
     layers = [write_raster(tmp_path / f"{value}.tif", np.full((8, 8), value, np.uint8), 0) for value in (1, 0)]
     assert "no valid pixels: “0”" in stack(tmp_path, LAYERS=layers)[1].warnings
+
+
+@both_formats
+@pytest.mark.parametrize("baseline", [2.04, 5.11])
+def test_lost_packets_are_left_out_of_their_own_band(tmp_path, suffix, baseline):
+    metadata = products.sentinel2_metadata(tmp_path / "a.SAFE", "1C", baseline)
+    quality = products.sentinel2_tile(metadata.parent, "1C") / "QI_DATA"
+    if baseline >= 4:
+        marks = np.zeros((8, 18, 18), np.uint8)
+        marks[2, :3, 3:6] = marks[3, :3, 6:9] = marks[0, 9:] = marks[6, 12] = 1
+        products.raster(quality / "MSK_QUALIT_B11.jp2", marks, 20)
+    else:
+        quality.mkdir()
+        kinds = {"MSI_LOST": GML, "ANC_DEG": GML.replace("3999940", "3999700")}
+        (quality / "MSK_TECQUA_B11.gml").write_text(
+            "".join(f"<MaskFeature><maskType>{kind}</maskType>{gml}</MaskFeature>" for kind, gml in kinds.items())
+        )
+    job = {"PRODUCT": metadata, "BAND_NAMES": "B02,B11", "CLOUDS": False}
+    bands, results = stack(tmp_path, suffix, **job)
+    lost = np.zeros((36, 36), bool)
+    lost[:6, 6:18] = True
+    assert (np.isnan(bands["B11"]) == lost).all() and np.isfinite(bands["B02"]).all()
+    assert ("5.56% of B11" in results.notes) == (suffix == "tif")
+    assert np.isnan(stack(tmp_path, suffix, **job, RESOLUTION=60)[0]["B11"]).sum() == 2
+
+
+def test_what_is_cut_from_a_layer_is_told(tmp_path):
+    def told(left, width, **options):
+        layers = [
+            write_raster(
+                tmp_path / f"{name}.tif", np.ones((20, side), np.uint8), None, (500_000 + 10 * x, 10, 0, 4e6, 0, -10)
+            )
+            for name, x, side in (("a", 0, 20), ("b", left, width))
+        ]
+        return stack(tmp_path, LAYERS=layers, **options)[1]
+
+    assert all(part in told(15, 20).warnings for part in ("75% of “b”", "covers 25%", "mosaic"))
+    assert "80% of “b”" in told(-40, 100).warnings
+    assert not told(-40, 100, EXTENT="500000,500100,3999900,4000000").warnings
+    shifted = told(1, 20)
+    assert "5% of “b”" in shifted.notes and not shifted.warnings
+
+
+@pytest.mark.parametrize("marker", [np.finfo(float).min, np.finfo(float).max])
+def test_the_largest_doubles_stay_nodata_when_gdal_rewrites_a_virtual_stack(tmp_path, marker):
+    values = np.where(np.eye(8), marker, 0.1)
+    output = stack(tmp_path, "vrt", LAYERS=[write_raster(tmp_path / "a.tif", values, marker)])[1]["OUTPUT"]
+    dataset = gdal.Open(output)
+    dataset.GetRasterBand(1).ComputeStatistics(False)
+    del dataset
+    np.testing.assert_array_equal(read_raster(output), np.where(np.eye(8), np.nan, 0.1))
+
+
+def test_a_damaged_layer_is_named(tmp_path):
+    values = np.random.default_rng(0).random((300, 300), np.float32)
+    whole = write_raster(tmp_path / "whole.tif", values, options=["COMPRESS=DEFLATE"])
+    content = (tmp_path / "whole.tif").read_bytes()
+    (tmp_path / "cut.tif").write_bytes(content[:200_000])
+    assert "“cut”" in refusal(tmp_path, LAYERS=[whole, str(tmp_path / "cut.tif")])
+    (tmp_path / "holed.tif").write_bytes(content[:100_000] + bytes(50_000) + content[150_000:])
+    with pytest.raises(QgsProcessingException, match="“holed”"):
+        stack(tmp_path, LAYERS=[whole, str(tmp_path / "holed.tif")])
+
+
+def test_only_what_was_asked_for_is_opened(tmp_path, monkeypatch):
+    scene = products.landsat(tmp_path / "scene", "OLI_TIRS", "L2SP", "456", np.zeros((4, 4), np.uint16))
+    monkeypatch.chdir(scene.parent)
+    assert "takes one file, but 2" in refusal(tmp_path, PRODUCT=[str(scene), str(scene)])
+    assert list(stack(tmp_path, PRODUCT=[str(scene)], BAND_NAMES="sr_b6 4")[0]) == ["SR_B6", "SR_B4"]
+    assert "no band ST_B6" in refusal(tmp_path, PRODUCT=scene, BAND_NAMES="ST_B6")
+    level_1 = products.landsat(tmp_path / "level 1", "TM", "L1TP", "456", np.zeros((4, 4), np.uint16))
+    assert "no band SR_B4" in refusal(tmp_path, PRODUCT=level_1, BAND_NAMES="SR_B4")
+
+
+@pytest.mark.parametrize("listed", ["1234", "4567"])
+def test_landsat_mss_is_drawn_in_infrared_and_may_lack_a_band(tmp_path, listed):
+    scene = products.landsat(tmp_path / "a", "MSS", "L1GS", listed, np.zeros((4, 4), np.uint16), np.uint8, listed[3])
+    bands, results = stack(tmp_path, PRODUCT=scene)
+    assert list(bands) == [f"B{n}" for n in listed[:3]] and f"B{listed[3]} as missing" in results.warnings
+    assert QgsRasterLayer(results["OUTPUT"]).renderer().usesBands() == [3, 2, 1]
+    assert "as missing" in refusal(tmp_path, PRODUCT=scene, BAND_NAMES=listed[3])
+
+
+@both_formats
+@pytest.mark.parametrize("processor", ["002.84", "002.90"])
+def test_sentinel_1_states_its_unit_and_its_border_noise(tmp_path, suffix, processor):
+    manifest = products.sentinel1(tmp_path / "a.SAFE", np.full((20, 20), 90, np.uint16), processor=processor)
+    results = stack(tmp_path, suffix, PRODUCT=manifest)[1]
+    assert ("border noise" in results.warnings) == (processor == "002.84")
+    assert [band.unit for band in open_image(Source(results["OUTPUT"]), Progress()).bands] == ["intensity"] * 2

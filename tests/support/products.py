@@ -51,7 +51,7 @@ def sentinel2_tile(folder, level, tile="T31SEA", origin=ORIGIN):
     return granule
 
 
-def landsat(folder, sensor, level, bands, quality, dtype=np.uint16):
+def landsat(folder, sensor, level, bands, quality, dtype=np.uint16, missing=()):
     """Band i holds 100 + i, with the multiplier (i + 1) / 1000 and the addend −0.1."""
     stem = f"L{sensor[0].replace('O', 'C')}05_{level}_001001_20000101_20200101_02_T1"
     files, factors = [f'FILE_NAME_QUALITY_L1_PIXEL = "{stem}_QA_PIXEL.TIF"'], []
@@ -61,7 +61,9 @@ def landsat(folder, sensor, level, bands, quality, dtype=np.uint16):
         raster(folder / file, np.full(quality.shape, 100 + index, dtype), 30)
         files.append(f'FILE_NAME_BAND_{band} = "{file}"')
         quantity = "RADIANCE" if band.startswith("6") and sensor != "OLI_TIRS" else "REFLECTANCE"
-        factors += [f"{quantity}_MULT_BAND_{band} = {(index + 1) / 1000}", f"{quantity}_ADD_BAND_{band} = -0.1"]
+        files += [f'PRESENT_BAND_{band} = "{"M" if band in missing else "Y"}"'] * (sensor == "MSS")
+        multiplier = "NULL" if band in missing else (index + 1) / 1000
+        factors += [f"{quantity}_MULT_BAND_{band} = {multiplier}", f"{quantity}_ADD_BAND_{band} = -0.1"]
     groups = {
         "PRODUCT_CONTENTS": [f'PROCESSING_LEVEL = "{level}"', *files],
         "IMAGE_ATTRIBUTES": [f'SENSOR_ID = "{sensor}"', "SUN_ELEVATION = 30.0"],
@@ -73,7 +75,7 @@ def landsat(folder, sensor, level, bands, quality, dtype=np.uint16):
     return path
 
 
-def sentinel1(folder, numbers, kind="GRD", polarisations=("HH", "HV")):
+def sentinel1(folder, numbers, kind="GRD", polarisations=("HH", "HV"), processor="003.31"):
     """A rises from 500 by 0.01 a column and 0.0001 a line."""
     height, width = numbers.shape
     (folder / "measurement").mkdir(parents=True)
@@ -93,5 +95,6 @@ def sentinel1(folder, numbers, kind="GRD", polarisations=("HH", "HV")):
         (folder / f"annotation/calibration/calibration-{stem}.xml").write_text(table)
     tag = "s1sarl1:transmitterReceiverPolarisation"
     listed = "".join(f"<{tag}>{name}</{tag}>" for name in polarisations)
+    listed += f'<safe:software name="Sentinel-1 IPF" version="{processor}"/>'
     (folder / "manifest.safe").write_text(f"<s1sarl1:productType>{kind}</s1sarl1:productType>{listed}")
     return folder / "manifest.safe"

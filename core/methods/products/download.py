@@ -70,6 +70,8 @@ class Download:
 
 def open_download(path: str) -> Download:
     """From an archive, a product's folder or its metadata file."""
+    if not path:  # it would stand for the working folder
+        raise NoisewiseError("PRODUCT names no file. Choose the product's archive or metadata file.")
     given = Path(path).absolute()
     if not given.exists():
         raise NoisewiseError(f"The product “{path}” does not exist. Check the path.")

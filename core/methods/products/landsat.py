@@ -53,8 +53,18 @@ def read_landsat(download: Download, options: StackOptions, _parts: Parts, progr
     def member(key: str) -> str:
         return "".join(download.find(f"(^|/){re.escape(listed.get(f'FILE_NAME_{key}', '/'))}")[:1])
 
+    # Some MSS scenes list a band that was never received.
+    absent = [name for name, key in keys.items() if listed.get(f"PRESENT_{key}") in ("M", "N")]
+    chosen = choose_bands(options.band_names, list(keys), usual or list(keys), download.title)
+    if lacking := [name for name in chosen if name in absent]:
+        chosen = [name for name in chosen if name not in absent]
+        cause = f"“{download.title}” marks {', '.join(lacking)} as missing from the acquisition"
+        if options.band_names or not chosen:
+            raise NoisewiseError(f"{cause}. List other bands in BAND_NAMES, or take another date.")
+        progress.warn(f"{cause}, so the stack has only {', '.join(chosen)}. Take another date if you need them all.")
+
     bands = []
-    for name in choose_bands(options.band_names, list(keys), usual or list(keys), download.title):
+    for name in chosen:
         try:
             scale, offset, unit = _factors(text, keys[name], is_surface, float(scene["SUN_ELEVATION"]))
         except (KeyError, ValueError):
@@ -75,6 +85,8 @@ def read_landsat(download: Download, options: StackOptions, _parts: Parts, progr
         f"{'surface' if is_surface else 'top of the atmosphere'}."
     )
     colours = tuple(f"{'SR_' * is_surface}B{number + is_oli}" for number in (3, 2, 1))
+    if sensor == "MSS":  # it has no blue, so near infrared, red and green; Landsat 1 to 3 count from 4
+        colours = ("B6", "B5", "B4") if keys.keys() & {"B5", "B6", "B7"} else ("B3", "B2", "B1")
     return Stack(
         download.title,
         tuple(bands),

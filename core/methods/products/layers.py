@@ -19,7 +19,7 @@ from ...data.raster.opening import MAX_BANDS, open_image
 from ...shared.speckle.scale import Scale
 from ...shared.speckle.scale_choice import declared_scale
 from .parts import Parts
-from .stack import FILL, IN_DECIBELS, Piece, Stack, StackBand, Table, steps
+from .stack import FILL, IN_DECIBELS, Piece, Stack, StackBand, Table, require_whole, steps
 
 _PRODUCT_BAND = re.compile(r"T\d\d[A-Z]{3}_\d{8}T\d{6}_(B\w\w)(_\d\dm)?|L[COTEM]0\d_L\w+_(?:T\d|RT)_((?:S[RT]_)?B\d+)")
 _FAR = 3e38
@@ -31,6 +31,9 @@ def read_layers(sources: Sequence[Source], parts: Parts, progress: Progress) -> 
     pairs = [(image, band) for image in images for band in image.bands]
     if len(pairs) > MAX_BANDS:
         raise NoisewiseError(f"LAYERS have {len(pairs):,} bands; the limit is {MAX_BANDS:,}. Choose fewer.")
+    for image in images:
+        progress.check()
+        require_whole(image.open_dataset(), image.name, max(band.number for band in image.bands))
     if any(_PRODUCT_BAND.search(image.path) for image in images):
         progress.warn(
             "Some LAYERS are bands of a Sentinel-2 or Landsat product, and keep their raw numbers and clouds. For "
@@ -44,7 +47,8 @@ def read_layers(sources: Sequence[Source], parts: Parts, progress: Progress) -> 
         seen[name] += 1
         own = f"{name} ({seen[name]})" if names.count(name) > 1 else name
         piece = _piece(image, band, dtype, nodata, parts)
-        bands.append(StackBand(own, (piece,), band.scale, band.offset, band.unit, _coarsening(image, band), image.name))
+        unit = "amplitude" if band.dtype.kind == "c" else band.unit
+        bands.append(StackBand(own, (piece,), band.scale, band.offset, unit, _coarsening(image, band), image.name))
     return Stack("LAYERS", tuple(bands), dtype, nodata, tuple(file for image in images for file in image.files))
 
 
@@ -82,6 +86,9 @@ def _piece(image: Image, band: Band, dtype: str, nodata: float, parts: Parts) ->
         signed = parts.joined("signed", grid, "int16", -999, [parts.source(replace(raw, table=_SIGNED_BYTES), grid)])
         stored = replace(signed, nodata=None, is_striped=is_striped)
     piece = replace(stored, nodata=band.nodata)
+    if band.dtype == np.float64 and _FAR < abs(band.nodata or 0) < math.inf and not band.has_mask:
+        # To store statistics, GDAL rewrites a VRT with 16 digits, which make the lowest double infinite.
+        piece = replace(stored, uses_mask=True)
     if band.dtype.kind == "c":
         piece = replace(
             piece, path=parts.computed("amplitude", "mod", dtype, [stored], None), band="1", open_options=()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base.errors import NoisewiseError
-from ...base.progress import Progress
+from ...base.progress import Progress, Severity
 from ...base.sources import Features
 from ...data.geo import crs
 from ...data.geo.alignment import align
@@ -18,6 +18,7 @@ from .parts import in_pixels, is_upright, shrinkage
 from .stack import Piece, Stack
 
 _MOST_PIXELS, _MOST_REFINEMENT = 2e10, 100
+_LATTICE, _NOTABLE_SHARE = 100, 0.1
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,42 @@ def lay_out(stack: Stack, resolution: float, extent: Features | None, progress: 
             f"The stack would have {grid.width:,} × {grid.height:,} pixels; the limit is {_MOST_PIXELS:,.0f}. Raise "
             "RESOLUTION, or set EXTENT."
         )
+    for name, own in dict.fromkeys((band.layer, band.pieces[0].grid) for band in stack.bands if band.layer):
+        _tell_of_cut(name, own, base, grid, bool(extent), progress)
     return Layout(grid, canvas, shared)
+
+
+def _tell_of_cut(name: str, own: Grid, base: Grid, grid: Grid, has_extent: bool, progress: Progress) -> None:
+    """Say how much of a layer lies beyond `base`, the stack before EXTENT."""
+    if own.same_pixels_as(base) or not (own.is_georeferenced and base.is_georeferenced):
+        return
+    if not (cut := 1 - _share_within(own, base)):
+        return
+    covered = _share_within(grid, own)
+    told = (
+        f"{min(max(cut, 0.01), 0.99):.0%} of “{name}” lies outside the finest layer, whose extent the stack has, and "
+        f"was left out. It covers {covered:.0%} of the stack."
+    )
+    if cut > _NOTABLE_SHARE and covered < 1 - _NOTABLE_SHARE:
+        progress.warn(
+            f"{told} LAYERS become bands of one area. To join neighbouring tiles, first make a mosaic with Raster ▸ "
+            "Miscellaneous ▸ Build Virtual Raster."
+        )
+    elif cut > 0.5 and not has_extent:
+        progress.warn(f"{told} To keep all of it, stack it without the smaller layers.", Severity.MINOR)
+    else:
+        progress.info(told)
+
+
+def _share_within(grid: Grid, other: Grid) -> float:
+    points = _lattice(grid, (np.arange(_LATTICE) + 0.5) / _LATTICE)
+    at = other.to_pixels(crs.converter(grid.map_crs, other.map_crs)(points))
+    return float(((at >= 0) & (at <= (other.width, other.height))).all(axis=1).mean())
+
+
+def _lattice(grid: Grid, shares: np.ndarray) -> np.ndarray:
+    """Map points at these shares of the grid's width and height."""
+    return grid.to_map(np.stack(np.meshgrid(shares, shares), axis=-1).reshape(-1, 2) * (grid.width, grid.height))
 
 
 def _is_north_up(grid: Grid) -> bool:
@@ -102,8 +138,7 @@ def _stretched(grid: Grid, across: float, down: float) -> Grid:
 
 def _around(base: Grid, grids: list[Grid]) -> Grid:
     """A north-up grid with the pixels of `base` that holds all of `grids`."""
-    shares = np.stack(np.meshgrid(*[np.linspace(0, 1, 9)] * 2), axis=-1).reshape(-1, 2)
-    points = np.vstack([crs.converter(g.map_crs, base.map_crs)(g.to_map(shares * (g.width, g.height))) for g in grids])
+    points = np.vstack([crs.converter(g.map_crs, base.map_crs)(_lattice(g, np.linspace(0, 1, 9))) for g in grids])
     origin, *ends = base.to_map(np.array([[0, 0], [1, 0], [0, 1]]))
     side = math.sqrt(abs(np.linalg.det(np.array(ends) - origin)))
     first = np.floor((points.min(axis=0) - origin) / side + 1e-3)

@@ -114,6 +114,8 @@ class Parts:
         xml += f"<SourceBand>{piece.band}</SourceBand>{_rectangle('Src', piece.grid.corners)}"
         if piece.nodata is not None:
             xml += f"<NODATA>{piece.nodata:.17g}</NODATA>"
+        elif piece.uses_mask:
+            xml += "<UseMaskBand>true</UseMaskBand>"
         if table := ((0, paint), (255, paint)) if paint is not None and paint == paint else piece.table:
             xml += f"<LUT>{','.join(f'{value:.17g}:{result:.17g}' for value, result in table)}</LUT>"
         elif paint is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -19,6 +20,7 @@ from .stack import Piece, Stack, StackBand, choose_bands, files_read, missing_ba
 
 # The table has a row about every 670 lines, and hardly changes from one to the next.
 _LINES_A_ROW = 64
+_FIRST_CLEAN_BORDER = 2.9  # the processor's version, from March 2018
 
 
 def read_sentinel1(download: Download, options: StackOptions, parts: Parts, progress: Progress) -> Stack:
@@ -48,13 +50,27 @@ def read_sentinel1(download: Download, options: StackOptions, parts: Parts, prog
         progress.check()
         coarse = Grid(len(gains), grid.width, (0, 1, 0, 0, 0, -_LINES_A_ROW))
         factors = [numbers, numbers, Piece(parts.raster(f"{name}-gain", gains), coarse)]
-        path = parts.computed(name, "mul", "float32", factors, 0)
-        bands.append(StackBand(name, (Piece(path, grid, nodata=0, is_striped=numbers.is_striped),)))
+        # With no nodata of its own, the product of the zero border is 0. From GDAL 3.12, nodata factors are skipped.
+        path = parts.computed(name, "mul", "float32", factors, None)
+        piece = Piece(path, grid, nodata=0, is_striped=numbers.is_striped)
+        bands.append(StackBand(name, (piece,), unit="intensity"))
+    _warn_of_border_noise(download.title, manifest, progress)
     progress.info(
         "Sentinel-1 GRD: linear σ⁰, which is intensity. It is placed by control points and is not terrain-corrected, "
         "so hills are displaced and their slopes are too bright or too dark."
     )
     return Stack(download.title, tuple(bands), "float32", 0, files_read(download, download.members))
+
+
+def _warn_of_border_noise(title: str, manifest: str, progress: Progress) -> None:
+    """The noise is as dark as calm water, and nothing in the product says where it ends."""
+    processor = re.search(r"<(?:\w+:)?software\s(?=[^>]*IPF)[^>]*version=[\"'](\d+\.\d+)", manifest)
+    if processor and (version := float(processor[1])) < _FIRST_CLEAN_BORDER:
+        progress.warn(
+            f"“{title}” was made by processor {version:.2f}, which leaves border noise: strips along the image's "
+            "edges that are very dark but not 0. They count as data, and pass for water, edges or change. Keep EXTENT "
+            "clear of the edges, or first run Remove GRD Border Noise in ESA's SNAP."
+        )
 
 
 def _gains(download: Download, member: str, grid: Grid) -> np.ndarray:

@@ -35,6 +35,7 @@ _OF_THE_AIR = ("B01", "B09", "B10")
 _WITHOUT_SATURATED = ((0, 0), (65534, 65534), (65535, 0))
 _SCENE_FILL, _SCENE_CLOUD = (0, 1), (3, 8, 9, 10)  # none, defective; shadow, two of cloud, cirrus
 _MASK_METRES = 60
+_LOSS_LAYERS, _LOSS_TYPES = ("3", "4"), ("MSI_LOST", "MSI_DEG")  # the instrument's packets, lost and degraded
 
 
 def read_sentinel2(download: Download, options: StackOptions, parts: Parts, progress: Progress) -> Stack:
@@ -60,7 +61,12 @@ def read_sentinel2(download: Download, options: StackOptions, parts: Parts, prog
         if not all(members):
             raise missing_band(download, name)
         pieces = tuple(open_piece(download, member, 0, _WITHOUT_SATURATED) for member in members)
-        bands.append(StackBand(name, pieces, scale, offsets.get(name, 0.0) / quantum))
+        losses = tuple(
+            loss
+            for tile, piece in zip(tiles, pieces, strict=True)
+            for loss in _losses(download, tile, name, piece.grid, parts, progress)
+        )
+        bands.append(StackBand(name, pieces, scale, offsets.get(name, 0.0) / quantum, losses=losses))
 
     flags: list[Piece] = []
     for tile, piece in zip(tiles, bands[0].pieces, strict=True):
@@ -89,6 +95,20 @@ def _band_file(download: Download, tile: str, name: str, resolution: float) -> s
     return found[min(found)] if found and min(found) <= native else ""
 
 
+def _losses(download: Download, tile: str, name: str, grid: Grid, parts: Parts, progress: Progress) -> list[Piece]:
+    """Where a band's packets were lost or degraded: from baseline 04.00 a raster; before it, polygons."""
+    start = rf"{re.escape(tile)}QI_DATA/.*MSK_"
+    if rasters := download.find(rf"{start}QUALIT_{name}\.(jp2|tif)"):
+        piece = open_piece(download, rasters[0], None, ((0, 0), (1, FILL)))
+        return [replace(piece, band=layer) for layer in _LOSS_LAYERS]
+    for member in download.find(rf"{start}TECQUA_(.*_)?{name}(_.*)?\.gml"):
+        features = contents(download.text(member), "MaskFeature")
+        gml = "".join(each for each in features if "".join(contents(each, "maskType")).startswith(_LOSS_TYPES))
+        if (lost := _burn(download, member, gml, grid, progress)) is not None:
+            return [Piece(parts.raster(f"{name}-lost", lost * FILL), grid)]
+    return []
+
+
 def _scene_classes(download: Download, tile: str, clouds: bool) -> list[Piece]:
     member = _band_file(download, tile, "SCL", 0)
     if not member and clouds:
@@ -109,16 +129,26 @@ def _level1_clouds(download: Download, tile: str, grid: Grid, parts: Parts, prog
     if rasters:
         piece = open_piece(download, rasters[0], None, ((0, 0), (1, CLOUD)))
         return [piece, replace(piece, band="2")]
-    try:
-        shapes = tuple(map(_polygon, contents(download.text(polygons[0]), "Polygon")))
-    except (ValueError, IndexError):
-        raise download.damaged(polygons[0], "outlines of clouds") from None
-    if not shapes:
-        return []
     coarse = grid.coarsened(max(round(_MASK_METRES / (grid.pixel_metres() or (_MASK_METRES,))[0]), 1))
-    placed = place_features(Features(shapes, name="clouds"), coarse, progress.quiet())
-    cloudy = placed.burn(coarse.window, placed.touching(coarse.window)) >= 0
-    return [Piece(parts.raster("clouds", cloudy.astype(np.uint8) * CLOUD), coarse)]
+    cloudy = _burn(download, polygons[0], download.text(polygons[0]), coarse, progress)
+    return [] if cloudy is None else [Piece(parts.raster("clouds", cloudy * CLOUD), coarse)]
+
+
+def _burn(download: Download, member: str, gml: str, grid: Grid, progress: Progress) -> np.ndarray | None:
+    """Bytes that are 1 within the polygons of a mask; None if it has none."""
+    try:
+        shapes = tuple(map(_polygon, contents(gml, "Polygon")))
+    except (ValueError, IndexError):
+        raise download.damaged(member, "outlines") from None
+    if not shapes:
+        return None
+    placed = place_features(Features(shapes, name=member.rpartition("/")[2]), grid, progress.quiet())
+    inside = np.zeros(grid.window.shape, np.uint8)
+    for window in grid.window.split(1024, grid.width):
+        progress.check()
+        if len(touching := placed.touching(window)):
+            inside[window.row : window.bottom] = placed.burn(window, touching) >= 0
+    return inside
 
 
 def _polygon(gml: str) -> bytes:

@@ -7,6 +7,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from osgeo import gdal
+
 from ...base.errors import NoisewiseError
 from ...data.files.gdal_calls import open_dataset
 from ...data.geo.grid import Grid
@@ -30,6 +32,7 @@ class Piece:
     table: Table = ()
     open_options: tuple[str, ...] = ()
     is_striped: bool = False
+    uses_mask: bool = False  # the file's own account of its nodata, in place of `nodata`
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class StackBand:
     unit: str = ""
     coarsening: str = "average"  # GDAL's way to join its pixels, or IN_DECIBELS
     layer: str = ""  # the name of the raster that it comes from, if the user chose that
+    losses: tuple[Piece, ...] = ()  # FILL where this band alone was damaged on its way to the ground
 
 
 @dataclass(frozen=True)
@@ -55,14 +59,15 @@ class Stack:
 
 
 def choose_bands(asked: Sequence[str], offered: Sequence[str], usual: Sequence[str], title: str) -> list[str]:
-    """The product's names for what was typed: b4, B04 and SR_B4 are one band."""
+    """The product's names for what was typed: b4 and B04 also stand for SR_B4, but ST_B4 does not."""
 
     def key(name: str) -> str:
         return re.sub(r"^(S[RT]_)?B?0*", "", name.upper())
 
     known = {key(name): name for name in offered}
     for name in asked:
-        if key(name) not in known:
+        quantity = name[:3].upper() if re.match("S[RT]_", name.upper()) else ""
+        if key(name) not in known or not known[key(name)].startswith(quantity):
             raise NoisewiseError(f"“{title}” has no band {name}. Choose BAND_NAMES from {', '.join(offered)}.")
     return list(dict.fromkeys(known[key(name)] for name in asked)) or list(usual)
 
@@ -82,10 +87,14 @@ def open_piece(download: Download, member: str, nodata: float | None = 0, table:
     dataset = open_dataset(path, name)
     grid = Grid.of(dataset)
     if not download.is_archive:
-        # A file that was cut short still opens, and a VRT would never notice.
-        read_stored(dataset, name, [1], Window(grid.height - 1, grid.width - 1, 1, 1))
+        require_whole(dataset, name)
     is_striped = dataset.GetRasterBand(1).GetBlockSize()[0] >= grid.width
     return Piece(path, grid, "1", nodata, table, is_striped=is_striped)
+
+
+def require_whole(dataset: gdal.Dataset, name: str, band: int = 1) -> None:
+    """A file that was cut short still opens, and a VRT would never notice."""
+    read_stored(dataset, name, [band], Window(dataset.RasterYSize - 1, dataset.RasterXSize - 1, 1, 1))
 
 
 def files_read(download: Download, members: Iterable[str]) -> tuple[str, ...]:

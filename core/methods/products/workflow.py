@@ -35,6 +35,7 @@ from .stack import CLOUD, IN_DECIBELS, Piece, Stack
 
 _READERS = {SENTINEL_2: read_sentinel2, LANDSAT: read_landsat, SENTINEL_1: read_sentinel1}
 _WINDOW_BYTES, _MOSTLY_CLOUD = 96 * 2**20, 0.5
+_LOSS_BYTES, _MUCH_LOST = 8, 0.1  # a quality mask's eight layers are decoded together
 
 
 @dataclass(frozen=True)
@@ -63,12 +64,12 @@ def stack_bands(
             stack = read_layers(given, parts, progress.part(0, 0.02))
         with Staging([output], stack.files):
             layout = lay_out(stack, options.resolution, extent, progress)
-            flags = _describe(stack, layout, parts, is_virtual)
+            _describe(stack, layout, parts, is_virtual)
             progress.check()
             if is_virtual:
                 progress.info(f"“{path.name}” holds no pixels, and works only while its sources stay where they are.")
             else:
-                _copy(stack, layout.grid, parts, bool(flags), str(path), progress.part(0.02, 1))
+                _copy(stack, layout.grid, parts, str(path), progress.part(0.02, 1))
                 shutil.rmtree(folder)
     names, grid = tuple(band.name for band in stack.bands), layout.grid
     size = f" of {metres[0]:.3g} m" if (metres := grid.pixel_metres()) else ""
@@ -77,16 +78,11 @@ def stack_bands(
     return Stacked(names, tuple(names.index(name) + 1 for name in stack.colours) if has_colours else ())
 
 
-def _describe(stack: Stack, layout: Layout, parts: Parts, hide_flagged: bool) -> Piece | None:
-    """Write the VRT. The flags are painted over every band, or else follow as one more, to be read only once."""
-    canvas, flags, bands = layout.canvas, None, []
-    if stack.flags:
-        pieces = [parts.placed(layout.on_canvas(piece), canvas, "uint8", 0, "max") for piece in stack.flags]
-        if len(pieces) > 1:  # each must let the others show through
-            pieces = [parts.joined("flags", p.grid, "uint8", 0, [parts.source(p, p.grid)]) for p in pieces]
-        grid = pieces[0].grid if len({piece.grid for piece in pieces}) == 1 else canvas
-        flags = parts.joined("flags", grid, "uint8", 0, [parts.source(piece, grid) for piece in pieces])
-    for band in stack.bands:
+def _describe(stack: Stack, layout: Layout, parts: Parts, hide_flagged: bool) -> None:
+    """Write the VRT. Flags and losses are painted over the bands, or else follow as more bands, to be counted."""
+    canvas, flags, bands = layout.canvas, _merged(stack.flags, layout, parts), []
+    losses = [_merged(band.losses, layout, parts) for band in stack.bands]
+    for band, lost in zip(stack.bands, losses, strict=True):
         body = f"<Description>{escape(band.name)}</Description><UnitType>{escape(band.unit)}</UnitType>"
         body += f"<Offset>{band.offset!r}</Offset><Scale>{band.scale!r}</Scale>\n"
         for piece in map(layout.on_canvas, band.pieces):
@@ -95,15 +91,24 @@ def _describe(stack: Stack, layout: Layout, parts: Parts, hide_flagged: bool) ->
             else:
                 placed = parts.placed(piece, canvas, stack.dtype, stack.nodata, band.coarsening)
             body += parts.source(placed, canvas)
-        body += parts.source(flags, canvas, stack.nodata) if flags and hide_flagged else ""
+        body += "".join(parts.source(mask, canvas, stack.nodata) for mask in (flags, lost) if mask and hide_flagged)
         bands.append(band_xml(stack.dtype, stack.nodata, body))
-    if flags and not hide_flagged:
-        bands.append(band_xml("uint8", None, parts.source(replace(flags, nodata=None), canvas)))
+    for mask in () if hide_flagged else filter(None, (flags, *losses)):
+        bands.append(band_xml("uint8", None, parts.source(replace(mask, nodata=None), canvas)))
     write_virtual(str(parts.path), layout.grid, bands)
-    return flags
 
 
-def _copy(stack: Stack, grid: Grid, parts: Parts, has_flags: bool, path: str, progress: Progress) -> None:
+def _merged(masks: Sequence[Piece], layout: Layout, parts: Parts) -> Piece | None:
+    if not masks:
+        return None
+    pieces = [parts.placed(layout.on_canvas(piece), layout.canvas, "uint8", 0, "max") for piece in masks]
+    if len(pieces) > 1:  # each must let the others show through
+        pieces = [parts.joined("flags", p.grid, "uint8", 0, [parts.source(p, p.grid)]) for p in pieces]
+    grid = pieces[0].grid if len({piece.grid for piece in pieces}) == 1 else layout.canvas
+    return parts.joined("flags", grid, "uint8", 0, [parts.source(piece, grid) for piece in pieces])
+
+
+def _copy(stack: Stack, grid: Grid, parts: Parts, path: str, progress: Progress) -> None:
     def annotate(dataset: gdal.Dataset) -> None:
         for number, band in enumerate(stack.bands, 1):
             if (band.scale, band.offset) != (1, 0):
@@ -114,7 +119,9 @@ def _copy(stack: Stack, grid: Grid, parts: Parts, has_flags: bool, path: str, pr
     count, dtype = len(stack.bands), np.dtype(stack.dtype)
     nodata = np.nan if dtype.kind == "f" else stack.nodata
     content = RasterFormat(stack.dtype, nodata, tuple(band.name for band in stack.bands), annotate=annotate)
-    source_bytes = count * dtype.itemsize * parts.most_shrinkage**2
+    lossy = [index for index, band in enumerate(stack.bands) if band.losses]
+    loss_numbers = {index: number for number, index in enumerate(lossy, count + bool(stack.flags) + 1)}
+    source_bytes = (count * dtype.itemsize + len(lossy) * _LOSS_BYTES) * parts.most_shrinkage**2
     # Stripes are decoded whole, and in an archive only forwards, so they are read across the full width.
     is_striped = any(piece.is_striped for band in stack.bands for piece in band.pieces)
     height = parts.side
@@ -122,15 +129,22 @@ def _copy(stack: Stack, grid: Grid, parts: Parts, has_flags: bool, path: str, pr
         height //= 2
     dataset = open_dataset(str(parts.path), stack.title)
     cached, clear, cloudy, is_filled = 0.0, 0, 0, np.zeros(count, bool)
+    lost_counts = np.zeros(count, int)
     with RasterWriter(path, grid, content, progress) as writer:
         for window, step in progress.each(grid.window.split(height, grid.width if is_striped else height)):
             values, has_data = np.empty((count, *window.shape), dtype), np.zeros(window.shape, bool)
-            flags = read_stored(dataset, stack.title, [count + 1], window)[0] if has_flags else np.zeros((1, 1))
+            flags = read_stored(dataset, stack.title, [count + 1], window)[0] if stack.flags else np.zeros((1, 1))
             flagged = flags > 0
             for index, _ in step.each(range(count)):
+                read = partial(read_stored, dataset, stack.bands[index].layer or stack.title)
                 # In an archive, one read may have to unpack much that comes before.
-                plane = aside(partial(read_stored, dataset, stack.title, [index + 1], window, values[index][None]))[0]
+                plane = aside(partial(read, [index + 1], window, values[index][None]))[0]
                 is_data = (plane != stack.nodata) & (plane == plane)
+                if index in loss_numbers:
+                    lost = aside(partial(read, [loss_numbers[index]], window))[0] > 0
+                    lost_counts[index] += np.count_nonzero(lost)
+                    is_data &= ~lost
+                del read  # or it would hold the dataset open
                 np.copyto(plane, dtype.type(nodata), where=flagged | ~is_data)
                 has_data |= is_data
                 is_filled[index] |= is_data.any()
@@ -145,9 +159,21 @@ def _copy(stack: Stack, grid: Grid, parts: Parts, has_flags: bool, path: str, pr
                 if parts.has_warps:
                     del dataset
                     dataset = open_dataset(str(parts.path), stack.title)
+        _tell_of_losses(stack, lost_counts / (grid.height * grid.width), progress)
         _tell_of_clouds(stack.title, clear, cloudy, progress)
     if empty := [f"“{band.name}”" for band, has_any in zip(stack.bands, is_filled, strict=True) if not has_any]:
         progress.warn(f"These bands of the stack have no valid pixels: {', '.join(empty)}. Check nodata and EXTENT.")
+
+
+def _tell_of_losses(stack: Stack, shares: np.ndarray, progress: Progress) -> None:
+    if shares.any():
+        listed = (
+            f"{100 * share:.3g}% of {band.name}" for band, share in zip(stack.bands, shares, strict=True) if share
+        )
+        (progress.warn if shares.max() > _MUCH_LOST else progress.info)(
+            f"“{stack.title}” marks pixels as lost or degraded in transmission, and they were left out: "
+            f"{', '.join(listed)}. To fill the gaps, take another date, or other bands in BAND_NAMES."
+        )
 
 
 def _tell_of_clouds(title: str, clear: int, cloudy: int, progress: Progress) -> None:
