@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from osgeo import gdal
 from qgis.core import QgsProcessingException
 
 from support.files import read_raster, write_raster
@@ -46,3 +47,50 @@ def test_an_edge_map_that_marks_nearly_everything_says_so(tmp_path):
     source = write_raster(tmp_path / "in.tif", SPECKLE)
     result = run("detectedges", INPUT=source, METHOD=7, SCALE=2, LOOKS=200, OUTPUT=tmp_path / "edges.tif")
     assert "Most of “in” is marked" in result.warnings
+
+
+def test_tenths_of_a_decibel_are_plausible_in_no_scale(tmp_path):
+    tenths = np.int16(np.rint(100 * np.log10(SPECKLE)))
+    with pytest.raises(QgsProcessingException, match="in no scale.*vary [34].. times.*tenths"):
+        despeckle(tmp_path, tenths - 120)
+    with pytest.raises(QgsProcessingException, match="in no scale.*far below.*tenths"):
+        despeckle(tmp_path, tenths // 8 - 120)
+    assert "tenths" in despeckle(tmp_path, tenths - 120, SCALE=3).warnings
+    assert "in no scale" in despeckle(tmp_path, tenths + 450).warnings
+    assert not despeckle(tmp_path, tenths / 10 - 12).warnings
+
+
+@pytest.mark.parametrize("in_decibels", [False, True])
+@pytest.mark.parametrize("method", [0, 4])
+def test_the_floor_of_noise_removal_leaves_no_holes(tmp_path, method, in_decibels):
+    truth = np.where(np.arange(200) < 100, 0.001, 0.03)
+    power = np.maximum((truth + 0.002) * SPECKLE - 0.002, 1e-6 * in_decibels)
+    values = 10 * np.log10(power) if in_decibels else power
+    smooth = read_raster(despeckle(tmp_path, values, METHOD=method, WINDOW=7)["OUTPUT"])
+    smooth = 10 ** (smooth / 10) if in_decibels else smooth
+    for field in (np.s_[:, :90], np.s_[:, 110:]):
+        assert smooth[field].mean() == pytest.approx(power[field].mean(), rel=0.04)
+        assert np.mean(smooth[field] < power[field].mean() / 3) < 0.005
+    edges = run("detectedges", INPUT=tmp_path / "in.tif", METHOD=7, OUTPUT=tmp_path / "edges.tif")
+    assert "floor that noise removal leaves" in edges.warnings
+
+
+def test_a_zero_border_is_no_noise_floor(tmp_path):
+    rows, columns = np.indices(SPECKLE.shape)
+    assert "floor" not in despeckle(tmp_path, SPECKLE * (columns > 20 + rows / 5) * (columns != 150)).notes
+
+
+def test_a_small_calibrated_chip_is_linear(tmp_path):
+    # Bright ground with a dark pond has the longer lower tail that decibels have.
+    chip = 0.8 * np.sqrt(np.random.default_rng(1).gamma(20, 1 / 20, (16, 16)))
+    chip[:5, :6] /= 8
+    assert gdal.Open(despeckle(tmp_path, chip)["OUTPUT"]).GetRasterBand(1).GetDescription() != "decibels"
+
+
+def test_the_dates_of_a_stack_get_one_scale(tmp_path):
+    generator = np.random.default_rng(2)
+    dates = np.sqrt(0.1 * generator.exponential(size=(3, 128, 128)))
+    dates[0] *= generator.lognormal(0, 0.7, (128, 128))  # alone, so rough a date passes for intensity
+    assert "judged to be intensity" in despeckle(tmp_path, dates[0]).notes
+    result = gdal.Open(despeckle(tmp_path, dates, BANDS=[1, 2, 3])["OUTPUT"])
+    assert [result.GetRasterBand(number).GetUnitType() for number in (1, 2, 3)] == ["amplitude"] * 3

@@ -12,7 +12,7 @@ from ...data.raster.image import Image
 from ...shared.despeckle.adaptive import AdaptiveFilter, alike_in_speckle
 from ...shared.despeckle.record import former_speckle
 from ...shared.speckle.scale import Scale
-from ...shared.speckle.speckle import SAMPLE_SIDE, SAMPLE_TILES, intensities_of, measure_band
+from ...shared.speckle.speckle import SAMPLE_SIDE, SAMPLE_TILES, intensities_of, judge_bands, measure_band
 from .blocks import Ground
 from .evidence import is_filtered, make_rule
 from .options import RegionOptions
@@ -23,9 +23,11 @@ _Measured = tuple[Band, Scale, AdaptiveFilter]
 def survey(image: Image, are_chosen: bool, options: RegionOptions, progress: Progress) -> tuple[Image, Ground]:
     """Unless the user chose them, bands that are no brightness are left out of the image returned."""
     measured, refusals = [], []
-    for band, step in progress.part(0, 0.7).each(image.bands):
+    verdicts = judge_bands(image, options.scale, progress.part(0, 0.1))
+    for (band, step), verdict in zip(progress.part(0.1, 0.7).each(image.bands), verdicts, strict=True):
         try:
-            scale, speckle = measure_band(image, band, options.scale, options.looks, step)
+            found = measure_band(image, band, options.scale, options.looks, step, verdict)
+            scale, speckle = found.scale, found.speckle
             if not options.looks and (former := former_speckle(image, band, speckle)):
                 progress.info(
                     f"“{image.name}” was despeckled, so borders are judged by the speckle that it had before."

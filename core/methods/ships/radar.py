@@ -18,7 +18,7 @@ from ...data.tiles.box_kernels import reduce_boxes
 from ...data.tiles.tile import Tile
 from ...shared.objects.detections import require_variation
 from ...shared.speckle.scale import Scale, to_intensity
-from ...shared.speckle.scale_choice import resolve_scale
+from ...shared.speckle.scale_choice import judge_together, resolve_scale
 
 MAX_BANDS = 4
 WHITE = 255
@@ -107,7 +107,8 @@ def survey_radar(image: Image, scale: Scale, progress: Progress) -> tuple[Image,
     else:
         few = tiles[:: -(-len(tiles) // _JUDGED_TILES)]
         bands = progress.part(0.6, 1).each(range(len(kept)))
-        scales = tuple(resolve_scale(image, few, scale, part, band) for band, part in bands)
+        verdicts = judge_together(image, few, progress)
+        scales = tuple(resolve_scale(image, few, scale, part, band, verdict=verdicts[band]) for band, part in bands)
     radar = Radar(scales, is_picture, 1.0)
     planes = [np.where(tile.valid, radar.amplitude(tile)[0], np.nan) for tile in tiles]
     resolution, grain = _widths(planes)

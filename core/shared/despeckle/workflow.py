@@ -20,7 +20,7 @@ from ...data.raster.writer import RasterFormat, RasterWriter, float_format
 from ...data.tiles.planes import inside
 from ...data.tiles.tile import Tile
 from ..speckle.scale import Scale, from_intensity
-from ..speckle.speckle import SAMPLE_SIDE, Speckle, intensities_of, measure_band
+from ..speckle.speckle import SAMPLE_SIDE, Measured, Speckle, intensities_of, judge_bands, measure_band
 from .adaptive import AdaptiveFilter, alike_in_speckle
 from .classic import Despeckler
 from .joint import JointFilter
@@ -44,13 +44,16 @@ def despeckle(source: Source, output: str, options: DespeckleOptions, progress: 
     if len(image.bands) > MAX_BANDS:
         raise NoisewiseError(f"BANDS holds {len(image.bands):,} bands; the limit is {MAX_BANDS}. Choose fewer.")
     with Staging([output], image.files) as staging:
-        steps = progress.part(0, 0.03).each(image.bands)
-        measured = [measure_band(image, band, options.scale, options.looks, step) for band, step in steps]
-        scales, speckles = zip(*measured, strict=True)
+        verdicts = judge_bands(image, options.scale, progress.part(0, 0.01))
+        measured = tuple(
+            measure_band(image, band, options.scale, options.looks, step, verdict, restores_noise=True)
+            for (band, step), verdict in zip(progress.part(0.01, 0.03).each(image.bands), verdicts, strict=True)
+        )
+        scales, speckles = [each.scale for each in measured], [each.speckle for each in measured]
         filters = tuple(
             _filter_for(speckle, options, image, step) for speckle, step in progress.part(0.03, 0.04).each(speckles)
         )
-        operation = _DespeckleTile(filters, scales)
+        operation = _DespeckleTile(filters, measured)
         if options.joint and len(filters) > 1:
             operation = _joined(operation, image, progress.part(0.04, 0.05))
         writer = RasterWriter(
@@ -89,7 +92,7 @@ def _joined(operation: _DespeckleTile, image: Image, progress: Progress) -> _Des
     if len(alike) < 2:
         return operation
     tiles = sample_tiles(image, SAMPLE_SIDE, _JOINT_SAMPLE_TILES, progress)
-    sample = [replace(tile, values=intensities_of(tile, operation.scales)[alike]) for tile in tiles]
+    sample = [replace(tile, values=operation.intensities(tile)[alike]) for tile in tiles]
     joint = JointFilter.for_sample([filters[n] for n in alike], sample)
     progress.info(
         f"{len(alike)} bands are filtered jointly. Together they have {joint.shared.speckle.looks:.3g} looks."
@@ -113,7 +116,7 @@ def _format(image: Image, scales: Sequence[Scale], speckles: Sequence[Speckle], 
 @dataclass(frozen=True)
 class _DespeckleTile:
     filters: tuple[AdaptiveFilter | Despeckler, ...]
-    scales: tuple[Scale, ...]
+    bands: tuple[Measured, ...]
     joint: JointFilter | None = None
     joint_bands: tuple[int, ...] = ()
 
@@ -126,21 +129,31 @@ class _DespeckleTile:
         working = 56 if isinstance(self.filters[0], AdaptiveFilter) else 20
         return working + 8 * len(self.filters) + 5 * len(self.joint_bands)
 
+    def intensities(self, tile: Tile) -> np.ndarray:
+        """With any removed noise put back, so that speckle is in proportion to brightness again."""
+        planes = intensities_of(tile, [band.scale for band in self.bands])
+        for plane, band in zip(planes, self.bands, strict=True):
+            if band.noise:
+                plane += np.float32(band.noise) * tile.valid
+        return planes
+
     def __call__(self, tile: Tile) -> tuple[np.ndarray]:
-        valid, out = tile.core(tile.valid), np.full((len(self.scales), *tile.window.shape), np.nan, np.float32)
+        valid, out = tile.core(tile.valid), np.full((len(self.bands), *tile.window.shape), np.nan, np.float32)
         if not valid.any():
             return (out,)
-        intensities = intensities_of(tile, self.scales)
+        intensities = self.intensities(tile)
         if self.joint:
             chosen = intensities if len(self.joint_bands) == len(out) else intensities[list(self.joint_bands)]
             out[list(self.joint_bands)] = self.joint(chosen, tile.valid, *_origin(tile, tile.halo))
-        for index, (alone, scale) in enumerate(zip(self.filters, self.scales, strict=True)):
+        for index, (alone, band) in enumerate(zip(self.filters, self.bands, strict=True)):
             smooth, spare = out[index], tile.halo - alone.reach
             if index not in self.joint_bands:
                 smooth = alone(
                     inside(intensities[index], spare), inside(tile.valid, spare), *_origin(tile, alone.reach)
                 )
-            out[index] = from_intensity(smooth, valid, scale)
+            if band.noise:
+                smooth = np.maximum(smooth - np.float32(band.noise), np.float32(band.floor))
+            out[index] = from_intensity(smooth, valid, band.scale)
         return (out,)
 
 

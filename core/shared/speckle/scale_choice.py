@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +14,63 @@ from ...data.raster.bands import Band
 from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
 from .scale import Scale, from_intensity, to_intensity
-from .shape import judge_linear_scale, resembles_decibels
+from .shape import excess_over_speckle, judge_linear_scale, leans_downward, resembles_decibels
 
 _STRAY_NEGATIVES, _MOST_SMALL_NEGATIVES = 0.01, 0.3
 _MOST_DECIBELS = 300  # in size; it is what `from_intensity` gives an intensity of 0
-_DECLARED = {"amplitude": 1, "intensity": 2, "db": 3, "decibel": 3, "decibels": 3}
+_MOST_EXCESS, _LOWEST_WHOLE_DECIBELS = 1.5, -70
+_LIKE_LEVELS = 30  # the ratio within which two bands may be dates or polarisations in one scale
+_RESCALE = "If they are tenths of a decibel, divide them by 10 in the Raster Calculator."
+_WORDS = (
+    (Scale.DECIBELS, {"db", "decibel", "decibels"}),  # first, for SNAP's unit intensity_db
+    (Scale.AMPLITUDE, {"amplitude"}),
+    (Scale.INTENSITY, {"intensity"}),
+)
+
+
+class Verdict(NamedTuple):
+    scale: Scale  # the likeliest
+    is_certain: bool
 
 
 def declared_scale(band: Band) -> Scale:
-    """What its unit or its name says; otherwise automatic."""
-    return Scale(_DECLARED.get(band.unit.lower()) or _DECLARED.get(band.name.lower(), 0))
+    """What a word of its unit or its name says, as in Sigma0_VV_db; otherwise automatic."""
+    texts = (set(re.findall("[a-z0-9]+", text.lower())) for text in (band.unit, band.name))
+    return next((scale for words in texts for scale, known in _WORDS if words & known), Scale.AUTOMATIC)
+
+
+def judge_together(image: Image, tiles: Sequence[Tile], progress: Progress) -> list[Verdict]:
+    """A verdict for each band. Bands of like level are dates or polarisations, and take the scale that most show."""
+    own, levels = [], []
+    for band in range(len(image.bands)):
+        progress.check()
+        values = _valid_values(tiles, band)
+        own.append(_judge(image, tiles, band, values))
+        levels.append(float(np.median(values)))
+    verdicts = []
+    for band, verdict in enumerate(own):
+        peers = [other for other, level in enumerate(levels) if other == band or _are_alike(level, levels[band])]
+        # Decibels differ too much from linear values to be outvoted, or to outvote a band that is sure.
+        is_decibels = verdict.scale == Scale.DECIBELS
+        voters = [n for n in peers if not verdict.is_certain or (own[n].scale == Scale.DECIBELS) == is_decibels]
+        sure = [n for n in voters if own[n].is_certain]
+        stated = [n for n in sure if declared_scale(image.bands[n]) == own[n].scale]
+        votes = [own[n].scale for n in stated or sure or voters]
+        winner = max(votes, key=votes.count)
+        is_apart = band in stated or (
+            verdict.scale != winner
+            and any(
+                _is_same_picture(tiles, band, verdict.scale, n, winner)
+                for n in voters
+                if own[n].scale == winner and verdict.is_certain
+            )
+        )
+        verdicts.append(verdict if is_apart else Verdict(winner, bool(sure)))
+    return verdicts
+
+
+def _are_alike(first: float, second: float) -> bool:
+    return first * second > 0 and 1 / _LIKE_LEVELS < first / second < _LIKE_LEVELS
 
 
 def resolve_scale(
@@ -31,21 +80,34 @@ def resolve_scale(
     progress: Progress,
     band: int = 0,
     when_unsure: Scale = Scale.AUTOMATIC,
+    verdict: Verdict | None = None,
 ) -> Scale:
-    """The scale of one band of the image's tiles, judged from the sample `tiles` unless `requested` gives it."""
+    """The scale of one band: `requested`, or else the `verdict` of `judge_together`, or else judged from `tiles`.
+
+    `when_unsure` is for an image that need have no speckle.
+    """
     if image.is_complex:
         progress.info(f"“{image.name}” is complex: its modulus is taken as amplitude.")
         return Scale.AMPLITUDE
     values = _valid_values(tiles, band)
-    scale, certain = (requested, True) if requested else _judge(image, tiles, band, values)
+    scale, certain = (requested, True) if requested else verdict or _judge(image, tiles, band, values)
     scale = scale if certain else when_unsure or scale
+    is_stated = bool(requested or declared_scale(image.bands[band]) == scale)
     if scale == Scale.DECIBELS:
         _check_decibels(image, values, progress)
+        if not when_unsure:
+            _check_decibel_speckle(image, tiles, band, values, is_stated, progress)
     elif values.min() < 0:
         _check_negatives(image, tiles, band, values, scale, progress)
     name = scale.name.lower()
     if requested:
         progress.info(f"The values of “{image.name}” are taken as {name}, as SCALE says.")
+    elif not (is_stated or when_unsure or scale == Scale.DECIBELS) and leans_downward(tiles, band):
+        progress.warn(
+            f"“{image.name}” has plausible speckle in no scale. Its values were taken as {name}, so contrasts and "
+            f"false-alarm rates may be wrong. They may be decibels that were multiplied or stretched. {_RESCALE} "
+            "Otherwise use the original data, or set SCALE."
+        )
     elif certain:
         progress.info(f"The values of “{image.name}” were judged to be {name}. SCALE sets another.")
     else:
@@ -60,12 +122,13 @@ def resolve_scales(
     image: Image, tiles: Sequence[Tile], requested: Scale, progress: Progress, when_unsure: Scale = Scale.AUTOMATIC
 ) -> tuple[Scale, ...]:
     """The first band's scale for each band that is not plainly in another, as in a file of amplitude and intensity."""
-    scales = [resolve_scale(image, tiles, requested, progress, 0, when_unsure)] * len(image.bands)
-    is_judged = not (requested or image.is_complex)
+    verdicts = [] if requested or image.is_complex else judge_together(image, tiles, progress)
+    first = resolve_scale(image, tiles, requested, progress, 0, when_unsure, verdicts[0] if verdicts else None)
+    scales = [first] * len(image.bands)
     for band in range(1, len(scales)):
         progress.check()
         values, title = _valid_values(tiles, band), image.bands[band].title
-        scale, certain = _judge(image, tiles, band, values) if is_judged else (scales[0], False)
+        scale, certain = verdicts[band] if verdicts else (scales[0], False)
         if certain and scale != scales[0] and _is_confirmed(image, tiles, band, values, scale, scales):
             scales[band] = scale
             progress.info(f"The values of {title} were judged to be {scale.name.lower()}.")
@@ -91,12 +154,13 @@ def _is_confirmed(
         is_shaped = quarter < -1 and resembles_decibels(tiles, band if scale == Scale.DECIBELS else 0)
         if (most < -1 or is_shaped) and np.quantile(linear, 0.25) >= 0:
             return True
-    own = _as_decibels(values, scale)
-    for earlier in range(band):
-        low, high = np.quantile(own - _as_decibels(_valid_values(tiles, earlier), scales[earlier]), (0.1, 0.9))
-        if high - low < 0.2 * np.ptp(np.quantile(own, (0.1, 0.9))):
-            return True  # the same picture, in another scale
-    return False
+    return any(_is_same_picture(tiles, band, scale, earlier, scales[earlier]) for earlier in range(band))
+
+
+def _is_same_picture(tiles: Sequence[Tile], band: int, scale: Scale, other: int, other_scale: Scale) -> bool:
+    own = _as_decibels(_valid_values(tiles, band), scale)
+    low, high = np.quantile(own - _as_decibels(_valid_values(tiles, other), other_scale), (0.1, 0.9))
+    return bool(high - low < 0.2 * np.ptp(np.quantile(own, (0.1, 0.9))))
 
 
 def _as_decibels(values: np.ndarray, scale: Scale) -> np.ndarray:
@@ -108,16 +172,22 @@ def _valid_values(tiles: Sequence[Tile], band: int) -> np.ndarray:
     return np.concatenate([tile.values[band][tile.valid] for tile in tiles])
 
 
-def _judge(image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray) -> tuple[Scale, bool]:
-    """The likeliest scale, and whether the evidence settles it."""
+def _judge(image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray) -> Verdict:
     declared = declared_scale(image.bands[band])
-    if declared == Scale.DECIBELS or np.mean(values < 0) > 0.5:
-        return Scale.DECIBELS, True
-    if declared and values.min() >= 0:
-        return declared, True
-    if not _are_small(values) and resembles_decibels(tiles, band, or_smooth=True):
-        return Scale.DECIBELS, resembles_decibels(tiles, band)
-    return judge_linear_scale(tiles, band, whole_numbers=bool((values % 1 == 0).all()))
+    is_linear = _are_fractions(values) or _are_small(values)
+    if declared == Scale.DECIBELS or (np.mean(values < 0) > 0.5 and not is_linear):
+        return Verdict(Scale.DECIBELS, True)
+    if declared and (is_linear or values.min() >= 0):
+        return Verdict(declared, True)
+    if not is_linear and resembles_decibels(tiles, band, or_smooth=True):
+        return Verdict(Scale.DECIBELS, resembles_decibels(tiles, band))
+    return Verdict(*judge_linear_scale(tiles, band, whole_numbers=bool((values % 1 == 0).all())))
+
+
+def _are_fractions(values: np.ndarray) -> bool:
+    """Whether they lie as calibrated linear values do. Speckled decibels at this level would reach well below 0."""
+    low, middle = np.quantile(values, (0.005, 0.5))
+    return bool(low > -0.5 and middle < 2)
 
 
 def _are_small(values: np.ndarray) -> bool:
@@ -137,11 +207,30 @@ def _check_decibels(image: Image, values: np.ndarray, progress: Progress) -> Non
         progress.warn(f"“{image.name}” has values above 120, which is very high for decibels. Check SCALE.")
 
 
+def _check_decibel_speckle(
+    image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray, is_stated: bool, progress: Progress
+) -> None:
+    """Tenths of a decibel stay within the range of decibels, but vary too widely or lie too low."""
+    if (excess := excess_over_speckle(tiles, band)) > _MOST_EXCESS:
+        cause = f"its flattest parts vary {excess:.1f} times as much as any speckle can"
+    elif np.quantile(values, 0.9) < _LOWEST_WHOLE_DECIBELS and (values % 1 == 0).all():
+        cause = f"its level of {np.median(values):g} is far below any radar's noise"
+    else:
+        return
+    if not is_stated:
+        raise NoisewiseError(
+            f"“{image.name}” is plausible radar in no scale: taken as decibels, {cause}. {_RESCALE} If they are "
+            "whole decibels, set SCALE."
+        )
+    progress.warn(f"“{image.name}” was taken as decibels, but {cause}, so the results may be wrong. {_RESCALE}")
+
+
 def _check_negatives(
     image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray, scale: Scale, progress: Progress
 ) -> None:
     share = np.mean(values < 0)
-    if not _are_small(values) and (share > _STRAY_NEGATIVES or resembles_decibels(tiles, band)):
+    is_calibrated = _are_fractions(values) and share < _MOST_SMALL_NEGATIVES and not leans_downward(tiles, band)
+    if not (is_calibrated or _are_small(values)) and (share > _STRAY_NEGATIVES or resembles_decibels(tiles, band)):
         raise NoisewiseError(
             f"“{image.name}” has negative values, which {scale.name.lower()} cannot have. If they are decibels, set "
             "SCALE to decibels; if they mark empty pixels, set NODATA."

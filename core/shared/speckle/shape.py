@@ -13,6 +13,8 @@ from .scale import Scale
 
 _LEVELS = np.array([0.03, 0.5, 0.97])
 _SINGLE_LOOK_DECIBELS = 5.57  # standard deviation, the most that speckle has
+_SINGLE_LOOK_QUARTILES = 6.83  # decibels apart
+_CLEAR_LEAN = 0.03
 
 
 def has_speckle(tiles: Sequence[Tile], side: int = 8) -> bool:
@@ -51,6 +53,32 @@ def resembles_decibels(tiles: Sequence[Tile], band: int, or_smooth: bool = False
     # Linear values would need over fifty looks to vary so little, and would then be counts or fractions.
     too_even = spread < min(0.07 * level, 2.5) and level < 100 and bool(np.nanmax(blocks % 1) > 0)
     return bool(lean < -2 * error or (lean < 0.03 + 2 * error and ((too_even and or_smooth) or np.nanmin(blocks) < 0)))
+
+
+def excess_over_speckle(tiles: Sequence[Tile], band: int) -> float:
+    """How many times as widely as single-look speckle the flat blocks vary, if their values are decibels."""
+    blocks = np.clip(_blocks(tiles, band), -1e4, 1e4)
+    if not len(blocks):
+        return 0.0
+    # A floor, which stands for an intensity of 0, may lie any distance below.
+    above = np.where(blocks > np.nanmin(blocks), blocks, np.nan)
+    deviations = above - block_means(above)
+    deviations = deviations[flattest(deviations)]
+    # A chip of a block or two may have no flat one.
+    doubt = 1 + 4 / np.sqrt(np.isfinite(deviations).sum())
+    return float(np.ptp(np.nanquantile(deviations, (0.25, 0.75))) / (_SINGLE_LOOK_QUARTILES * doubt))
+
+
+def leans_downward(tiles: Sequence[Tile], band: int) -> bool:
+    """Whether the flat blocks' longer tail is plainly the lower, which no amplitude or intensity of speckle has."""
+    blocks = _blocks(tiles, band).astype(float)
+    if not len(blocks):
+        return False
+    deviations = blocks - block_means(blocks)
+    deviations = deviations[flattest(deviations)]
+    low, middle, high = np.nanquantile(deviations, _LEVELS)
+    error = 2 / np.sqrt(np.isfinite(deviations).sum())
+    return bool(2 * middle - high - low > (_CLEAR_LEAN + 2 * error) * (high - low))
 
 
 def judge_linear_scale(tiles: Sequence[Tile], band: int, whole_numbers: bool) -> tuple[Scale, bool]:

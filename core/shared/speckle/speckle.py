@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -19,8 +20,9 @@ from ...data.raster.image import Image
 from ...data.tiles.random import random_field
 from ...data.tiles.tile import Tile
 from .blocks import BLOCK, block_means, cut_blocks, flattest
+from .noise_floor import find_noise_floor
 from .scale import MAX_LOOKS, MIN_LOOKS, Scale, to_intensity
-from .scale_choice import resolve_scale
+from .scale_choice import Verdict, judge_together, resolve_scale
 
 MAX_CORRELATION = 0.95
 SAMPLE_SIDE, SAMPLE_TILES = 128, 36
@@ -77,6 +79,14 @@ class Speckle:
         return float((height * width) ** 2 / (pairs * self.correlation_at(down, across)).sum())
 
 
+@dataclass(frozen=True)
+class Measured:
+    scale: Scale
+    speckle: Speckle  # of the intensity with `noise` added
+    noise: float = 0.0  # the intensity that noise removal took away, if that was asked for
+    floor: float = 0.0  # the intensity at which it cut off the rest
+
+
 def no_speckle(image: Image, remedy: str) -> NoisewiseError:
     return NoisewiseError(
         f"“{image.name}” is constant or has too few valid pixels, so its speckle cannot be measured. {remedy}"
@@ -87,9 +97,37 @@ def measure_speckle(
     image: Image, scale: Scale, looks: float, progress: Progress, most_tiles: int = SAMPLE_TILES
 ) -> tuple[Scale, Speckle]:
     """Sample the image's first band, and log its scale and speckle. `looks` is 0 to estimate them."""
-    tiles = sample_tiles(image, SAMPLE_SIDE, most_tiles, progress)
-    scale = resolve_scale(image, tiles, scale, progress)
-    speckle = estimate_speckle(tiles, scale)
+    found = _measure(image, sample_tiles(image, SAMPLE_SIDE, most_tiles, progress), scale, looks, progress)
+    return found.scale, found.speckle
+
+
+def _measure(
+    image: Image,
+    tiles: Sequence[Tile],
+    scale: Scale,
+    looks: float,
+    progress: Progress,
+    verdict: Verdict | None = None,
+    restores_noise: bool = False,
+) -> Measured:
+    scale = resolve_scale(image, tiles, scale, progress, verdict=verdict)
+    speckle, floor, noise = estimate_speckle(tiles, scale), find_noise_floor(tiles, scale), 0.0
+    if speckle and floor and restores_noise:
+        # The first estimate of the looks is too low, since the noise that was taken away had speckle too.
+        for _ in range(2):
+            noise = floor.noise(looks or speckle.looks)
+            restored = [replace(t, values=to_intensity(t.values[:1], t.valid, scale) + noise) for t in tiles]
+            speckle = estimate_speckle(restored, Scale.INTENSITY) or speckle
+        progress.info(
+            f"Dark parts of “{image.name}” are cut off at a floor, as noise removal leaves them. An intensity of "
+            f"{noise:.3g} is added for filtering, and taken away again."
+        )
+    elif floor:
+        progress.warn(
+            f"Dark parts of “{image.name}” have many pixels at one lowest value, the floor that noise removal leaves. "
+            "They vary more than speckle, and may give false edges or regions. Despeckle the image first, or use one "
+            "whose thermal noise was not removed."
+        )
     if speckle is None and not looks:
         raise no_speckle(image, "Check the band and its nodata value, or set LOOKS.")
     if speckle and looks and not 0.5 < looks / speckle.looks < 2:
@@ -100,13 +138,33 @@ def measure_speckle(
         f"Speckle: {speckle.looks:.3g} looks ({'given' if looks else 'estimated'}); neighbouring pixels correlate "
         f"by {speckle.correlation_x:.2f} along rows and {speckle.correlation_y:.2f} along columns."
     )
-    return scale, speckle
+    return Measured(scale, speckle, noise, floor.level if floor and noise else 0.0)
 
 
-def measure_band(image: Image, band: Band, scale: Scale, looks: float, progress: Progress) -> tuple[Scale, Speckle]:
+def judge_bands(image: Image, requested: Scale, progress: Progress) -> Sequence[Verdict | None]:
+    """What `measure_band` needs to give the dates of a stack one scale."""
+    count = len(image.bands)
+    if count > 1 and not (requested or image.is_complex):
+        most = max(min(SAMPLE_TILES, 12 * SAMPLE_TILES // count), 2)
+        with suppress(NoisewiseError):  # bands that share no pixel are judged each alone
+            return judge_together(image, sample_tiles(image, SAMPLE_SIDE, most, progress), progress)
+    return [None] * count
+
+
+def measure_band(
+    image: Image,
+    band: Band,
+    scale: Scale,
+    looks: float,
+    progress: Progress,
+    verdict: Verdict | None,
+    restores_noise: bool = False,
+) -> Measured:
     """`measure_speckle` for one of the image's bands, which messages name if there are others."""
     name = f"{image.name}, {band.title}" if len(image.bands) > 1 else image.name
-    return measure_speckle(replace(image, bands=(band,), name=name), scale, looks, progress)
+    image = replace(image, bands=(band,), name=name)
+    tiles = sample_tiles(image, SAMPLE_SIDE, SAMPLE_TILES, progress)
+    return _measure(image, tiles, scale, looks, progress, verdict, restores_noise)
 
 
 def intensities_of(tile: Tile, scales: Sequence[Scale]) -> np.ndarray:
