@@ -135,3 +135,26 @@ def test_a_stray_that_only_the_grounds_own_sample_holds_is_named(tmp_path):
     image[:, 332, 73] = -9999
     assert "holds -9999, far from all" in detect(image, tmp_path).warnings
     assert "far from all" not in f.detect(tmp_path / "bands.tif", tmp_path, METHOD=0).warnings
+
+
+def test_a_rejected_pixel_keeps_its_score(tmp_path):
+    image = f.field(3, 120) + 40 * STEP * ((X > 60) & (Y > 60))[:120, :120]
+    image[:, 30:33, 30:33] += 20 * STEP
+    found = detect(image, tmp_path, OUTPUT_JSON=tmp_path / "report.json")
+    rejected = found.score[(found.score > read_json(tmp_path / "report.json")["threshold"]) & (found.mask == 0)]
+    assert found["COUNT"] == 1 and len(np.unique(rejected)) == len(rejected) > 0
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_bands_with_dead_detectors_are_left_out(tmp_path, turned):
+    clean = f.field(12, 100) + 50
+    clean[:, 40:42, 31:33] += 6 * np.resize(STEP, (12, 1, 1))
+    clean = clean.swapaxes(1, 2) if turned else clean
+    image = clean.copy()
+    lines = image.swapaxes(1, 2) if turned else image
+    lines[2, :, 30], lines[7, :, 0], lines[9, :, 70:72] = 0, 0, 4095
+    expected = detect(np.delete(clean, [2, 7, 9], axis=0), tmp_path)
+    found = detect(image, tmp_path)
+    assert "bands 3, 8, 10, as dead detectors" in found.warnings and not expected.warnings
+    np.testing.assert_array_equal(found.score, expected.score)
+    assert "may hide anomalies" in detect(image, tmp_path, BANDS=list(range(1, 13))).warnings

@@ -35,9 +35,19 @@ class Wanted:
     peak_levels: bool = False
     checks: tuple[tuple[float, float], ...] = ()  # other false-alarm probabilities, each with its threshold
 
-    def pack(self, window: Window, score: np.ndarray, threshold: float, levels: np.ndarray | None) -> DetectedTile:
+    def pack(
+        self,
+        window: Window,
+        score: np.ndarray,
+        threshold: float,
+        levels: np.ndarray | None,
+        rejected: np.ndarray | None = None,
+    ) -> DetectedTile:
+        """`rejected` holds the (n, 2) places that keep their score but are not marked."""
         score = np.ascontiguousarray(bounded(score))
         mask = threshold_mask(score, threshold)
+        if rejected is not None:
+            mask[tuple(rejected.T)] = 0
         runs = Runs.of(window, mask, score, levels if self.peak_levels else None)
         exceedances = np.array([np.count_nonzero(score >= np.float32(other)) for _, other in self.checks])
         return DetectedTile(mask, runs, score if self.score else None, levels if self.levels else None, exceedances)

@@ -110,8 +110,8 @@ class GroundDetector:
         own = np.maximum((both[inside] - lines) / np.float32(self.spread), sharp[inside] * np.float32(weight))
         is_object = own[tuple(marked.T)] >= _OWN_SHARE * self.threshold
         is_object[is_object] = self._are_objects(marked[is_object] + self._margin, echoing, sharp, planes)
-        score[tuple(marked[~is_object].T)] = 0.99 * self.threshold
-        return self.wanted.pack(tile.window, score, self.threshold, None if levels is None else levels[(..., *inside)])
+        levels = None if levels is None else levels[(..., *inside)]
+        return self.wanted.pack(tile.window, score, self.threshold, levels, marked[~is_object])
 
     def _are_objects(self, places: np.ndarray, error: np.ndarray, sharp: np.ndarray, planes: np.ndarray) -> np.ndarray:
         """The scene's own scores always have a tail. A pixel in it counts if no Gaussian background would give it,

@@ -16,6 +16,7 @@ from ...data.raster.opening import open_image
 from ...shared.objects.detections import Detections, require_room, write_detections
 from ...shared.objects.options import DetectionPaths
 from ...shared.objects.table import object_table
+from .dead_lines import without_dead_lines
 from .design import design_detector, design_global_rx
 from .detector import Wanted
 from .ground import GroundDetector, design_ground
@@ -46,6 +47,8 @@ def detect_anomalies(
             f"LEVELS has {len(options.levels)} numbers, but {len(image.bands)} bands of “{image.name}” are used. "
             "Give one for each band, with 0 where the signal is absent."
         )
+    keep_bands = bool(source.bands or options.levels or template)
+    image = without_dead_lines(image, keep_bands, progress.part(0, 0))
     signal = Signal.square(options.target)
     if template:
         signal = read_template(template, len(image.bands), options.guard, progress.part(0, 0.01))
