@@ -209,3 +209,10 @@ def test_a_large_object_that_is_missed_earns_a_warning_and_a_front_does_not(tmp_
     assert result.mask[100:180, 100:130].mean() < 0.02
     assert "wholly missed: 1, up to about 7" in result.warnings and "detectships" in result.warnings
     assert "too large" not in c.detect(tmp_path / "a.tif", tmp_path, GUARD=161, WINDOW=181).warnings
+
+
+def test_cloud_is_no_object_too_large_for_the_guard(tmp_path):
+    generator = np.random.default_rng(0)
+    cloud = ndimage.gaussian_filter(generator.standard_normal((256, 256)), 10)
+    sky = 100 + 30 * np.maximum(cloud / cloud.std() + 0.5, 0) + generator.standard_normal(cloud.shape)
+    assert "too large" not in c.detect(write_raster(tmp_path / "a.tif", sky), tmp_path, CLUTTER=GAUSSIAN).warnings

@@ -26,6 +26,7 @@ _LEAST_STEP, _MOST_CELLS = 4, 500_000
 _WIDEST, _LONGEST = 112, 600  # pixels; what is larger is land or cloud
 _SPREADS, _LEAST_RATIO = 10, 4.0
 _FOUND_SHARE = 0.25
+_RING_CELLS = 6
 
 
 @dataclass(frozen=True)
@@ -82,15 +83,21 @@ class Overview:
 
     def missed(self, found: Objects, guard: int, scale: Scale | None) -> list[int]:
         """How many pixels across each bright object is that is larger than the guard and mostly unmarked."""
-        labels, count = ndimage.label(self._bright(scale), np.ones((3, 3)))
+        values, bright = self._bright(scale)
+        labels, count = ndimage.label(bright, np.ones((3, 3)))
         rows, _, _, columns = (found.runs.spans // self._step).T
         marked = np.bincount(labels[rows, columns], found.runs.lengths, count + 1)[1:]
         is_missed = marked < _FOUND_SHARE * self._step**2 * np.bincount(labels.ravel())[1:]
         boxes = ndimage.find_objects(labels)
-        extents = [self._step * (max(labels[boxes[index]].shape) - 1) for index in np.flatnonzero(is_missed)]
-        return [extent for extent in extents if guard < extent <= _LONGEST]
+        extents = {index: self._step * (max(labels[boxes[index]].shape) - 1) for index in np.flatnonzero(is_missed)}
+        return [
+            extent
+            for index, extent in extents.items()
+            if guard < extent <= _LONGEST and _stands_alone(values, labels, index + 1, boxes[index])
+        ]
 
-    def _bright(self, scale: Scale | None) -> np.ndarray:
+    def _bright(self, scale: Scale | None) -> tuple[np.ndarray, np.ndarray]:
+        """The picture on a scale where clutter adds, and its cells that are far above the darkest nearby."""
         values, least = np.where(np.isfinite(self._means), self._means, np.float32(np.nan)), 0.0
         if scale in (Scale.AMPLITUDE, Scale.INTENSITY):
             values = np.log(np.where(values > 0, values, np.float32(np.nan)))
@@ -100,8 +107,24 @@ class Overview:
         values = bounded(values)
         steps = np.abs(np.diff(values[:: max(len(values) // 100, 1)]))
         if not np.isfinite(steps).any():
-            return np.zeros(values.shape, bool)
+            return values, np.zeros(values.shape, bool)
         size = 2 * (_WIDEST // self._step // 2) + 3
         lowest = ndimage.minimum_filter(np.where(np.isnan(values), np.inf, values), size)
         background = ndimage.maximum_filter(np.where(np.isnan(values), -np.inf, lowest), size + 2)
-        return values - background > max(_SPREADS * float(np.nanquantile(steps, 0.52)), least)
+        return values, values - background > max(_SPREADS * float(np.nanquantile(steps, 0.52)), least)
+
+
+def _stands_alone(values: np.ndarray, labels: np.ndarray, label: int, box: tuple[slice, ...]) -> bool:
+    """Whether a bright component is an object: wholly in view, and far above the clutter of a ring around it.
+
+    Cloud and terrain fade into surroundings that vary about as much as they stand out.
+    """
+    if any(part.start == 0 or part.stop == side for part, side in zip(box, labels.shape, strict=True)):
+        return False
+    around = tuple(slice(max(part.start - _RING_CELLS, 0), part.stop + _RING_CELLS) for part in box)
+    near, distance = values[around], ndimage.distance_transform_cdt(labels[around] != label)
+    ring = near[(distance > 1) & (distance <= _RING_CELLS) & ~np.isnan(near)]
+    if not len(ring):
+        return False
+    low, middle, high = np.quantile(ring, (0.16, 0.5, 0.84))
+    return bool(np.median(near[distance == 0]) - middle > _SPREADS * (high - low) / 2)
