@@ -21,11 +21,7 @@ _MOST_DECIBELS = 300  # in size; it is what `from_intensity` gives an intensity 
 _MOST_EXCESS, _LOWEST_WHOLE_DECIBELS = 1.5, -70
 _LIKE_LEVELS = 30  # the ratio within which two bands may be dates or polarisations in one scale
 _RESCALE = "If they are tenths of a decibel, divide them by 10 in the Raster Calculator."
-_WORDS = (
-    (Scale.DECIBELS, {"db", "decibel", "decibels"}),  # first, for SNAP's unit intensity_db
-    (Scale.AMPLITUDE, {"amplitude"}),
-    (Scale.INTENSITY, {"intensity"}),
-)
+_DECIBEL_WORDS, _LINEAR_WORDS = {"db", "decibel", "decibels"}, {"amplitude", "intensity"}
 
 
 class Verdict(NamedTuple):
@@ -34,9 +30,15 @@ class Verdict(NamedTuple):
 
 
 def declared_scale(band: Band) -> Scale:
-    """What a word of its unit or its name says, as in Sigma0_VV_db; otherwise automatic."""
-    texts = (set(re.findall("[a-z0-9]+", text.lower())) for text in (band.unit, band.name))
-    return next((scale for words in texts for scale, known in _WORDS if words & known), Scale.AUTOMATIC)
+    """What its unit or its name says, as SNAP's Amplitude_VV and intensity_db do; otherwise automatic."""
+    for text in (band.unit, band.name):
+        words = re.findall("[a-z]+", text.lower())
+        if _DECIBEL_WORDS.intersection(words[-1:]):
+            return Scale.DECIBELS
+        # A name such as db_to_intensity says nothing for sure.
+        if len(known := (_DECIBEL_WORDS | _LINEAR_WORDS).intersection(words)) == 1 and known <= _LINEAR_WORDS:
+            return Scale[known.pop().upper()]
+    return Scale.AUTOMATIC
 
 
 def judge_together(image: Image, tiles: Sequence[Tile], progress: Progress) -> list[Verdict]:

@@ -11,7 +11,7 @@ from noisewise.core.data.geo.window import Window
 from noisewise.core.data.raster.opening import open_image
 from noisewise.core.data.tiles.tile import Tile
 from noisewise.core.shared.speckle.scale import Scale
-from noisewise.core.shared.speckle.scale_choice import resolve_scale
+from noisewise.core.shared.speckle.scale_choice import declared_scale, resolve_scale
 from noisewise.core.shared.speckle.speckle import Speckle, estimate_speckle, measure_speckle, speckle_field
 from support.radar import speckle, squares
 
@@ -81,3 +81,9 @@ def test_simulated_speckle_is_as_asked_in_any_window(wanted):
     assert stats.kstest(field[::4, ::4].ravel(), stats.gamma(wanted.looks, scale=1 / wanted.looks).cdf).statistic < 0.02
     assert neighbour_correlations(field) == pytest.approx([wanted.correlation_x, wanted.correlation_y], abs=0.025)
     np.testing.assert_array_equal(speckle_field(part, wanted, seed=3), field[part.within(whole)])
+
+
+def test_a_unit_or_a_name_declares_the_scale():
+    bands = [("", "Amplitude_VV"), ("intensity", "dB"), ("intensity_db", ""), ("", "Sigma0_VV_db (2)")]
+    bands += [("", "db_to_intensity"), ("", "vv_db_linear"), ("K", "VV")]
+    assert [declared_scale(SimpleNamespace(unit=unit, name=name)) for unit, name in bands] == [1, 2, 3, 3, 0, 0, 0]
