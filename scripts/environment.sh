@@ -1,9 +1,16 @@
 # Sourced by the other scripts: installs what is missing and points Python and QGIS at this checkout.
 # All state lives under NOISEWISE_HOME, so the checkout and the user's QGIS profile stay as they are.
+# With NOISEWISE_CONDA=1 it is conda-forge's newest QGIS, in place of the system's.
 
 root="$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)"
 home="${NOISEWISE_HOME:-${XDG_CACHE_HOME:-$HOME/.cache}/noisewise-dev}"
-system_python=/usr/bin/python3 # the one QGIS is built against; PATH may hold another
+if [ -n "${NOISEWISE_CONDA:-}" ]; then
+    home="$home/conda-forge"
+    qgis_prefix="$home/qgis"
+else
+    qgis_prefix=/usr
+fi
+qgis_python="$qgis_prefix/bin/python3" # the one QGIS is built against; PATH may hold another
 
 install_system_packages() {
     local package missing=() as_root=()
@@ -19,14 +26,42 @@ install_system_packages() {
         apt-get install -y -qq --no-install-recommends "${missing[@]}"
 }
 
+install_conda_packages() {
+    local packages=(qgis scipy matplotlib-base)
+    [ "$(cat "$qgis_prefix/installed" 2>/dev/null)" = "${packages[*]}" ] && return
+    command -v micromamba >/dev/null || { echo "conda-forge's QGIS needs micromamba on PATH"; exit 1; }
+    echo "Installing ${packages[*]} from conda-forge in $qgis_prefix"
+    rm -rf "$qgis_prefix" # an interrupted installation
+    micromamba create -q -y -r "$home/mamba" -p "$qgis_prefix" --override-channels -c conda-forge "${packages[@]}"
+    echo "${packages[*]}" >"$qgis_prefix/installed"
+}
+
+# The packages' own scripts say where GDAL, PROJ, Qt and QGIS keep their files.
+activate_conda() {
+    local script
+    export CONDA_PREFIX="$qgis_prefix" PATH="$qgis_prefix/bin:$PATH"
+    set +u
+    for script in "$qgis_prefix"/etc/conda/activate.d/*.sh; do source "$script"; done
+    set -u
+    export PYTHONPATH="${PYTHONPATH%:}" # an empty entry would be the working folder
+}
+
+qgis_versions() {
+    if [ -n "${NOISEWISE_CONDA:-}" ]; then
+        (cd "$qgis_prefix/conda-meta" && ls {numpy,scipy,qgis}-[0-9]*)
+    else
+        dpkg-query -W python3-numpy python3-scipy python3-qgis
+    fi
+}
+
 install_python_packages() {
     local wanted
-    wanted="$(cat "$root/requirements-dev.txt"; dpkg-query -W python3-numpy python3-scipy python3-qgis)"
+    wanted="$(cat "$root/requirements-dev.txt"; qgis_versions)"
     [ "$(cat "$venv/installed" 2>/dev/null)" = "$wanted" ] && return
     echo "Preparing the virtual environment in $venv"
-    "$system_python" -m venv --system-site-packages "$venv"
-    # QGIS and GDAL are compiled against the system's NumPy, so pip must not replace it.
-    "$system_python" -I - >"$venv/constraints.txt" <<'PYTHON'
+    "$qgis_python" -m venv --system-site-packages "$venv"
+    # QGIS and GDAL are compiled against their own NumPy, so pip must not replace it.
+    PYTHONPATH="$qgis_prefix/share/qgis/python" "$qgis_python" -s - >"$venv/constraints.txt" <<'PYTHON'
 import numpy, scipy
 from qgis.core import Qgis
 print(f"numpy=={numpy.__version__}\nscipy=={scipy.__version__}")
@@ -49,14 +84,19 @@ plugins="$checkout/plugins"
 profile="$checkout/profile"
 {
     flock 9
-    install_system_packages
-    python_name="$(basename "$(readlink -f "$system_python")")"
+    if [ -n "${NOISEWISE_CONDA:-}" ]; then
+        install_conda_packages
+        activate_conda
+    else
+        install_system_packages
+    fi
+    python_name="$(basename "$(readlink -f "$qgis_python")")"
     venv="$home/venv-$python_name"
     install_python_packages
     link_plugin
 } 9>"$home/lock" >&2
 
-export PYTHONPATH="$plugins:$venv/lib/$python_name/site-packages:/usr/share/qgis/python/plugins${PYTHONPATH:+:$PYTHONPATH}"
+export PYTHONPATH="$plugins:$venv/lib/$python_name/site-packages:$qgis_prefix/share/qgis/python/plugins${PYTHONPATH:+:$PYTHONPATH}"
 # With a prefix, Python passes over the libraries' own bytecode. Unless it may write more, every start compiles them all.
 unset PYTHONDONTWRITEBYTECODE
 export PYTHONPYCACHEPREFIX="${PYTHONPYCACHEPREFIX:-$home/bytecode}"

@@ -58,9 +58,10 @@ def test_the_zip_classifies_in_qgis_process_and_leaves_its_folder_untouched(arch
     (profile / "QGIS/QGIS3.ini").write_text("[PythonPlugins]\nnoisewise=true\n")
     environment = {name: value for name, value in os.environ.items() if name != "QGIS_PLUGINPATH"}
     environment |= {"QGIS_CUSTOM_CONFIG_PATH": str(tmp_path / "settings"), "PYTHONPATH": sysconfig.get_path("purelib")}
-    environment["PATH"] = "/usr/bin:" + environment["PATH"]
+    programs = os.path.join(sys.base_prefix, "bin")
+    environment["PATH"] = programs + os.pathsep + environment["PATH"]
     parameters = landscape.scene(tmp_path) | {"METHOD": 1, "CONTEXT": 0, "BANDS": "1,2,3"}
-    program = shutil.which("qgis_process.bin") or "qgis_process"
+    program = shutil.which("qgis_process.bin", path=programs) or "qgis_process"
     command = [program, "run", "noisewise:classify", "--", *(f"{name}={value}" for name, value in parameters.items())]
     logs = [
         subprocess.run(command, env=environment, cwd=tmp_path, check=True, capture_output=True, text=True).stdout

@@ -48,7 +48,7 @@ os._exit(0)
 
 def test_the_toolbox_is_whole_and_new_after_re_enabling_and_upgrading(tmp_path, qgis_app):
     shutil.copytree(ROOT, tmp_path / "noisewise", ignore=shutil.ignore_patterns(".*", "tests", "help", "dist"))
-    paths = [sysconfig.get_path("purelib"), "/usr/share/qgis/python/plugins"]
+    paths = [sysconfig.get_path("purelib"), *(f"{sys.base_prefix}/share/qgis/python{end}" for end in ("", "/plugins"))]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
     done = subprocess.run(
         [sys.executable, "-c", THROUGH_QGIS, tmp_path], env=environment, capture_output=True, text=True
