@@ -108,13 +108,14 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.provider().icon() if self.provider() else super().icon()
 
     def createCustomParametersWidget(self, parent: Any = None) -> Any:
-        from qgis.utils import iface
+        from .dialog.fallback import log_plain_dialog
 
         try:
             from .dialog.window import Dialog
-        except ImportError:  # a QGIS that has moved Processing's dialog shows its own
+        except ImportError as error:  # a QGIS that has moved Processing's dialog shows its own
+            log_plain_dialog(error)
             return None
-        return Dialog(self, iface.mainWindow() if iface else parent)
+        return Dialog(self, parent)
 
     def createInstance(self) -> Algorithm:
         return type(self)()

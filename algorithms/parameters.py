@@ -24,6 +24,8 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
+from ..core.data.files.formats import offered_raster_formats
+
 Parameter = Any
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
@@ -153,6 +155,10 @@ class _VirtualOrRasterDestination(QgsProcessingParameterRasterDestination):
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return [*super().supportedOutputRasterLayerExtensions(), "vrt"]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this instead."""
+        return [*offered_raster_formats(), ("VRT", "vrt")]
 
 
 def virtual_raster_output(name: str, label: str, help_text: str) -> Parameter:

@@ -1,7 +1,10 @@
 """The desktop's dialogs, as real widgets: what they preselect, how they step, and what they and their layers show."""
 
+import importlib
 import itertools
 import re
+import sys
+import types
 
 import numpy as np
 import pytest
@@ -17,10 +20,10 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QSize, Qt
+from qgis.PyQt.QtCore import QSize, Qt, QTimer
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QTextEdit
+from qgis.PyQt.QtWidgets import QApplication, QDialog, QTextEdit
 
 from noisewise.algorithms import styles
 from noisewise.algorithms.stacking import stack
@@ -28,6 +31,8 @@ from noisewise.algorithms.wording import with_labels
 from support import landscape
 from support.files import write_features, write_raster
 from support.toolbox import run
+
+WINDOW = "noisewise.algorithms.dialog.window"
 
 
 @pytest.fixture
@@ -148,6 +153,77 @@ def test_a_batch_lists_the_pages_that_it_made(dialog):
         for number, each in enumerate(rows):
             batch.loadHtmlResults(each, number)
     assert [result.filename for result in resultsList.getResults()[before:]] == ["page.html"]
+
+
+def test_the_dialog_turns_into_a_batch_and_back(dialog):
+    shown = []
+
+    def on_top(then):
+        (window,) = (each for each in QApplication.topLevelWidgets() if isinstance(each, QDialog) and each.isVisible())
+        shown.append((type(window).__module__, type(window).__name__, window.algorithm().name()))
+        then(window)
+
+    def back(batch):
+        QTimer.singleShot(0, lambda: on_top(lambda single: single.reject()))
+        batch.runAsSingle()
+
+    window = algorithm("cfarcurves").createCustomParametersWidget(None)
+    window.show()
+    QTimer.singleShot(0, lambda: on_top(back))
+    window.runAsBatch()
+    assert shown == [(WINDOW, "BatchAlgorithmDialog", "cfarcurves"), (WINDOW, "Dialog", "cfarcurves")]
+
+
+@pytest.fixture
+def moved_dialog(dialog, monkeypatch):
+    """Gives this QGIS's dialog the name that it has in QGIS 4.2, and its panel the interface from `panel_of`."""
+    window = importlib.import_module(WINDOW)
+
+    def move(panel_of):
+        class AlgorithmWidget(window.AlgorithmDialog):
+            def mainWidget(self):
+                return panel_of(super().mainWidget())
+
+        module = panel_of and types.SimpleNamespace(AlgorithmWidget=AlgorithmWidget)
+        monkeypatch.setitem(sys.modules, "processing.gui.algorithm_widget", module)
+        monkeypatch.setitem(sys.modules, "processing.gui.AlgorithmDialog", None)
+        del sys.modules[WINDOW]
+        return algorithm("classify").createCustomParametersWidget(None)
+
+    yield move
+    sys.modules[WINDOW] = window
+
+
+@pytest.mark.parametrize(
+    "panel_of",
+    [lambda panel: panel, lambda panel: types.SimpleNamespace(wrappers=lambda: list(panel.wrappers.values()))],
+    ids=["Python's panel", "the C++ panel"],
+)
+def test_the_widget_of_qgis_4_gets_the_same_choices(project, moved_dialog, panel_of):
+    layer = drawn(project, "training", "id class")
+    window = moved_dialog(panel_of)
+    assert type(window).__base__.__name__ == "AlgorithmWidget"
+    wrappers = type(window).__base__.__base__.mainWidget(window).wrappers
+    assert (wrappers["TRAINING"].parameterValue(), wrappers["CLASS_FIELD"].parameterValue()) == (layer.id(), "class")
+
+
+@pytest.mark.parametrize("panel_of", [None, lambda panel: object()], ids=["no dialog", "another panel"])
+def test_a_dialog_that_cannot_be_preset_says_so(moved_dialog, panel_of):
+    logged, signal = [], QgsApplication.messageLog().messageReceived
+    connection = signal.connect(lambda text, tag, level: logged.append(f"{tag}: {text}"))
+    window = moved_dialog(panel_of)
+    signal.disconnect(connection)
+    assert (window is None) == (panel_of is None)
+    assert len([text for text in logged if re.match("Noisewise: .*choose the layers and fields yourself", text)]) == 1
+
+
+def test_qgis_4_is_offered_the_same_formats_with_their_drivers():
+    stack = algorithm("stackbands")
+    for offerer in (stack.provider(), stack.parameterDefinition("OUTPUT")):
+        pairs = offerer.supportedOutputRasterLayerFormatAndExtensions()
+        assert [extension for _, extension in pairs] == offerer.supportedOutputRasterLayerExtensions()
+        assert pairs[0] == ("GTiff", "tif")
+    assert pairs[-1] == ("VRT", "vrt")
 
 
 def test_only_the_stack_is_offered_as_a_virtual_raster():

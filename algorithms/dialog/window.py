@@ -7,20 +7,34 @@ from typing import Any
 
 from processing.core.ProcessingResults import resultsList
 from processing.gui import BatchAlgorithmDialog as processing_batch
-from processing.gui.AlgorithmDialog import AlgorithmDialog
+from processing.tools.dataobjects import createContext
+from qgis import utils
 from qgis.core import QgsProcessingUtils, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtWidgets import QAbstractSpinBox
+from qgis.PyQt.QtWidgets import QAbstractSpinBox, QDialog
 
 from ..parameters import CLASS_MAP, HINTS, STEP
 from . import choices
+from .fallback import log_plain_dialog
 from .steps import set_step
+
+try:  # since QGIS 4.2: a widget, which lives in a dock or a dialog that it makes itself
+    from processing.gui.algorithm_widget import AlgorithmWidget as AlgorithmDialog
+except ImportError:
+    from processing.gui.AlgorithmDialog import AlgorithmDialog
 
 
 class Dialog(AlgorithmDialog):
-    def __init__(self, algorithm: Any, parent: Any) -> None:
-        super().__init__(algorithm, parent=parent)
+    def __init__(self, algorithm: Any, parent: Any = None) -> None:
+        super().__init__(algorithm, parent=_main_window() or parent)
         self._lacks_page = False
-        self._wrappers, self._panel_context = self.mainWidget().wrappers, self.mainWidget().processing_context
+        self._choices_context = createContext()
+        try:
+            self._wrappers = _wrappers_of(self.mainWidget())
+            self._preset()
+        except (AttributeError, TypeError) as error:  # the panel is not stable API, and works without our presets
+            log_plain_dialog(error)
+
+    def _preset(self) -> None:
         for name, wrapper in self._wrappers.items():
             step, box = self._hint(name, STEP), wrapper.wrappedWidget()
             if step and isinstance(box, QAbstractSpinBox):
@@ -38,8 +52,7 @@ class Dialog(AlgorithmDialog):
                 self._prepare_labels("REFERENCE", choices.reference_layer(project, "CLASS_FIELD" in self._wrappers))
 
     def runAsBatch(self) -> None:
-        self.close()
-        _open(BatchAlgorithmDialog(self.algorithm().create(), parent=self.parent()))
+        _replace(self, BatchAlgorithmDialog(self.algorithm().create()))
 
     def finish(self, successful: bool, result: dict[str, Any], *arguments: Any, **options: Any) -> None:
         self._lacks_page = not (successful and result.get("OUTPUT_REPORT"))
@@ -63,11 +76,11 @@ class Dialog(AlgorithmDialog):
             if isinstance(layer, QgsVectorLayer) and "CLASS_FIELD" in self._wrappers:
                 field = self._wrappers["CLASS_FIELD"]
                 if field.parameterValue() not in layer.fields().names():
-                    field.setParameterValue(choices.class_field(layer), self._panel_context)
+                    field.setParameterValue(choices.class_field(layer), self._choices_context)
 
         def on_raster() -> None:
             if self._wrappers[raster].parameterValue() and obvious is not None and self._layer(name) is obvious:
-                self._wrappers[name].setParameterValue(None, self._panel_context)
+                self._wrappers[name].setParameterValue(None, self._choices_context)
 
         self._wrappers[name].widgetValueHasChanged.connect(on_features)
         self._wrappers[raster].widgetValueHasChanged.connect(on_raster)
@@ -80,12 +93,12 @@ class Dialog(AlgorithmDialog):
 
     def _choose(self, name: str, layer: Any) -> None:
         if layer is not None:
-            self._wrappers[name].setParameterValue(layer.id(), self._panel_context)
+            self._wrappers[name].setParameterValue(layer.id(), self._choices_context)
 
     def _layer(self, name: str) -> Any:
         value = self._wrappers[name].parameterValue()
         text = value.source.staticValue() if hasattr(value, "selectedFeaturesOnly") else value
-        return QgsProcessingUtils.mapLayerFromString(text, self._panel_context) if isinstance(text, str) else text
+        return QgsProcessingUtils.mapLayerFromString(text, self._choices_context) if isinstance(text, str) else text
 
     def _hint(self, name: str, key: str) -> Any:
         return self._wrappers[name].parameterDefinition().metadata().get(HINTS, {}).get(key)
@@ -98,9 +111,14 @@ class Dialog(AlgorithmDialog):
 class BatchAlgorithmDialog(processing_batch.BatchAlgorithmDialog):
     """Processing chooses a dialog's widgets by this class name."""
 
+    def __init__(self, algorithm: Any) -> None:
+        if isinstance(self, QDialog):
+            super().__init__(algorithm, parent=_main_window())
+        else:  # a widget finds the main window itself
+            super().__init__(algorithm)
+
     def runAsSingle(self) -> None:
-        self.close()
-        _open(Dialog(self.algorithm().create(), self.parent()))
+        _replace(self, Dialog(self.algorithm().create()))
 
     def loadHTMLResults(self, results: dict[str, Any], row: int) -> None:
         """Processing's own raises an error on any page."""
@@ -111,6 +129,18 @@ class BatchAlgorithmDialog(processing_batch.BatchAlgorithmDialog):
     loadHtmlResults = loadHTMLResults  # its name in QGIS 3.40
 
 
-def _open(dialog: Any) -> None:
-    dialog.show()  # first, so that it leaves the rest of QGIS usable
-    dialog.exec()
+def _main_window() -> Any:
+    return utils.iface.mainWindow() if utils.iface else None
+
+
+def _wrappers_of(panel: Any) -> dict[str, Any]:
+    """Python's panel holds them by name. The C++ panel that succeeds it in QGIS 4 has a method that lists them."""
+    if callable(panel.wrappers):
+        return {wrapper.parameterDefinition().name(): wrapper for wrapper in panel.wrappers()}
+    return panel.wrappers
+
+
+def _replace(old: Any, new: Any) -> None:
+    old.reject()  # which also closes the dock or dialog around a widget
+    new.show()  # first, so that it leaves the rest of QGIS usable
+    new.exec()
