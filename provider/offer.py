@@ -10,7 +10,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QPushButton
 
 from ..algorithms.translation import tr
-from ..core.base.dependencies import INSTALLABLE, listed, problem_at_a_glance
+from ..core.base.dependencies import INSTALLABLE, SCIPY, install_advice, listed, problem_at_a_glance
 
 _TITLE = "Noisewise"
 
@@ -24,7 +24,11 @@ class InstallOffer:
 
     def show(self) -> None:
         """Nothing is imported here, which keeps QGIS's start quick and an old version out of the process."""
-        if missing := [dependency for dependency in INSTALLABLE if problem_at_a_glance(dependency)]:
+        missing = [dependency for dependency in (SCIPY, *INSTALLABLE) if problem_at_a_glance(dependency)]
+        if SCIPY in missing:  # the button could not help, so one command installs them all
+            text = tr("It needs {}.").format(listed(missing))
+            self._say(f"{text} {install_advice(*missing)}", Qgis.MessageLevel.Warning)
+        elif missing:
             text = tr("It needs {}. Install downloads up to 100 MB into your profile.")
             self._say(text.format(listed(missing)), Qgis.MessageLevel.Warning, tr("Install"))
 

@@ -1,15 +1,21 @@
 """Installing what is missing, with real pip in a fresh QGIS, from small wheels that stand in for numba."""
 
+import html
 import json
 import os
+import shlex
+import site
 import socket
 import subprocess
 import sys
+import threading
 import zipfile
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy
 import pytest
 
+from noisewise.core.base import dependencies
 from support.files import ROOT
 
 WORKS = "def njit(function): return function\n"
@@ -85,7 +91,8 @@ def installed(folder):
 
 def test_the_button_installs_the_wheel_that_suits_numpy_over_an_old_one_without_a_restart(tmp_path):
     wheels = wheel(tmp_path / "wheels", "numba", "0.62.0", WORKS, f"numpy=={numpy.__version__}", "scipy", "companion")
-    wheel(tmp_path / "wheels", "numba", "0.99.0", WORKS, "numpy>=99")
+    wheel(tmp_path / "wheels", "numba", "0.63.0", WORKS, "numpy>=99")
+    wheel(tmp_path / "wheels", "numba", "0.99.0", WORKS)  # untested
     wheel(tmp_path / "wheels", "numpy", "99.0", "")
     wheel(tmp_path / "wheels", "companion", "1.0", "")
     script = """
@@ -125,7 +132,7 @@ def test_an_old_version_that_is_loaded_needs_a_restart(tmp_path):
 
 def test_a_failure_says_why_and_leaves_nothing(tmp_path):
     folders = {
-        "no wheel": wheel(tmp_path / "unsuited", "numba", "0.99.0", WORKS, "numpy>=99"),
+        "no wheel": wheel(tmp_path / "unsuited", "numba", "0.63.0", WORKS, "numpy>=99"),
         "does not load": wheel(tmp_path / "broken", "numba", "0.62.0", "raise OSError('bad build')"),
         "crashed": wheel(tmp_path / "deadly", "numba", "0.62.0", KILLS),
     }
@@ -143,6 +150,103 @@ found["no pip"] = check(INSTALL=True)
         assert result["warnings"].count("-m pip install") == (cause != "crashed")
         assert result["last"].startswith("Noisewise cannot run")
     assert len(found) == 5 and installed(tmp_path) == []
+
+
+def test_an_index_that_lists_nothing_is_told_from_one_whose_wheels_do_not_suit(tmp_path):
+    class Index(BaseHTTPRequestHandler):
+        """A proxy's refusal gets no word from pip, beyond its last one that nothing matches."""
+
+        def do_GET(self):
+            self.send_response(200 if self.path.startswith("/open") else 403)
+            self.send_header("Content-Type", "text/html")
+            self.end_headers()
+            self.wfile.write(b'<!DOCTYPE html><a href="numba-0.62.0-cp27-none-win32.whl">numba</a>')
+
+    script = """
+for name in ("open", "barred"):
+    os.environ["PIP_INDEX_URL"] = f"{os.environ['INDEX']}/{name}"
+    found[name] = check(INSTALL=True)["ADVICE"]
+"""
+    with HTTPServer(("127.0.0.1", 0), Index) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        found = in_qgis(tmp_path, script, PIP_NO_INDEX="0", INDEX=f"http://127.0.0.1:{server.server_port}")
+        server.shutdown()
+    assert "no wheel that suits" in found["open"] and "cannot be reached" in found["barred"]
+
+
+def marks(folder):
+    return list(folder.glob("profile é/**/compiles-*"))
+
+
+def with_python(prefix, commands):
+    """A line after which QGIS's Python is a program under `prefix` that first runs these shell commands."""
+    (prefix / "bin").mkdir(parents=True)
+    (prefix / "bin/python3").write_text(f'#!/bin/sh\n{commands}\nexec {shlex.quote(sys.executable)} "$@"\n')
+    (prefix / "bin/python3").chmod(0o755)
+    return f"import scipy; sys.prefix = {str(prefix)!r}\n"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs a shell")
+def test_only_a_trial_that_compiled_is_remembered(tmp_path):
+    source = f"__version__ = '0.62.0'\nimport os\nassert 'REFUSE' not in os.environ\n{WORKS}"
+    for name, commands in {"does not start": "exit 1", "does not load numba": "export REFUSE=1"}.items():
+        found = in_qgis(tmp_path, with_python(tmp_path / name, commands) + "found = check()", source)
+        assert found["READY"] and "save your project" in found["ANSWER"] and not marks(tmp_path)
+    assert in_qgis(tmp_path, "found = check()", source)["ANSWER"] == "Noisewise is ready." and len(marks(tmp_path)) == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs a shell")
+def test_the_mac_application_installs_once_what_its_own_python_refuses(tmp_path):
+    source = f"import os\nif 'SIGNED' in os.environ: raise OSError('Could not load shared object file')\n{WORKS}"
+    wheels = wheel(tmp_path / "wheels", "numba", "0.62.0", source)
+    script = with_python(tmp_path / "QGIS.app/Contents/MacOS", "export SIGNED=1")
+    script += f"found = [check(), *(check(INSTALL=True, WHEELS={wheels!r}) for _ in range(2))]"
+    before, *after = in_qgis(tmp_path, script, "__version__ = '0.56.4'", "0.56.4")
+    assert not before["READY"] and "conda-forge" in before["ADVICE"]
+    assert all(each["READY"] and "save your project" in each["ANSWER"] for each in after)
+    assert installed(tmp_path) == ["numba", "numba-0.62.0.dist-info"] and not marks(tmp_path)
+
+
+def test_an_untested_numba_is_used_only_if_it_runs_our_kernels(tmp_path, monkeypatch):
+    import numba
+
+    monkeypatch.setattr(numba, "__version__", "99.0.0")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    assert dependencies.status_of(dependencies.NUMBA) == dependencies.Status("99.0.0")
+    assert list((tmp_path / "cache").rglob("*_doubled*.nbc"))
+    wheels = wheel(tmp_path / "wheels", "numba", "0.62.0", WORKS)
+    script = f"found = [check(), check(INSTALL=True, WHEELS={wheels!r})]"
+    before, after = in_qgis(tmp_path, script, f"__version__ = '99.0.0'\n{WORKS}")
+    assert not before["READY"] and "numba is too new (version 99.0.0" in before["ADVICE"]
+    assert after["ANSWER"].startswith("Restart QGIS") and "numba-0.62.0.dist-info" in installed(tmp_path)
+
+
+@pytest.mark.parametrize("system", ["conda", "flatpak"])
+def test_without_scipy_the_offer_is_the_command_for_this_system(tmp_path, monkeypatch, system):
+    from qgis.gui import QgsMessageBar
+    from qgis.PyQt.QtWidgets import QPushButton
+
+    from noisewise.provider.offer import InstallOffer
+
+    for module in ("scipy", "numba"):
+        monkeypatch.setitem(sys.modules, module, None)
+    for name in ("prefix", "base_prefix"):
+        monkeypatch.setattr(sys, name, str(tmp_path))
+    needed = ["scipy>=1.8", dependencies.NUMBA.requirement]
+    if system == "conda":
+        (tmp_path / "conda-meta").mkdir()
+        start, end = ["conda", "install", "-p", str(tmp_path), "-c", "conda-forge"], needed
+    else:
+        monkeypatch.setenv("FLATPAK_ID", "org.qgis.qgis")
+        start = ["flatpak", "run", "--devel", f"--env=PYTHONUSERBASE={site.getuserbase()}", "--command=python3"]
+        start += ["org.qgis.qgis", "-m", "pip", "install", "--upgrade", "--user"]
+        end = [*needed, f"numpy=={numpy.__version__}"]
+    bar = QgsMessageBar()
+    InstallOffer(bar).show()
+    text, _, command = html.unescape(bar.currentItem().text()).partition("restart QGIS: ")
+    words = shlex.split(command)
+    assert text.startswith("It needs scipy and numba.") and not bar.currentItem().findChild(QPushButton)
+    assert words[: len(start)] == start and words[-len(end) :] == end
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a signal")

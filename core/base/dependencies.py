@@ -6,11 +6,13 @@ import importlib
 import importlib.util
 import os
 import re
+import shlex
+import site
 import sys
 import sysconfig
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 
@@ -25,16 +27,18 @@ class Dependency:
     oldest: tuple[int, ...]
     purpose: str
     slow_parts: tuple[str, ...] = ()  # loaded with it, while a cancel is still heard
+    first_untested: tuple[int, ...] = ()  # never installed by us, nor is anything newer
 
     @property
     def requirement(self) -> str:
-        return f"{self.package}>={'.'.join(map(str, self.oldest))}"
+        bounds = ((">=", self.oldest), ("<", self.first_untested))
+        return self.package + ",".join(sign + ".".join(map(str, bound)) for sign, bound in bounds if bound)
 
 
 NUMPY = Dependency("numpy", "numpy", (1, 22), "every algorithm")
 SCIPY = Dependency("scipy", "scipy", (1, 8), "every algorithm", ("ndimage", "spatial"))
-# Debian 12's numba 0.56 runs the same loops 17 to 45 times slower.
-NUMBA = Dependency("numba", "numba", (0, 61), "every algorithm")
+# Debian 12's numba 0.56 runs the same loops 17 to 45 times slower. Any release may drop the private names in jit.py.
+NUMBA = Dependency("numba", "numba", (0, 61), "every algorithm", first_untested=(0, 69))
 MATPLOTLIB = Dependency("matplotlib", "matplotlib", (3, 5), "the plots in reports", ("figure",))
 SCIKIT_LEARN = Dependency("sklearn", "scikit-learn", (1, 2), "training trees and networks", ("tree",))
 DISTRIBUTED = Dependency("distributed", "distributed", (2024, 1), "running on a cluster")
@@ -43,6 +47,7 @@ OPTIONAL = (SCIKIT_LEARN, DISTRIBUTED)
 # Never NumPy or SciPy, which QGIS and its other plugins are built against.
 INSTALLABLE = (NUMBA, MATPLOTLIB, SCIKIT_LEARN)
 _OFFER = "“Check installation” (checkinstallation) installs it if you set INSTALL. You can also do that by hand. "
+_CONDA_INSTEAD = "The signed macOS application may refuse pip's packages; conda-forge's QGIS avoids that. "
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,29 @@ def status_of(dependency: Dependency) -> Status:
         return Status(problem=f"is installed but does not load ({type(error).__name__}: {error})")
     if _is_old(found, dependency):
         return Status(found, f"is too old (version {found})")
+    if dependency == NUMBA and _release(found) >= NUMBA.first_untested and (error := _kernel_error()):
+        return Status(found, f"is too new (version {found}; {error})")
     return Status(found)
+
+
+@cache
+def _kernel_error() -> str:
+    """What goes wrong when a kernel is compiled and then loaded from the cache. Empty if nothing does."""
+    try:
+        from .compiled.jit import kernel, on_compile
+
+        with on_compile(lambda: None):
+            for _ in range(2):
+                kernel(_doubled)(1)
+    except Cancelled:
+        raise
+    except Exception as error:  # a changed package may raise anything
+        return f"{type(error).__name__}: {error}"
+    return ""
+
+
+def _doubled(number: int) -> int:
+    return 2 * number
 
 
 def with_scipy(*parts: str) -> tuple[Dependency, ...]:
@@ -116,8 +143,8 @@ def install_advice(*dependencies: Dependency) -> str:
     held = [f'"{each.package}=={found}"' for each in kept if (found := installed_version(each))]
     needed = " ".join(f'"{each.requirement}"' for each in dependencies)
     wanted = " ".join([needed, *held])
-    if Path(sys.prefix, "conda-meta").is_dir():
-        return f"Run this, then restart QGIS: conda install -c conda-forge {needed}"
+    if Path(sys.prefix, "conda-meta").is_dir():  # named, since a new terminal starts in another environment
+        return f'Run this, then restart QGIS: conda install -p "{sys.prefix}" -c conda-forge {needed}'
     if sys.platform == "win32":
         return f"Run this in the OSGeo4W Shell, then restart QGIS: python -m pip install --user --upgrade {wanted}"
     python, flags = python_program(), "--upgrade"
@@ -126,9 +153,18 @@ def install_advice(*dependencies: Dependency) -> str:
         managed = Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()
         flags += " --user --break-system-packages" if managed else " --user"
     command = f"{python} -m pip install {flags} {wanted}"
-    if not importlib.util.find_spec("pip") and os.path.exists("/etc/debian_version"):
+    if application := os.environ.get("FLATPAK_ID"):
+        # pip comes with the SDK, which --devel uses, and whose user folder need not be the one that QGIS reads.
+        folder = shlex.quote(f"--env=PYTHONUSERBASE={site.getuserbase()}")
+        command = f"flatpak run --devel {folder} --command=python3 {application} -m pip install {flags} {wanted}"
+    elif not importlib.util.find_spec("pip") and os.path.exists("/etc/debian_version"):
         command = f"sudo apt install python3-pip && {command}"
-    return f"Run this in a terminal, then restart QGIS: {command}"
+    return f"{_CONDA_INSTEAD * is_mac_application()}Run this in a terminal, then restart QGIS: {command}"
+
+
+def is_mac_application() -> bool:
+    """Whether Python is the one inside QGIS.app. If signed, it refuses wheels that QGIS itself may load."""
+    return ".app/Contents/" in Path(python_program()).as_posix()
 
 
 def python_program() -> str:
@@ -150,4 +186,8 @@ def installed_version(dependency: Dependency) -> str:
 
 
 def _is_old(version: str, dependency: Dependency) -> bool:
-    return tuple(map(int, re.findall(r"\d+", version)[:2])) < dependency.oldest
+    return _release(version) < dependency.oldest
+
+
+def _release(version: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", version)[:2]))

@@ -18,7 +18,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...base.dependencies import NUMBA, NUMPY, SCIPY, Dependency, Status, installed_version
+from ...base.dependencies import NUMBA, NUMPY, SCIPY, Dependency, Status, installed_version, is_mac_application
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...data.files.replacing import new_folder
@@ -28,19 +28,14 @@ from . import trial
 RunPython = Callable[[Sequence[str], Sequence[str], Progress], tuple[int, str]]
 
 _PARTIAL, _ABANDONED_AFTER_SECONDS = ".partial", 24 * 3600
+_OFFLINE = "The package index cannot be reached; check the network and its proxy"
 _PIP_FAILURES = (
     (r"No module named '?pip", "QGIS's Python has no pip"),
-    (
-        r"NewConnectionError|ProxyError|SSLError|Connection broken|Max retries|timed out",
-        "The package index cannot be reached; check the network and its proxy",
-    ),
     (r"No space left", "The disk is full"),
-    (
-        r"No matching distribution|ResolutionImpossible|conflict",
-        "There is no wheel that suits this Python and its NumPy",
-    ),
+    (r"ConnectionError|ProxyError|SSLError|Connection broken|Max retries|timed out|incomplete.download", _OFFLINE),
 )
-_tried: set[Path] = set()
+_UNRESOLVED = r"No matching distribution|ResolutionImpossible|conflict"
+_compiled: dict[Path, bool] = {}  # by mark, so that a session asks only once
 
 
 class Crashed(NoisewiseError):
@@ -76,7 +71,9 @@ class Packages:
     def statuses(
         self, wanted: Sequence[Dependency], progress: Progress, ahead: Sequence[str] = ()
     ) -> dict[Dependency, Status] | None:
-        """As a fresh process finds them. None if Python cannot be started; raises `Crashed` if it dies."""
+        """As a fresh process finds them. None if it cannot be started or can prove nothing; `Crashed` if it dies."""
+        if is_mac_application():
+            return None
         arguments = ["-m", trial.__name__, *(dependency.module for dependency in wanted)]
         lines = self.run_python(arguments, [*ahead, *sys.path], progress)[1].splitlines()
         if trial.STARTED not in lines:
@@ -86,15 +83,18 @@ class Packages:
         found = dict(json.loads(line.removeprefix(trial.STATUS)) for line in lines if line.startswith(trial.STATUS))
         return {dependency: Status(**found[dependency.module]) for dependency in wanted}
 
-    def require_compiler(self, progress: Progress) -> None:
-        """Once for each numba: refuse if compiling kills a process."""
-        if (mark := self._mark()) is None or mark in _tried or mark.exists():
-            return
-        self.statuses([NUMBA], progress)
-        _tried.add(mark)
-        with suppress(OSError):
-            mark.parent.mkdir(parents=True, exist_ok=True)
-            mark.touch()
+    def require_compiler(self, progress: Progress) -> bool:
+        """Refuse if compiling kills a process. Returns whether this numba has been seen to compile, once for all."""
+        if (mark := self._mark()) is None:
+            return False
+        if mark not in _compiled and not mark.exists():
+            found = self.statuses([NUMBA], progress)
+            _compiled[mark] = found is not None and not found[NUMBA].problem
+            if _compiled[mark]:
+                with suppress(OSError):
+                    mark.parent.mkdir(parents=True, exist_ok=True)
+                    mark.touch()
+        return _compiled.get(mark, True)
 
     def install(self, wanted: Sequence[Dependency], wheels: str | None, progress: Progress) -> bool:
         """Install all of them or none. Returns whether they can be used without a restart."""
@@ -106,7 +106,7 @@ class Packages:
             work = new_folder(self.folder, "", _PARTIAL)
             try:
                 target = self._download(wanted, wheels, work, progress)
-                progress.info("Trying the new packages in a separate process.")
+                progress.info("Checking the new packages.")
                 for dependency, status in (self.statuses(wanted, progress, [str(target)]) or {}).items():
                     if status.problem:
                         raise NoisewiseError(f"The new {dependency.package} {status.problem}.")
@@ -124,16 +124,15 @@ class Packages:
         return True
 
     def _download(self, wanted: Sequence[Dependency], wheels: str | None, work: Path, progress: Progress) -> Path:
-        target = work / "packages"
+        target, log = work / "packages", work / "pip.log"
         arguments = ["-m", "pip", "install", "--only-binary=:all:", "--target", str(target), "--no-user", "--no-input"]
         arguments += ["--disable-pip-version-check", "--no-warn-conflicts", "--no-compile", "--retries", "2"]
+        arguments += ["--log", str(log)]
         arguments += ["--no-index", "--find-links", wheels] if wheels else []
         arguments += [*(each.requirement for each in wanted), *(_stand_in(each, work) for each in (NUMPY, SCIPY))]
         code, output = self.run_python(arguments, sys.path, progress)
         if code:
-            last = output.strip().splitlines()[-1:] or ["no reason given"]
-            known = (cause for pattern, cause in _PIP_FAILURES if re.search(pattern, output))
-            raise NoisewiseError(next(known, f"pip failed: {last[0].rstrip('.')}") + ".")
+            raise NoisewiseError(_cause_of_failure(output, log, wanted, wheels) + ".")
         for held in (NUMPY, SCIPY):
             for record in target.glob(f"{held.package}-*.dist-info"):
                 shutil.rmtree(record)
@@ -150,6 +149,20 @@ class Packages:
         except (OSError, ImportError, ValueError):
             return None
         return self.root / f"compiles-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}"
+
+
+def _cause_of_failure(output: str, log: Path, wanted: Sequence[Dependency], wheels: str | None) -> str:
+    for pattern, cause in _PIP_FAILURES:
+        if re.search(pattern, output, re.IGNORECASE):
+            return cause
+    if not re.search(_UNRESOLVED, output):
+        last = output.strip().splitlines()[-1:] or ["no reason given"]
+        return f"pip failed: {last[0].rstrip('.')}"
+    # pip's words for a network fault vary, but its log names every file that an index listed, suitable or not.
+    names = "|".join(each.package.replace("-", "[-_]") for each in wanted)
+    if wheels or (log.exists() and re.search(rf"({names})-\d\S*\.(whl|tar\.gz)", log.read_text("utf-8", "replace"))):
+        return "There is no wheel that suits this Python and its NumPy"
+    return _OFFLINE
 
 
 def _stand_in(dependency: Dependency, folder: Path) -> str:

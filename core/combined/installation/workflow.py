@@ -29,6 +29,8 @@ from ...data.report.data import write_json
 from ...data.report.page import Page
 from .packages import Crashed, Packages
 
+_UNTRIED = " Compiled code could not be tried outside QGIS, so save your project before the first run."
+
 
 @dataclass(frozen=True)
 class Installation:
@@ -89,15 +91,15 @@ def _examine(
     except NoisewiseError as error:
         advice.append(f"Nothing was installed. {error}")
     try:
-        if packages:
-            packages.require_compiler(progress)
+        is_untried = packages is not None and not packages.require_compiler(progress)
     except Crashed as error:
         return {}, Installation(False, "\n".join([*advice, str(error)]), "Noisewise cannot run on this system.")
 
     statuses = {dependency: status_of(dependency) for dependency in (*ESSENTIAL, *OPTIONAL)}
     lacking = [dependency for dependency in (*ESSENTIAL, SCIKIT_LEARN) if statuses[dependency].problem]
+    caution = _UNTRIED * (is_untried and not statuses[NUMBA].problem)
     if not lacking:
-        return statuses, Installation(True, "", "Noisewise is ready.")
+        return statuses, Installation(True, "", f"Noisewise is ready.{caution}")
     advice += [
         f"{each.package} {statuses[each].problem}. It is needed {'only ' * (each in OPTIONAL)}for {each.purpose}."
         for each in lacking
@@ -106,7 +108,7 @@ def _examine(
     can_install = packages and not install and set(lacking) <= set(INSTALLABLE)
     remedy = ": run this check again with “Install what is missing” (INSTALL)" if can_install else ""
     if lacking == [SCIKIT_LEARN]:
-        answer = f"Noisewise is ready, but needs scikit-learn for {SCIKIT_LEARN.purpose}{remedy}."
+        answer = f"Noisewise is ready, but needs scikit-learn for {SCIKIT_LEARN.purpose}{remedy}.{caution}"
     else:
         answer = f"Noisewise cannot run without {listed([each for each in lacking if each in ESSENTIAL])}{remedy}."
     return statuses, Installation(lacking == [SCIKIT_LEARN], "\n".join(advice), answer)
