@@ -87,8 +87,8 @@ def status_of(dependency: Dependency) -> Status:
         return Status(problem=f"is installed but does not load ({type(error).__name__}: {error})")
     if _is_old(found, dependency):
         return Status(found, f"is too old (version {found})")
-    if dependency == NUMBA and _release(found) >= NUMBA.first_untested and (error := _kernel_error()):
-        return Status(found, f"is too new (version {found}; {error})")
+    if dependency == NUMBA and _release(found) >= NUMBA.first_untested and (failure := _kernel_error()):
+        return Status(found, f"is too new (version {found}; {failure})")
     return Status(found)
 
 
