@@ -3,10 +3,12 @@
 import os
 import shutil
 import socket
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingException
+from osgeo import gdal
+from qgis.core import QgsApplication, QgsProcessingException
 
 from noisewise.core.base.errors import NoisewiseError
 from noisewise.core.base.progress import Progress
@@ -18,7 +20,8 @@ from support.files import files_in, write_raster
 from support.jobs import JOBS, outcome
 from support.toolbox import Log, run
 
-CLASSIFY, FILTER = (next(job for job in JOBS if job.algorithm == name) for name in ("classify", "filterclasses"))
+CLASSIFY = next(job for job in JOBS if job.algorithm == "classify" and job.options.get("METHOD") == 4)
+FILTER = next(job for job in JOBS if job.algorithm == "filterclasses")
 
 
 @pytest.fixture(scope="module")
@@ -40,8 +43,17 @@ def use(monkeypatch):
     return switch
 
 
+def recommended(job):
+    """With what the dialog preselects, wherever the job leaves the choice open."""
+    definitions = QgsApplication.processingRegistry().algorithmById(f"noisewise:{job.algorithm}").parameterDefinitions()
+    chosen = {each.name(): each.guiDefaultValueOverride() for each in definitions if each.type() == "enum"}
+    return replace(job, options={name: value for name, value in chosen.items() if isinstance(value, int)} | job.options)
+
+
 @pytest.mark.parametrize("job", JOBS, ids=str)
 def test_the_result_equals_the_local_one(tmp_path, cluster, use, job):
+    if job.algorithm != "classify":  # which has a job of each kind
+        job = recommended(job)
     source = write_raster(tmp_path / "image.tif", job.values)
     local = outcome(job.run(tmp_path, source))
     use(cluster.address)
@@ -78,6 +90,40 @@ def test_a_file_that_workers_cannot_see(tmp_path, cluster, use):
             filter_classes(Source("/proc/self/fd/900"), str(tmp_path / "out.tif"), FilterOptions(), Progress())
     finally:
         os.close(private)
+
+
+def test_a_virtual_rasters_source_that_workers_cannot_see(tmp_path, cluster, use):
+    use(cluster.address)
+    with open(write_raster(tmp_path / "image.tif", FILTER.values), "rb") as file:
+        private = os.dup2(file.fileno(), 900)
+    try:
+        gdal.Translate(str(tmp_path / "seen.vrt"), str(tmp_path / "image.tif"))
+        text = (tmp_path / "seen.vrt").read_text()
+        (tmp_path / "seen.vrt").write_text(text.replace('"1">image.tif', '"0">/proc/self/fd/900'))
+        with pytest.raises(NoisewiseError, match="cannot see “/proc/self/fd/900”"):
+            filter_classes(Source(str(tmp_path / "seen.vrt")), str(tmp_path / "out.tif"), FilterOptions(), Progress())
+    finally:
+        os.close(private)
+
+
+@pytest.mark.parametrize("who", ["worker", "scheduler"])
+def test_another_major_version_of_numpy(tmp_path, cluster, use, who):
+    def claim(version):
+        import numpy
+
+        numpy.__version__ = version
+
+    source = write_raster(tmp_path / "image.tif", FILTER.values)
+    tell = cluster.client.run if who == "worker" else cluster.client.run_on_scheduler
+    use(cluster.address)
+    try:
+        tell(claim, "99.0.0")
+        with pytest.raises(QgsProcessingException, match=rf"^The {who} .*major version of NumPy: 99\.0\.0, where"):
+            FILTER.run(tmp_path, source)
+        tell(claim, f"{np.__version__.split('.')[0]}.99.0")
+        assert "with 2 workers" in FILTER.run(tmp_path, source).notes
+    finally:
+        tell(claim, np.__version__)
 
 
 def test_an_unreachable_scheduler(tmp_path, use):

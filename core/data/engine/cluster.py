@@ -10,6 +10,8 @@ from concurrent import futures
 from contextlib import closing, suppress
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ...base.about import version
 from ...base.dependencies import DISTRIBUTED, require
 from ...base.errors import NoisewiseError
@@ -74,44 +76,62 @@ class Cluster:
             ) from error
 
     def _check_workers(self, layers: Sequence[Layer]) -> dict[str, int]:
-        """Each worker's number of threads, once all are seen to have this version and these files."""
-        files = {
-            file: os.path.getsize(file) for layer in layers for file in layer.storage.files[:1] if os.path.isfile(file)
-        }
+        """Each worker's number of threads, once all are seen to have this NumPy, this version and these files."""
+        read = (file for layer in layers for file in layer.storage.files)
+        files = {file: os.path.getsize(file) if os.path.isfile(file) else None for file in read if os.path.exists(file)}
 
-        # Nested, so that it is sent whole and also runs on a worker that has no Noisewise.
+        # Nested, so that they are sent whole and also run where there is no Noisewise.
+        def numpy_version() -> str:
+            try:
+                import numpy
+            except Exception:  # a broken package may raise anything
+                return "none that loads"
+            return numpy.__version__
+
+        def is_same(file: str, size: int | None) -> bool:
+            import os
+
+            return os.path.isdir(file) if size is None else os.path.isfile(file) and os.path.getsize(file) == size
+
         def inspect() -> tuple[str, list[str]]:
             import importlib
-            import os
 
             try:
                 found = importlib.import_module("noisewise.core.about").version()
                 importlib.import_module("noisewise.core.raster.classmap")
             except Exception as error:
                 found = f"none that loads ({error})"
-            return found, [
-                file for file, size in files.items() if not os.path.isfile(file) or os.path.getsize(file) != size
-            ]
+            return found, [file for file, size in files.items() if not is_same(file, size)]
 
-        try:
-            threads = self._client.nthreads()
-            answers = self._client.run(inspect, on_error="return") if threads else {}
-        except Exception as error:
-            raise self._lost(error) from error
-        if not threads:
+        if not (threads := self._ask(self._client.nthreads)):
             raise NoisewiseError(f"The Dask scheduler at {self._address} has no workers. Start some. {_REMEDY}")
-        for worker, answer in answers.items():
-            if isinstance(answer, OSError):
-                continue  # it has just died, and the others will do its share
-            if isinstance(answer, Exception):
-                raise NoisewiseError(f"The worker {worker} cannot run this job ({answer}). Check its Python's version.")
-            _require_version(answer[0], version(), f"The worker {worker}")
-            if answer[1]:
+        # First, since another NumPy can also keep Noisewise from loading. The scheduler unpickles the job too.
+        for worker, found in self._ask_workers(numpy_version).items():
+            _require_numpy(found, f"The worker {worker}")
+        _require_numpy(self._ask(lambda: self._client.run_on_scheduler(numpy_version)), "The scheduler")
+        for worker, (found, unseen) in self._ask_workers(inspect).items():
+            _require_version(found, version(), f"The worker {worker}")
+            if unseen:
                 raise NoisewiseError(
-                    f"The worker {worker} cannot see “{answer[1][0]}”, or sees a different file there. Put the "
+                    f"The worker {worker} cannot see “{unseen[0]}”, or sees a different file there. Put the "
                     f"inputs on storage that every worker has under the same path. {_REMEDY}"
                 )
         return threads
+
+    def _ask(self, question: Callable[[], Result]) -> Result:
+        try:
+            return question()
+        except Exception as error:
+            raise self._lost(error) from error
+
+    def _ask_workers(self, question: Callable[[], Result]) -> dict[str, Result]:
+        answers = self._ask(lambda: self._client.run(question, on_error="return"))
+        # One that has just died is left out, and the others will do its share.
+        answers = {worker: answer for worker, answer in answers.items() if not isinstance(answer, OSError)}
+        for worker, answer in answers.items():
+            if isinstance(answer, Exception):
+                raise NoisewiseError(f"The worker {worker} cannot run this job ({answer}). Check its Python's version.")
+        return answers
 
     def _wait_for(self, ticket: Any) -> Any:
         last_worker_seen = time.monotonic()
@@ -152,6 +172,17 @@ def _compute(job: _Job, window: Window, wanted_version: str) -> Any:
         with closing(layer.open()) as reader:
             tiles.append(reader.fetch(window, job.operation.halo)())
     return job.operation(*tiles)
+
+
+def _require_numpy(found: str, who: str) -> None:
+    """NumPy 2 moved the modules that a pickled array names."""
+    major = np.__version__.partition(".")[0]
+    if found.partition(".")[0] != major:
+        raise NoisewiseError(
+            f"{who} has another major version of NumPy: {found}, where this computer has {np.__version__}, so they "
+            f"cannot exchange arrays. Install NumPy {major}.x on the scheduler and every worker, and restart them. "
+            f"{_REMEDY}"
+        )
 
 
 def _require_version(found: str, wanted: str, who: str) -> None:
