@@ -20,6 +20,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
+from qgis.gui import QgsLayerTreeView
 from qgis.PyQt.QtCore import QSize, Qt, QTimer
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtTest import QTest
@@ -50,6 +51,8 @@ def algorithm(name):
 def dialog(project, qgis_iface, monkeypatch):
     for method in ("browserModel", "activeLayer"):  # which pytest-qgis's stand-in for the desktop lacks
         monkeypatch.setattr(qgis_iface, method, lambda: None, raising=False)
+    view = QgsLayerTreeView()
+    monkeypatch.setattr(qgis_iface, "layerTreeView", lambda: view, raising=False)
     opened = []
 
     def open_dialog(name):
