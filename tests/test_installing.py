@@ -16,6 +16,7 @@ import numpy
 import pytest
 
 from noisewise.core.base import dependencies
+from noisewise.core.combined.installation.trial import tried_status
 from support.files import ROOT
 
 WORKS = "def njit(function): return function\n"
@@ -212,11 +213,17 @@ def test_an_untested_numba_is_used_only_if_it_runs_our_kernels(tmp_path, monkeyp
 
     monkeypatch.setattr(numba, "__version__", "99.0.0")
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    assert dependencies.status_of(dependencies.NUMBA) == dependencies.Status("99.0.0")
-    assert list((tmp_path / "cache").rglob("*_doubled*.nbc"))
+    assert tried_status(dependencies.NUMBA) == dependencies.Status("99.0.0")
+    assert list((tmp_path / "cache").rglob("*_total*.nbc"))
     wheels = wheel(tmp_path / "wheels", "numba", "0.62.0", WORKS)
-    script = f"found = [check(), check(INSTALL=True, WHEELS={wheels!r})]"
-    before, after = in_qgis(tmp_path, script, f"__version__ = '99.0.0'\n{WORKS}")
+    script = f"""
+try:
+    run("simulatescene", OUTPUT="TEMPORARY_OUTPUT")
+except QgsProcessingException as error:
+    found = [str(error), check(), check(INSTALL=True, WHEELS={wheels!r})]
+"""
+    refusal, before, after = in_qgis(tmp_path, script, f"__version__ = '99.0.0'\n{WORKS}")
+    assert "numba is too new" in refusal and dependencies.NUMBA.requirement in refusal
     assert not before["READY"] and "numba is too new (version 99.0.0" in before["ADVICE"]
     assert after["ANSWER"].startswith("Restart QGIS") and "numba-0.62.0.dist-info" in installed(tmp_path)
 

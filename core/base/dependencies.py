@@ -12,7 +12,7 @@ import sys
 import sysconfig
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 
@@ -87,29 +87,7 @@ def status_of(dependency: Dependency) -> Status:
         return Status(problem=f"is installed but does not load ({type(error).__name__}: {error})")
     if _is_old(found, dependency):
         return Status(found, f"is too old (version {found})")
-    if dependency == NUMBA and _release(found) >= NUMBA.first_untested and (failure := _kernel_error()):
-        return Status(found, f"is too new (version {found}; {failure})")
     return Status(found)
-
-
-@cache
-def _kernel_error() -> str:
-    """What goes wrong when a kernel is compiled and then loaded from the cache. Empty if nothing does."""
-    try:
-        from .compiled.jit import kernel, on_compile
-
-        with on_compile(lambda: None):
-            for _ in range(2):
-                kernel(_doubled)(1)
-    except Cancelled:
-        raise
-    except Exception as error:  # a changed package may raise anything
-        return f"{type(error).__name__}: {error}"
-    return ""
-
-
-def _doubled(number: int) -> int:
-    return 2 * number
 
 
 def with_scipy(*parts: str) -> tuple[Dependency, ...]:
@@ -122,12 +100,16 @@ def require(*dependencies: Dependency) -> None:
     for dependency in dependencies:
         problem = status_of(dependency).problem
         if problem:
-            raise NoisewiseError(
-                f"The Python package {dependency.package} {problem}. Noisewise needs {dependency.requirement} "
-                f"for {dependency.purpose}. {_OFFER * (dependency in INSTALLABLE)}{install_advice(dependency)}"
-            )
+            raise NoisewiseError(refusal(dependency, problem))
         for part in dependency.slow_parts:
             loading(partial(importlib.import_module, f"{dependency.module}.{part}"))
+
+
+def refusal(dependency: Dependency, problem: str) -> str:
+    return (
+        f"The Python package {dependency.package} {problem}. Noisewise needs {dependency.requirement} "
+        f"for {dependency.purpose}. {_OFFER * (dependency in INSTALLABLE)}{install_advice(dependency)}"
+    )
 
 
 def listed(dependencies: Sequence[Dependency]) -> str:
@@ -183,6 +165,10 @@ def installed_version(dependency: Dependency) -> str:
         return getattr(sys.modules.get(dependency.module), "__version__", None) or metadata.version(dependency.package)
     except metadata.PackageNotFoundError:
         return status_of(dependency).version
+
+
+def is_untested(version: str, dependency: Dependency) -> bool:
+    return bool(dependency.first_untested) and _release(version) >= dependency.first_untested
 
 
 def _is_old(version: str, dependency: Dependency) -> bool:

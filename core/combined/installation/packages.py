@@ -18,7 +18,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...base.dependencies import NUMBA, NUMPY, SCIPY, Dependency, Status, installed_version, is_mac_application
+from ...base.dependencies import (
+    NUMBA,
+    NUMPY,
+    SCIPY,
+    Dependency,
+    Status,
+    installed_version,
+    is_mac_application,
+    is_untested,
+    refusal,
+)
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...data.files.replacing import new_folder
@@ -46,6 +56,10 @@ class Crashed(NoisewiseError):
             "Compiled code crashed in a trial process, so Noisewise will not run it in QGIS. This system may forbid "
             "such code, or its numba may not suit it. A QGIS from conda-forge, with its own numba, avoids both."
         )
+
+
+class TooNew(NoisewiseError):
+    """This numba lacks what our kernels use."""
 
 
 @dataclass(frozen=True)
@@ -84,11 +98,13 @@ class Packages:
         return {dependency: Status(**found[dependency.module]) for dependency in wanted}
 
     def require_compiler(self, progress: Progress) -> bool:
-        """Refuse if compiling kills a process. Returns whether this numba has been seen to compile, once for all."""
+        """Refuse if compiling kills a process or numba is too new. Returns whether it has been seen to compile."""
         if (mark := self._mark()) is None:
             return False
         if mark not in _compiled and not mark.exists():
             found = self.statuses([NUMBA], progress)
+            if found and found[NUMBA].problem and is_untested(found[NUMBA].version, NUMBA):
+                raise TooNew(refusal(NUMBA, found[NUMBA].problem))
             _compiled[mark] = found is not None and not found[NUMBA].problem
             if _compiled[mark]:
                 with suppress(OSError):

@@ -6,9 +6,33 @@ import json
 import sys
 from dataclasses import asdict
 
-from ...base.dependencies import INSTALLABLE, NUMBA, status_of
+from ...base.dependencies import INSTALLABLE, NUMBA, Dependency, Status, is_untested, status_of
+from ...base.errors import Cancelled
 
 STARTED, STATUS, FINISHED = "noisewise started", "noisewise status ", "noisewise finished"
+
+
+def tried_status(dependency: Dependency) -> Status:
+    """A numba newer than any tested must also run a kernel, since ours use its private names."""
+    status = status_of(dependency)
+    if dependency == NUMBA and is_untested(status.version, NUMBA) and (failure := _kernel_error()):
+        return Status(status.version, f"is too new (version {status.version}; {failure})")
+    return status
+
+
+def _kernel_error() -> str:
+    """What goes wrong when a kernel is compiled and then loaded from the cache. Empty if nothing does."""
+    try:
+        from ...base.compiled.jit import kernel, on_compile
+
+        with on_compile(lambda: None):
+            for _ in range(2):
+                kernel(_total)(1)
+    except Cancelled:
+        raise
+    except Exception as error:  # a changed package may raise anything
+        return f"{type(error).__name__}: {error}"
+    return ""
 
 
 def _total(count: int) -> int:
@@ -21,7 +45,7 @@ def _total(count: int) -> int:
 def main(modules: list[str]) -> None:
     print(STARTED, flush=True)
     for dependency in (each for each in INSTALLABLE if each.module in modules):
-        status = asdict(status_of(dependency))
+        status = asdict(tried_status(dependency))
         if dependency == NUMBA and not status["problem"]:
             try:
                 sys.modules[NUMBA.module].njit(_total)(10)

@@ -20,14 +20,14 @@ from ...base.dependencies import (
     install_advice,
     listed,
     problem_at_a_glance,
-    status_of,
 )
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...data.files.staging import Staging
 from ...data.report.data import write_json
 from ...data.report.page import Page
-from .packages import Crashed, Packages
+from .packages import Crashed, Packages, TooNew
+from .trial import tried_status
 
 _UNTRIED = " Compiled code could not be tried outside QGIS, so save your project before the first run."
 
@@ -92,10 +92,12 @@ def _examine(
         advice.append(f"Nothing was installed. {error}")
     try:
         is_untried = packages is not None and not packages.require_compiler(progress)
+    except TooNew:
+        is_untried = True  # it is reported below, with the other packages
     except Crashed as error:
         return {}, Installation(False, "\n".join([*advice, str(error)]), "Noisewise cannot run on this system.")
 
-    statuses = {dependency: status_of(dependency) for dependency in (*ESSENTIAL, *OPTIONAL)}
+    statuses = {dependency: tried_status(dependency) for dependency in (*ESSENTIAL, *OPTIONAL)}
     lacking = [dependency for dependency in (*ESSENTIAL, SCIKIT_LEARN) if statuses[dependency].problem]
     caution = _UNTRIED * (is_untried and not statuses[NUMBA].problem)
     if not lacking:
