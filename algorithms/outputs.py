@@ -19,6 +19,7 @@ from ..core.base.errors import NoisewiseError
 from ..core.base.progress import Progress
 from ..core.base.vectors import VectorTable
 from ..core.data.files.formats import driver_for, use_drivers
+from ..core.data.files.guards import refuse_inputs
 from ..core.data.files.staging import Staging
 from .feature_files import fill_sink, layout_of, require_room_for_style, write_feature_file
 from .inputs import Inputs
@@ -63,7 +64,12 @@ class Outputs(ExitStack):
         self._loaded.refuse_edited()
         whole_files = [file.path for file in files if not file.layer]
         tables = [(file.path, file.layer) for file in files if file.layer]
-        self._staging = Staging(whole_files, given.files(), tables, self._loaded.released)
+        inputs = given.files()
+        refuse_inputs(whole_files, inputs)
+        for definition in algorithm.destinationParameterDefinitions():
+            if definition.type() == "fileDestination" and definition.name() in self.results:
+                _refuse_other_format(self.results[definition.name()], definition.defaultFileExtension())
+        self._staging = Staging(whole_files, inputs, tables, self._loaded.released)
 
     def __enter__(self) -> Outputs:
         formats = {name: self._raster_format(name) for name in self._rasters}
@@ -126,7 +132,6 @@ class Outputs(ExitStack):
             return
         if definition.type() == "fileDestination":
             path = self._algorithm.parameterAsFileOutput(self._parameters, name, self._context)
-            _refuse_other_format(path, definition.defaultFileExtension())
         else:
             path = self._algorithm.parameterAsOutputLayer(self._parameters, name, self._context)
         if not path:

@@ -12,7 +12,9 @@ from ..tiles.tile import Layer, Tile
 from .image import Image
 from .inspection import sample_windows
 
-_WORTH_STATING, _MOST = 0.005, 0.5
+_WORTH_STATING = 0.005
+# Polygons of land often cover most of a scene, and the user can see where they lie.
+_MOST_FOR_A_MASK, _MOST_FOR_POLYGONS = 0.5, 0.9
 _MOST_BANDS, _MOST_LISTED = 8, 6
 
 
@@ -20,18 +22,18 @@ def report_left_out(image: Image, progress: Progress) -> None:
     """From a sample. Each pixel counts under its first cause: nodata, the mask, and then the polygons."""
     # Bands that differ in their gaps are told of elsewhere, so a few stand for all.
     whole = replace(image.with_bands(image.bands[:: -(-len(image.bands) // _MOST_BANDS)]), as_stored=True)
-    stages = [("is nodata", "", replace(whole, mask=None, excluded=None))]
+    stages = [("is nodata", "", 1.0, replace(whole, mask=None, excluded=None))]
     if image.mask:
         remedy = "choose what it leaves out with MASK_VALUES or MASK_BITS"
-        stages.append(("lies under MASK", remedy, replace(whole, excluded=None)))
+        stages.append(("lies under MASK", remedy, _MOST_FOR_A_MASK, replace(whole, excluded=None)))
     if image.excluded is not None:
-        stages.append(("lies in EXCLUDE", "check those polygons and EXCLUDE_BUFFER", whole))
+        stages.append(("lies in EXCLUDE", "check those polygons and EXCLUDE_BUFFER", _MOST_FOR_POLYGONS, whole))
     if len(stages) == 1 and not any(_may_lack(image, index) for index in range(len(image.bands))):
         return
-    kept = [1.0, *(_valid_share(_sample(stage, image, progress)) for _, _, stage in stages)]
-    for (cause, remedy, _), before, after in zip(stages, kept, kept[1:], strict=False):
+    kept = [1.0, *(_valid_share(_sample(stage, image, progress)) for *_, stage in stages)]
+    for (cause, remedy, most, _), before, after in zip(stages, kept, kept[1:], strict=False):
         message = f"About {before - after:.0%} of “{image.name}” {cause}, and was left out."
-        if remedy and before - after > _MOST * before:
+        if before - after > most * before:
             progress.warn(f"{message} That is most of its data. If you did not mean that, {remedy}.", Severity.MINOR)
         elif before - after >= _WORTH_STATING:
             progress.info(message)
