@@ -121,7 +121,7 @@ def test_names_come_from_an_attribute_table(tmp_path):
     for row, name in enumerate(landscape.NAMES):
         table.SetValueAsInt(row, 0, 3 - row)
         table.SetValueAsString(row, 1, name)
-    dataset = gdal.Open(write_raster(tmp_path / "theirs.tif", 4 - landscape.TRUTH))
+    dataset = gdal.Open(write_raster(tmp_path / "theirs.tif", 4 - landscape.TRUTH), gdal.GA_Update)
     dataset.GetRasterBand(1).SetDefaultRAT(table)
     del dataset
     reference = {"REFERENCE": write_features(tmp_path / "areas.gpkg", landscape.areas()), "CLASS_FIELD": "class"}
