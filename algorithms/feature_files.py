@@ -33,7 +33,6 @@ if Qgis.QGIS_VERSION_INT >= 33800:
     _FIELD_TYPES = {int: QMetaType.Type.LongLong, float: QMetaType.Type.Double, str: QMetaType.Type.QString}
 else:
     _FIELD_TYPES = {int: QVariant.LongLong, float: QVariant.Double, str: QVariant.String}
-_STYLE_BYTES = 256 * 2**10  # with its copy in the write-ahead log
 # These can name a CRS only by its code, and QGIS takes a GeoJSON that names none for degrees.
 _CODES_ONLY = (".geojson", ".json", ".gml")
 
@@ -113,19 +112,6 @@ def write_feature_file(
         progress.warn(f"The format of “{name}” does not keep its CRS. GeoPackage does.")
     elif not crs.isValid() and is_coded and found.isValid():
         progress.warn(f"The image has no CRS, but programs will take “{name}” for degrees. Use .gpkg.")
-
-
-def require_room_for_style(file: LayerFile, destination: str) -> None:
-    """A style goes into a GeoPackage after it has replaced the old one, when it is too late to refuse."""
-    trial = Path(file.path + ".room")
-    try:
-        with trial.open("wb") as opened:
-            opened.seek(Path(file.path).stat().st_size)
-            opened.write(bytes(_STYLE_BYTES))
-    except OSError as error:
-        raise NoisewiseError(f"Cannot write “{destination}”: {error.strerror}. Check the disk's room.") from error
-    finally:
-        trial.unlink(missing_ok=True)
 
 
 def _read_back(path: Path) -> tuple[int, QgsCoordinateReferenceSystem | None, bool]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -20,13 +21,14 @@ from ..core.base.progress import Progress
 from ..core.base.vectors import VectorTable
 from ..core.data.files.formats import driver_for, use_drivers
 from ..core.data.files.guards import refuse_inputs
+from ..core.data.files.sidecars import has_raster_twin, same_file
 from ..core.data.files.staging import Staging
-from .feature_files import fill_sink, layout_of, require_room_for_style, write_feature_file
+from .feature_files import fill_sink, layout_of, write_feature_file
 from .inputs import Inputs
 from .layer_files import LayerFile, ReadLayer, reads_table
 from .loaded import LoadedLayers
 from .stacking import stack
-from .style_files import save_beside, save_with_features
+from .style_files import remove_shared_style, stage_feature_style, stage_raster_style
 from .styles import Style, grey
 
 _BINARY_SUFFIXES = (".pdf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".ods", ".png", ".jpg", ".tif", ".shp", ".zip")
@@ -35,7 +37,7 @@ _BINARY_SUFFIXES = (".pdf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".ods", ".
 class Outputs(ExitStack):
     """Resolves each destination once, since a temporary one gets a new name at every call.
 
-    All files are staged together, and published and styled when the block ends.
+    All files are staged together with their styles, and published when the block ends.
     """
 
     def __init__(
@@ -75,6 +77,7 @@ class Outputs(ExitStack):
         formats = {name: self._raster_format(name) for name in self._rasters}
         self.push(self._apply_styles)
         self.enter_context(self._staging)
+        self.push(self._stage_raster_styles)
         self.enter_context(use_drivers({self._staging.path(self.results[name]): formats[name] for name in formats}))
         return self
 
@@ -114,15 +117,15 @@ class Outputs(ExitStack):
         if file := self._files.get(name):
             staged = LayerFile(self._staging.path(file.path, file.layer), file.layer)
             write_feature_file(table, staged, self.results[name], self._context, self._progress)
-            if keep_style and file.path.lower().endswith(".gpkg"):
-                require_room_for_style(staged, self.results[name])
+            if keep_style:
+                stage_feature_style(staged, file.path, style, self._progress)
         else:
             layout = layout_of(table)
             sink, self.results[name] = self._algorithm.parameterAsSink(self._parameters, name, self._context, *layout)
             fill_sink(sink, table, self.results[name], self._progress)
+            if keep_style:
+                self._styled_features.append(name)
         self.style(name, style)
-        if keep_style:
-            self._styled_features.append(name)
 
     def _resolve(self, definition: Any) -> None:
         name, value = definition.name(), self._parameters.get(definition.name())
@@ -168,19 +171,26 @@ class Outputs(ExitStack):
         is_chosen = ask and getattr(self._parameters.get(name), "format", str)()
         return driver_for(self.results[name], ask(self._parameters, name, self._context) if ask and is_chosen else "")
 
+    def _stage_raster_styles(self, kind: type[BaseException] | None, *_: object) -> None:
+        for name in self._rasters if kind is None else ():
+            style, staged = self._styles.setdefault(name, grey), self._staging.path(self.results[name])
+            if os.path.isfile(staged) and not self._shares_style(name):
+                stage_raster_style(staged, self.results[name], style, self._progress)
+
+    def _shares_style(self, name: str) -> bool:
+        """Whether another raster, on disk or among these outputs, would take the same .qml."""
+        stems = [os.path.splitext(self.results[other])[0] for other in (name, *self._rasters)]
+        return has_raster_twin(Path(self.results[name])) or sum(same_file(stems[0], stem) for stem in stems[1:]) > 1
+
     def _apply_styles(self, kind: type[BaseException] | None, *_: object) -> None:
         if kind is not None:
             for destination in self.results.values():
                 self._stop_loading(destination)
             return
-        for name in self._rasters:
-            self._styles.setdefault(name, grey)
         for name, style in self._styles.items():
             destination = self.results[name]
-            if name in self._rasters:
-                save_beside(destination, style, self._progress)
-            elif name in self._styled_features and name in self._files:
-                save_with_features(self._files[name], style, self._progress)
+            if name in self._rasters and self._shares_style(name):
+                remove_shared_style(destination)
             elif name in self._styled_features and (layer := self._context.getMapLayer(destination)):
                 style(layer)
             if name in self._files:

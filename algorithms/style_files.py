@@ -6,6 +6,7 @@ import math
 import os
 import re
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -24,10 +25,11 @@ from qgis.core import (
 )
 from qgis.PyQt.QtXml import QDomDocument
 
-from ..core.base.errors import Cancelled
+from ..core.base.errors import NoisewiseError
 from ..core.base.progress import Progress
 from ..core.base.sources import StyledClass
 from ..core.base.waiting import aside
+from ..core.data.files.containers import DATABASE_SUFFIXES, write_style
 from ..core.data.files.gdal_calls import try_open
 from ..core.data.files.sidecars import STYLE_MARK, has_raster_twin, is_our_style
 from .layer_files import LayerFile, open_vector
@@ -37,6 +39,7 @@ from .styles import Style, bare_options
 _NUMBER = r"[-+]?[\d.,]+(e[-+]?\d+)?|-?inf"
 _RANGE = re.compile(rf"[<>=≤≥\s]*({_NUMBER})(\s*-\s*({_NUMBER}))?\s*(?P<unit>.*)")
 _SLOW_TO_OPEN = 64 * 2**20  # bytes
+_NOTES_END = b"</PAMDataset>"
 
 
 def styled_classes(layer: QgsRasterLayer) -> tuple[StyledClass, ...]:
@@ -48,20 +51,24 @@ def styled_classes(layer: QgsRasterLayer) -> tuple[StyledClass, ...]:
         untouched = _named_classes(QgsRasterLayer(layer.source(), "", layer.providerType(), bare_options()))
         # Its colours may be random.
         named = () if [entry[:2] for entry in named] == [entry[:2] for entry in untouched] else named
-    return named or (_saved_classes(path) if not has_raster_twin(path) else ())
+    return named or (
+        _saved_classes(str(path), path.with_suffix(".qml")) if path.name and not has_raster_twin(path) else ()
+    )
 
 
-def save_beside(raster: str, style: Style, progress: Progress) -> None:
-    """Save the style as the raster's .qml, unless the user keeps one of their own there that still fits.
+def stage_raster_style(staged: str, target: str, style: Style, progress: Progress) -> None:
+    """Save the style as the .qml of a raster that is yet to become `target`.
 
-    QGIS takes seconds to open a large raster. That is whole by now, so a cancel only ends the wait for its style.
+    A style that the user keeps there stays, if it still fits.
     """
-    if not os.path.isfile(raster) or os.path.getsize(raster) < _SLOW_TO_OPEN:
-        with _safe_to_open(raster) as source:
-            _save_beside(raster, source, style, progress)
-        return
-    with suppress(Cancelled):
-        aside(partial(_save_beside, raster, raster, style, progress))
+    if os.path.getsize(staged) < _SLOW_TO_OPEN:
+        with _safe_to_open(staged) as source:
+            _stage_raster_style(source, Path(staged), Path(target), style, progress)
+    else:  # QGIS takes seconds to open it
+        aside(partial(_stage_raster_style, staged, Path(staged), Path(target), style, progress))
+    # QGIS has added its statistics to the file in which some formats keep their class names and their CRS.
+    if os.path.exists(notes := staged + ".aux.xml") and not Path(notes).read_bytes().rstrip().endswith(_NOTES_END):
+        raise NoisewiseError(f"Cannot write “{target}.aux.xml”: it was cut short. Check the disk's room.")
 
 
 @contextmanager
@@ -79,53 +86,51 @@ def _safe_to_open(raster: str) -> Iterator[str]:
         gdal.Unlink(copy)
 
 
-def _save_beside(raster: str, source: str, style: Style, progress: Progress) -> None:
-    path = Path(raster).with_suffix(".qml")
-    # The raster is whole and carries its own palette, so a style that cannot be saved is no failure.
-    with suppress(OSError):
-        if has_raster_twin(Path(raster)):
-            if is_our_style(path):
-                path.unlink()
-            return
-        layer = QgsRasterLayer(source, "", "gdal", bare_options())
-        if not layer.isValid():
-            return
-        style(layer)
-        if path.exists() and not is_our_style(path):
-            ours = {code: name for code, name, _ in _entries(layer, with_ramps=False)}
-            # On a raster of measurements, a ramp's labels name no classes.
-            theirs = {code: name for code, name, _ in _saved_classes(Path(raster), with_ramps=bool(ours))}
-            if not theirs or _agree(theirs, ours):
-                return
-            names = (path.with_suffix(f".old{number or ''}.qml") for number in count())
-            kept = path.rename(next(name for name in names if not name.exists()))
-            progress.warn(f"The style “{path.name}” named the earlier raster's classes. It is now “{kept.name}”.")
-        document = QDomDocument()
-        layer.exportNamedStyle(document, QgsReadWriteContext(), QgsMapLayer.StyleCategory.Symbology)
-        path.write_text(f"{document.toString()}{STYLE_MARK}\n", encoding="utf-8")
-
-
-def save_with_features(file: LayerFile, style: Style, progress: Progress) -> None:
-    """Save a style and its form inside a database, or else as the file's .qml unless that is not ours to write."""
-    layer, path = open_vector(file.source), Path(file.path).with_suffix(".qml")
+def _stage_raster_style(source: str, staged: Path, target: Path, style: Style, progress: Progress) -> None:
+    layer, present = QgsRasterLayer(source, "", "gdal", bare_options()), target.with_suffix(".qml")
     if not layer.isValid():
         return
     style(layer)
-    if file.path.lower().endswith(".gpkg"):
-        # QGIS asks before it replaces a style of the same name.
-        _, ids, names, *_ = layer.listStylesInDatabase()
-        name = f"Noisewise {file.layer_name()}"
-        for earlier in (key for key, title in zip(ids, names) if title == name):  # noqa: B905 (Python 3.9)
-            layer.deleteStyleFromDatabase(earlier)
-        layer.saveStyleToDatabase(name, "", True, "")
-        return
-    with suppress(OSError):
-        if not has_raster_twin(Path(file.path)) and (not path.exists() or is_our_style(path)):
-            document = QDomDocument()
-            layer.exportNamedStyle(document)
-            path.write_text(f"{document.toString()}{STYLE_MARK}\n", encoding="utf-8")
+    if present.exists() and not is_our_style(present):
+        ours = {code: name for code, name, _ in _entries(layer, with_ramps=False)}
+        # On a raster of measurements, a ramp's labels name no classes.
+        theirs = {code: name for code, name, _ in _saved_classes(source, present, with_ramps=bool(ours))}
+        if not theirs or _agree(theirs, ours):
             return
-    progress.warn(f"The form of “{Path(file.path).name}” cannot be saved as “{path.name}”. Use .gpkg to keep it.")
+        names = (present.with_suffix(f".old{number or ''}.qml") for number in count())
+        kept = next(name for name in names if not name.exists()).name
+        shutil.copyfile(present, staged.with_name(kept))
+        progress.warn(f"The style “{present.name}” named the earlier raster's classes. It is now “{kept}”.")
+    document = QDomDocument()
+    layer.exportNamedStyle(document, QgsReadWriteContext(), QgsMapLayer.StyleCategory.Symbology)
+    _write_beside(staged, document)
+
+
+def stage_feature_style(staged: LayerFile, target: str, style: Style, progress: Progress) -> None:
+    """Save a style and its form inside a database, or else as the file's .qml unless that is not ours to write."""
+    layer, document, present = open_vector(staged.source), QDomDocument(), Path(target).with_suffix(".qml")
+    if not layer.isValid():
+        return
+    style(layer)
+    layer.exportNamedStyle(document)
+    del layer
+    if target.lower().endswith(DATABASE_SUFFIXES):
+        write_style(staged.path, document.toString())
+    elif not has_raster_twin(Path(target)) and (not present.exists() or is_our_style(present)):
+        _write_beside(Path(staged.path), document)
+    else:
+        progress.warn(f"The form of “{Path(target).name}” cannot be saved as “{present.name}”. Use .gpkg to keep it.")
+
+
+def remove_shared_style(raster: str) -> None:
+    """QGIS would give our .qml to every raster of this stem."""
+    if is_our_style(path := Path(raster).with_suffix(".qml")):
+        with suppress(OSError):
+            path.unlink()
+
+
+def _write_beside(file: Path, style: QDomDocument) -> None:
+    file.with_suffix(".qml").write_text(f"{style.toString()}{STYLE_MARK}\n", encoding="utf-8")
 
 
 def _agree(theirs: dict[int, str], ours: dict[int, str]) -> bool:
@@ -135,11 +140,11 @@ def _agree(theirs: dict[int, str], ours: dict[int, str]) -> bool:
     )
 
 
-def _saved_classes(raster: Path, with_ramps: bool = True) -> tuple[StyledClass, ...]:
+def _saved_classes(raster: str, path: Path, with_ramps: bool = True) -> tuple[StyledClass, ...]:
     """Processing opens a path without its style."""
-    if not raster.name or not (path := raster.with_suffix(".qml")).is_file():
+    if not path.is_file():
         return ()
-    layer = QgsRasterLayer(str(raster), "", "gdal", bare_options())
+    layer = QgsRasterLayer(raster, "", "gdal", bare_options())
     if not layer.isValid():
         return ()
     # Or a style that names nothing would leave the raster's own palette in place.

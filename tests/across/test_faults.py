@@ -16,6 +16,7 @@ from osgeo import gdal, ogr
 from qgis.core import QgsProcessingException, QgsProcessingOutputLayerDefinition, QgsProject, QgsRasterLayer
 
 from noisewise.algorithms import style_files
+from noisewise.core.data.files.staging import Staging
 from support.files import ROOT, box, files_in, read_raster, write_features, write_raster
 from support.jobs import JOBS, outcome, scene
 from support.toolbox import Log, run
@@ -258,11 +259,12 @@ def test_a_large_rasters_style_is_saved_as_any_other_but_holds_up_no_cancel(tmp_
         log.cancel()
         was_waited_for.set_result(not returned.wait(20))
 
-    monkeypatch.setattr(style_files, "_save_beside", slow_style)
-    results = run("addnoise", log, INPUT=source, OUTPUT=tmp_path / "cancelled.tif")
+    monkeypatch.setattr(style_files, "_stage_raster_style", slow_style)
+    before = files_in(tmp_path)
+    with pytest.raises(QgsProcessingException, match="Cancelled"):
+        run("addnoise", log, INPUT=source, OUTPUT=tmp_path / "cancelled.tif")
     returned.set()
-    assert not was_waited_for.result(20)
-    np.testing.assert_array_equal(read_raster(results["OUTPUT"]), read_raster(tmp_path / "small.tif"))
+    assert not was_waited_for.result(20) and files_in(tmp_path) == before
 
 
 def test_an_input_that_is_replaced_during_the_run_is_refused(tmp_path, monkeypatch):
@@ -286,6 +288,19 @@ def test_styling_does_not_write_to_a_published_virtual_raster(tmp_path):
     layers = [write_raster(tmp_path / f"{n}.tif", band.astype(np.uint16), 0) for n, band in enumerate(scene(0)[0])]
     run("stackbands", LAYERS=layers, OUTPUT=tmp_path / "stack.vrt")
     assert (tmp_path / "stack.qml").exists() and "STATISTICS" not in (tmp_path / "stack.vrt").read_text()
+
+
+@pytest.mark.parametrize("name", ["map.tif", "map.png", "points.gpkg", "points.shp", "all.gpkg|layername=points"])
+def test_nothing_is_written_to_an_output_after_it_is_published(tmp_path, monkeypatch, name):
+    def contents():
+        return {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir() if path.is_file()}
+
+    publish, published = Staging._publish, []
+    monkeypatch.setattr(Staging, "_publish", lambda self: (publish(self), published.append(contents())))
+    source = write_raster(tmp_path / "classes.tif", scene(0)[1])
+    for _ in range(2):
+        run("filterclasses" if "map" in name else "samplepoints", INPUT=source, OUTPUT=tmp_path / "out" / name)
+        assert contents() == published[-1] and any(b"<qgis " in held for held in published[-1].values())
 
 
 def test_an_output_is_what_its_name_says_or_the_run_says_otherwise(tmp_path):

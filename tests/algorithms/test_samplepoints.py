@@ -9,7 +9,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QLabel
 
 from noisewise.core.shared.accuracy.areas import adjust_for_area
 from support import surveys
-from support.files import read_features, read_json, read_raster, write_raster
+from support.files import box, read_features, read_json, read_raster, write_features, write_raster
 from support.toolbox import run
 
 NAMES = ["forest", "<b>water</b>", "town", "crops"]
@@ -77,7 +77,10 @@ def test_points_are_even_on_the_ground_where_pixels_are_not(tmp_path):
     assert np.mean([point["geometry"].GetY() < 30 for point in points]) == pytest.approx(0.5, abs=0.04)
 
 
-@pytest.mark.parametrize("output", ["points.gpkg", "points.shp", "all.gpkg|layername=points", "TEMPORARY_OUTPUT"])
+@pytest.mark.parametrize(
+    "output",
+    ["points.gpkg", "points.shp", "all.gpkg|layername=points", "all.sqlite|layername=points", "TEMPORARY_OUTPUT"],
+)
 def test_the_form_offers_the_classes_and_hides_the_maps_answer(tmp_path, output):
     source = named_map(tmp_path / "map.tif", next(surveys.map_and_truth(SHARES, 40)))
     for _ in range(2):  # the second run replaces the first's style
@@ -96,6 +99,21 @@ def test_the_form_offers_the_classes_and_hides_the_maps_answer(tmp_path, output)
     ]
     choices.setCurrentIndex(3)
     assert form.save() and layer.commitChanges() and next(layer.getFeatures())["reference"] == 3
+
+
+def test_a_sample_added_to_a_geopackage_leaves_the_users_styles(tmp_path):
+    path, source = (
+        write_features(tmp_path / "all.gpkg", [(box(0, 0, 5, 5), "a")]),
+        write_raster(tmp_path / "m.tif", HALVES),
+    )
+    output = f"{path}|layername=points"
+    for saved_first in (f"{path}|layername=all", output):
+        QgsVectorLayer(saved_first).saveStyleToDatabase("mine", "", True, "")
+        run("samplepoints", INPUT=source, COUNT=100, OUTPUT=output)
+    store = ogr.Open(path)
+    styles = [(row["f_table_name"], row["styleName"], row["useAsDefault"]) for row in store.GetLayer("layer_styles")]
+    assert styles == [("all", "mine", True), ("points", "mine", False), ("points", "Noisewise points", True)]
+    assert QgsVectorLayer(output).displayExpression() == '"point"'
 
 
 def test_assessaccuracy_takes_the_sample_as_it_is(tmp_path):

@@ -9,7 +9,8 @@ from collections.abc import Iterable
 from osgeo import gdal, ogr
 
 from ...base.errors import NoisewiseError
-from .gdal_calls import gdal_errors, try_open
+from .gdal_calls import gdal_errors, succeed, try_open
+from .style_table import only_style, put_style
 
 DATABASE_SUFFIXES = (".gpkg", ".sqlite", ".db")
 _SMALLEST_PAGE = 512  # bytes: a shorter file holds nothing of a database
@@ -59,7 +60,7 @@ def is_in_use(path: str) -> bool:
 def copy_layer(source: str, target: str, replaced: Iterable[str] = ()) -> None:
     """Put the only layer of `source` into the database `target`, in place of its namesake and of `replaced`.
 
-    It is one transaction, so a failure changes nothing.
+    Its style goes with it. It is one transaction, so a failure changes nothing.
     """
     with gdal_errors(f"Cannot write “{target}”", "Check that the disk has room and that no program is editing it."):
         origin, database = gdal.OpenEx(source, gdal.OF_VECTOR), gdal.OpenEx(target, gdal.OF_VECTOR | gdal.OF_UPDATE)
@@ -67,18 +68,32 @@ def copy_layer(source: str, target: str, replaced: Iterable[str] = ()) -> None:
             raise RuntimeError("it cannot be opened for writing")
         layer = origin.GetLayer(0)
         going = {name.lower() for name in (*replaced, layer.GetName())}
-        _succeed(database.StartTransaction())
+        succeed(database.StartTransaction())
         try:
             for index, name in reversed(list(enumerate(_layer_names(database)))):
                 if name.lower() in going:
-                    _succeed(database.DeleteLayer(index))
-            _copy_features(layer, database)
-            _succeed(database.CommitTransaction())
+                    succeed(database.DeleteLayer(index))
+            copy = _copy_features(layer, database)
+            if qml := only_style(origin):
+                put_style(database, copy, qml)
+            succeed(database.CommitTransaction())
         except BaseException:
             database.RollbackTransaction()
             raise
         finally:
             del database
+
+
+def write_style(path: str, qml: str) -> None:
+    """Give the only layer of a database its default style, and read that back."""
+    with gdal_errors(f"Cannot write “{os.path.basename(path)}”", "Check that the disk has room."):
+        database = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_UPDATE)
+        try:
+            put_style(database, database.GetLayer(0), qml)
+        finally:
+            del database
+        if only_style(gdal.OpenEx(path, gdal.OF_VECTOR)) != qml:
+            raise RuntimeError("its style is missing")
 
 
 def write_spatialite(source: str, target: str) -> None:
@@ -89,23 +104,19 @@ def write_spatialite(source: str, target: str) -> None:
             raise RuntimeError("GDAL cannot write SpatiaLite")
 
 
-def _copy_features(layer: ogr.Layer, database: gdal.Dataset) -> None:
+def _copy_features(layer: ogr.Layer, database: gdal.Dataset) -> ogr.Layer:
     options = [f"GEOMETRY_NAME={layer.GetGeometryColumn()}"]
     copy = database.CreateLayer(layer.GetName(), layer.GetSpatialRef(), layer.GetGeomType(), options)
     if copy is None:
         raise RuntimeError("the layer cannot be made")
     for field in layer.schema:
-        _succeed(copy.CreateField(field))
+        succeed(copy.CreateField(field))
     for feature in layer:
         row = ogr.Feature(copy.GetLayerDefn())
         row.SetFrom(feature)
-        _succeed(copy.CreateFeature(row))
-    _succeed(copy.SyncToDisk())
-
-
-def _succeed(status: int) -> None:
-    if status != ogr.OGRERR_NONE:
-        raise RuntimeError("the database refused the change")
+        succeed(copy.CreateFeature(row))
+    succeed(copy.SyncToDisk())
+    return copy
 
 
 def _layer_names(dataset: gdal.Dataset) -> list[str]:

@@ -71,6 +71,12 @@ def try_open(path: str, flags: int = gdal.OF_RASTER | gdal.OF_VECTOR) -> gdal.Da
             return None
 
 
+def succeed(status: int) -> None:
+    """With exceptions off, OGR reports a failure only by its status."""
+    if status != ogr.OGRERR_NONE:
+        raise RuntimeError("the database refused the change")
+
+
 def memory_vectors() -> ogr.DataSource:
     """An empty vector dataset in memory. GDAL 3.11 moved the driver from "Memory" to "MEM"."""
     driver = "MEM" if int(gdal.VersionInfo()) >= 3_110_000 else "Memory"
