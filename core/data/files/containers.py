@@ -52,6 +52,18 @@ def view_queries(path: str) -> dict[str, str]:
         }
 
 
+def raster_versions(path: str) -> list[str]:
+    """Each raster of a GeoPackage, with the time at which its pixels were last written."""
+    dataset = try_open(path)
+    if dataset is None or dataset.GetDriver().ShortName != "GPKG":
+        return []
+    query = (
+        "SELECT table_name || ' ' || last_change FROM gpkg_contents WHERE data_type IN ('tiles', '2d-gridded-coverage')"
+    )
+    with gdal_errors(f"Cannot read “{path}”", "Wait until it is written, and run again."):
+        return [version for (version,) in _rows(dataset, query)]
+
+
 def is_in_use(path: str) -> bool:
     """Whether a program has this database open. It would go on writing to a file that was swapped under it."""
     return path.lower().endswith(DATABASE_SUFFIXES) and os.path.isfile(path) and os.path.exists(path + "-wal")

@@ -20,6 +20,7 @@ from ...base.waiting import aside
 from ...data.files.gdal_calls import open_dataset
 from ...data.files.replacing import new_folder
 from ...data.files.staging import Staging
+from ...data.files.stamps import require_unchanged, stamp
 from ...data.geo.grid import Grid
 from ...data.raster.image import CACHED_BYTES, read_stored
 from ...data.raster.writer import RasterFormat, RasterWriter
@@ -63,6 +64,7 @@ def stack_bands(
         else:
             stack = read_layers(given, parts, progress.part(0, 0.02))
         with Staging([output], stack.files):
+            stamps = stamp(stack.files)
             layout = lay_out(stack, options.resolution, extent, progress)
             _describe(stack, layout, parts, is_virtual)
             progress.check()
@@ -71,6 +73,7 @@ def stack_bands(
             else:
                 _copy(stack, layout.grid, parts, str(path), progress.part(0.02, 1))
                 shutil.rmtree(folder)
+            require_unchanged(stamps)
     names, grid = tuple(band.name for band in stack.bands), layout.grid
     size = f" of {metres[0]:.3g} m" if (metres := grid.pixel_metres()) else ""
     progress.info(f"Stacked {', '.join(names)}: {grid.width:,} × {grid.height:,} pixels{size}.")
