@@ -267,13 +267,44 @@ def test_a_large_rasters_style_is_saved_as_any_other_but_holds_up_no_cancel(tmp_
     assert not was_waited_for.result(20) and files_in(tmp_path) == before
 
 
-def test_an_input_that_is_replaced_during_the_run_is_refused(tmp_path, monkeypatch):
+def midway(action):
+    """A log that calls `action` once, when a run is under way."""
+    log, waiting = Log(), [action]
+    log.progressChanged.connect(lambda done: done > 30 and waiting and waiting.pop()())
+    return log
+
+
+def saved_as(path, values):
+    gdal.Translate(str(path), write_raster(f"{path}.source.tif", values)).FlushCache()
+    return str(path)
+
+
+@pytest.mark.parametrize("extension", ["tif", "vrt", "gpkg"])
+@pytest.mark.parametrize("algorithm", ["addnoise", "stackbands"])
+def test_an_input_that_is_replaced_during_the_run_is_refused(tmp_path, monkeypatch, algorithm, extension):
     monkeypatch.setenv("NOISEWISE_TILE", "32")
-    job = next(job for job in JOBS if job.algorithm == "addnoise")
-    source, log = write_raster(tmp_path / "image.tif", job.values), Log()
-    other = [Path(write_raster(tmp_path / "other.tif", job.values * 2)).read_bytes()]
-    log.progressChanged.connect(lambda done: done > 30 and other and Path(source).write_bytes(other.pop()))
-    assert "changed while it was being read" in refusal(job, tmp_path, source, log)
+    source, other = (saved_as(tmp_path / f"{n}.{extension}", scene(0)[0][0] * n) for n in (1, 2))
+    given = {"INPUT": source} if algorithm == "addnoise" else {"LAYERS": [source, source]}
+    with pytest.raises(QgsProcessingException, match=f"“1.{extension}” changed while it was being read"):
+        run(algorithm, midway(lambda: os.replace(other, source)), **given, OUTPUT=tmp_path / "out.tif")
+    assert not (tmp_path / "out.tif").exists()
+
+
+@pytest.mark.parametrize("extension", ["vrt", "gpkg"])
+def test_an_input_that_is_only_shown_or_gains_a_layer_is_no_other_input(tmp_path, monkeypatch, extension):
+    def show():
+        layer = QgsRasterLayer(source)
+        layer.dataProvider().histogram(1)
+        del layer
+        if extension == "gpkg":
+            areas = write_features(tmp_path / "areas.gpkg", [(box(0, 0, 5, 5), "a")])
+            gdal.VectorTranslate(source, areas, accessMode="update")
+
+    monkeypatch.setenv("NOISEWISE_TILE", "32")
+    source = saved_as(tmp_path / f"image.{extension}", scene(0)[0][0] / 7)
+    before = Path(source).read_bytes()
+    run("addnoise", midway(show), INPUT=source, OUTPUT=tmp_path / "out.tif")
+    assert Path(source).read_bytes() != before
 
 
 def test_a_geopackage_with_a_damaged_header_is_not_replaced(tmp_path):
@@ -307,8 +338,29 @@ def test_an_output_is_what_its_name_says_or_the_run_says_otherwise(tmp_path):
     source = write_raster(tmp_path / "image.tif", scene(0)[0])
     with pytest.raises(QgsProcessingException, match="End it in .html"):
         run("detectanomalies", INPUT=source, OUTPUT=tmp_path / "mask.tif", OUTPUT_REPORT=tmp_path / "found.pdf")
-    assert "bands as one raster" in run("addnoise", INPUT=source, OUTPUT=tmp_path / "noisy.nc").warnings
     assert "but not the shapes" in run("segmentregions", INPUT=source, OUTPUT=tmp_path / "fields.csv").warnings
+
+
+def test_a_stack_in_netcdf_comes_back_as_it_was_or_is_refused(tmp_path):
+    def layer(name, values, scale):
+        dataset = gdal.Open(write_raster(tmp_path / f"{name}.tif", values.astype(np.uint16), 0), gdal.GA_Update)
+        dataset.GetRasterBand(1).SetScale(scale)
+        dataset.GetRasterBand(1).SetUnitType(f"{name} counts")
+        return dataset.GetDescription()
+
+    def described(path):
+        dataset = gdal.Open(path)
+        bands = map(dataset.GetRasterBand, (1, 2, 3))
+        about = [(b.GetDescription(), b.GetUnitType(), b.GetScale(), b.GetNoDataValue()) for b in bands]
+        return about, dataset.GetGeoTransform(), dataset.ReadAsArray()
+
+    layers = [layer(name, band, 0.25) for name, band in zip(("red", "grün", "{nir}"), scene(0)[0], strict=True)]
+    plain, stack = (run("stackbands", LAYERS=layers, OUTPUT=tmp_path / name) for name in ("plain.tif", "stack.nc"))
+    again = run("stackbands", LAYERS=[stack["OUTPUT"]], OUTPUT=tmp_path / "again.tif")
+    np.testing.assert_equal(described(again["OUTPUT"]), described(plain["OUTPUT"]))
+    assert not stack.warnings and QgsRasterLayer(stack["OUTPUT"]).bandCount() == 3
+    with pytest.raises(QgsProcessingException, match="each band's scale and offset.*GeoTIFF"):
+        run("stackbands", LAYERS=[*layers, layer("heat", scene(0)[0][0], 2)], OUTPUT=tmp_path / "mixed.nc")
 
 
 def test_the_rows_of_a_batch_load_under_their_files_names(tmp_path):

@@ -15,9 +15,10 @@ from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Source
 from ..engine.sampling import sample_tiles
-from ..raster.conversion import LEGEND_ITEM, own_item
+from ..raster.conversion import LEGEND_ITEM
 from ..raster.image import Image
 from ..raster.opening import open_image, without_fill
+from ..raster.own_items import own_item
 from ..raster.writer import RasterFormat
 from ..tiles.tile import Tile
 from .attribute_table import read_attribute_table

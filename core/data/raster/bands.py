@@ -10,6 +10,7 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from ...base.sources import Source
+from .own_items import name_and_unit
 
 # The many spellings of "the largest float32" as nodata, with NaN and infinity, all fail |value| < this.
 _LARGEST_VALUE = 1e38
@@ -103,17 +104,17 @@ def describe_band(dataset: gdal.Dataset, number: int, source: Source) -> Band:
     if _IS_BEFORE_INT8 and dtype == np.uint8 and band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
         dtype = np.dtype(np.int8)
     table = band.GetColorTable() if dtype.kind == "u" else None
-    flags = band.GetMaskFlags()
+    flags, (name, unit) = band.GetMaskFlags(), name_and_unit(dataset, band)
     return Band(
         number=number,
-        name=band.GetDescription().encode("utf-8", "replace").decode(),
+        name=name.encode("utf-8", "replace").decode(),
         dtype=dtype,
         nodata=band.GetNoDataValue(),
         extra_nodata=source.nodata,
         nodata_ranges=tuple((low, high) for owner, low, high in source.nodata_ranges if owner == number),
         scale=band.GetScale() or 1.0,
         offset=band.GetOffset() or 0.0,
-        unit=band.GetUnitType() or "",
+        unit=unit,
         palette=np.array([table.GetColorEntry(i) for i in range(table.GetCount())], np.uint8) if table else None,
         has_mask=not flags & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA) and flags != gdal.GMF_NODATA,
         shares_mask=bool(flags & gdal.GMF_PER_DATASET),

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import base64
-import re
 import shutil
-import textwrap
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +11,13 @@ from osgeo import gdal
 from ...base.progress import Progress
 from ..files.replacing import new_folder
 from ..geo.grid import Grid
+from .own_items import MANGLING_DRIVERS, move_to_dataset, name_and_unit
 
 # GeoTIFF has no place for category names, so they also go into this metadata item, which stays in the file.
 LEGEND_ITEM = "NOISEWISE_CLASSES"
 _TRIAL_SIDE = 16
+_NETCDF_INTEGER = 4  # NC_INT
 _FLOAT_NODATA = float(np.finfo(np.float32).min)
-# These lose a band's metadata, or take what is in braces for a list, so ours goes on the dataset in base 64.
-_OWN_PREFIX, _MANGLING = "NOISEWISE_", ("GPKG", "netCDF")
-_LONGEST_ITEM = 4000  # netCDF cuts longer ones short
 _OPTIONS = {"JP2OpenJPEG": ["REVERSIBLE=YES", "QUALITY=100"], "COG": ["BIGTIFF=IF_SAFER", "RESAMPLING=NEAREST"]}
 
 
@@ -41,9 +36,13 @@ def try_format(dataset: gdal.Dataset, path: str, driver: str, progress: Progress
     Grid.of(dataset).apply_to(trial)
     dtype = trial.ReadAsArray().dtype
     values = np.random.default_rng(0).uniform(0, 100 if dtype.kind == "f" else np.iinfo(dtype).max, shape).astype(dtype)
-    for number, plane in enumerate(values, 1):
-        band = trial.GetRasterBand(number)
+    for band, model, plane in zip(_bands(trial), _bands(dataset), values, strict=True):
         band.WriteArray(plane)
+        band.SetDescription(model.GetDescription())
+        band.SetUnitType(model.GetUnitType())
+        if (model.GetScale() or 1, model.GetOffset() or 0) != (1, 0):
+            band.SetScale(model.GetScale())
+            band.SetOffset(model.GetOffset())
         if first.GetNoDataValue() is not None:
             band.SetNoDataValue(first.GetNoDataValue())
         if first.GetCategoryNames():
@@ -64,41 +63,54 @@ def convert(dataset: gdal.Dataset, path: str, driver: str, progress: Progress) -
         return not progress.is_cancelled()
 
     options = _OPTIONS.get(driver, [])
-    own = {name: text for name, text in dataset.GetRasterBand(1).GetMetadata().items() if name.startswith(_OWN_PREFIX)}
-    if driver == "GPKG" and dataset.GetRasterBand(1).DataType == gdal.GDT_Byte:
-        # Byte tiles are a picture, with no nodata and often as JPEG. A coverage keeps the numbers.
-        dataset = gdal.Translate("", dataset, format="VRT", outputType=gdal.GDT_UInt16)
-        dataset.GetRasterBand(1).SetColorTable(None)
-    if driver in _MANGLING and own:
-        dataset = gdal.Translate("", source := dataset, format="VRT")  # noqa: F841 (a VRT does not hold its source)
-        for name, text in own.items():
-            dataset.GetRasterBand(1).SetMetadataItem(name, None)
-            coded = base64.b64encode(text.encode()).decode().rstrip("=")
-            for index, part in enumerate(textwrap.wrap(coded, _LONGEST_ITEM)):
-                dataset.SetMetadataItem(f"{name}_{index:03}", part)
+    if driver in MANGLING_DRIVERS:
+        # A GeoPackage's Byte tiles are a picture, with no nodata and often as JPEG. A coverage keeps the numbers.
+        source, is_picture = dataset, driver == "GPKG" and dataset.GetRasterBand(1).DataType == gdal.GDT_Byte
+        kind = gdal.GDT_UInt16 if is_picture else gdal.GDT_Unknown
+        dataset = gdal.Translate("", source, format="VRT", outputType=kind)  # it does not hold its source
+        if is_picture:
+            dataset.GetRasterBand(1).SetColorTable(None)
+        move_to_dataset(dataset)
+        if driver == "netCDF" and dataset.RasterCount > 1:
+            _join_bands(dataset)
     copy = gdal.GetDriverByName(driver).CreateCopy(path, dataset, strict=1, options=options, callback=keep_going)
     if copy is None:
         raise RuntimeError(f"the {driver} format refused it")
     del copy
 
 
-def own_item(dataset: gdal.Dataset, band: gdal.Band, name: str) -> str | None:
-    """One of our metadata items, wherever the format keeps it."""
-    items = dataset.GetMetadata() if dataset.RasterCount == 1 else {}
-    if parts := [items[key] for key in sorted(items) if re.fullmatch(rf"(NC_GLOBAL#GDAL_)?{name}_\d{{3}}", key)]:
-        with suppress(ValueError):
-            return base64.b64decode("".join(parts) + "==").decode()
-    return band.GetMetadataItem(name)
+def _join_bands(dataset: gdal.Dataset) -> None:
+    """Make them one netCDF variable. Apart, they would open as sub-datasets, which are no raster."""
+    numbers = ",".join(map(str, range(1, dataset.RasterCount + 1)))
+    dataset.SetMetadataItem("NETCDF_DIM_EXTRA", "{band}")
+    dataset.SetMetadataItem("NETCDF_DIM_band_DEF", f"{{{dataset.RasterCount},{_NETCDF_INTEGER}}}")
+    dataset.SetMetadataItem("NETCDF_DIM_band_VALUES", f"{{{numbers}}}")
+    dataset.SetMetadataItem("band#axis", "Z")  # or GDAL warns whenever it opens the file
+
+
+def _bands(dataset: gdal.Dataset) -> list[gdal.Band]:
+    return [dataset.GetRasterBand(number) for number in range(1, dataset.RasterCount + 1)]
+
+
+def _scaling(dataset: gdal.Dataset) -> list[tuple[float, float]]:
+    return [(band.GetScale() or 1.0, band.GetOffset() or 0.0) for band in _bands(dataset)]
 
 
 def _losses(original: gdal.Dataset, copy: gdal.Dataset | None, driver: str) -> list[str]:
-    parts = [gdal.Open(name) for name, _ in copy.GetSubDatasets()] if copy and not copy.RasterCount else [copy]
-    found = np.array([part.ReadAsArray() for part in parts if part]).ravel()
-    if not np.array_equal(found, original.ReadAsArray().ravel()):
+    if copy is None or copy.RasterCount != original.RasterCount:
+        raise RuntimeError(f"the {driver} format would not keep its bands as one raster")
+    if not np.array_equal(copy.ReadAsArray(), original.ReadAsArray()):
         raise RuntimeError(f"the {driver} format would change its values")
-    before, after, grids = original.GetRasterBand(1), parts[0].GetRasterBand(1), (Grid.of(original), Grid.of(parts[0]))
+    if not np.allclose(_scaling(copy), _scaling(original), rtol=1e-6, atol=0):
+        raise RuntimeError(f"the {driver} format would not keep each band's scale and offset")
+    before, after, grids = original.GetRasterBand(1), copy.GetRasterBand(1), (Grid.of(original), Grid.of(copy))
+    names, units = (
+        [[name_and_unit(dataset, band)[part] for band in _bands(dataset)] for dataset in (original, copy)]
+        for part in (0, 1)
+    )
     kept = {
-        "bands as one raster, which QGIS and Noisewise need": (True, copy is not None and copy.RasterCount),
+        "band names": (original.RasterCount > 1 and all(names[0]), names[0] == names[1]),
+        "unit": (any(units[0]), units[0] == units[1]),
         "class names": (before.GetCategoryNames(), after.GetCategoryNames()),
         "nodata value": (
             before.GetNoDataValue() is not None,

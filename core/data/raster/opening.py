@@ -23,12 +23,13 @@ from ..geo.window import Window
 from ..tiles.tile import Storage, Tile
 from . import inspection
 from .bands import Band, bad_bands, describe_band, is_named_as_complex_part, join_complex, list_bands
-from .conversion import LEGEND_ITEM, own_item
+from .conversion import LEGEND_ITEM
 from .exclusion import Mask, place_excluded
 from .fill import HIGH_MARKERS, LOW_MARKERS, find_fill, find_marker
 from .image import Image, read_stored
 from .left_out import report_left_out
 from .missing import MissingBands
+from .own_items import own_item
 
 MAX_BANDS = 1024
 _BORDER_RUN, _INSPECTED_BANDS = 48, 8

@@ -9,6 +9,7 @@ from osgeo import gdal
 
 from ...data.raster.bands import Band
 from ...data.raster.image import Image
+from ...data.raster.own_items import own_item
 from ..speckle.scale import MAX_LOOKS, MIN_LOOKS
 from ..speckle.speckle import MAX_CORRELATION, Speckle
 
@@ -24,7 +25,7 @@ def former_speckle(image: Image, band: Band, present: Speckle) -> Speckle | None
     """None if there is no record, or if it is damaged or the band is no smoother than it says."""
     dataset = image.open_dataset()
     try:
-        looks, x, y, falloff = map(float, (dataset.GetRasterBand(band.number).GetMetadataItem(_ITEM) or "").split())
+        looks, x, y, falloff = map(float, (own_item(dataset, dataset.GetRasterBand(band.number), _ITEM) or "").split())
     except ValueError:
         return None
     is_sound = MIN_LOOKS <= looks <= MAX_LOOKS and 1 <= falloff <= 2 and all(0 <= c <= MAX_CORRELATION for c in (x, y))
