@@ -95,7 +95,8 @@ def true_colour(bands: tuple[int, ...]) -> Style:
     """Reflectance in the red, green and blue bands. One stretch serves all three, so that hues stay true."""
 
     def apply(layer: QgsRasterLayer) -> None:
-        high = max(_cut(layer, 0, 0.98, bands[1], 16)[1], 0.2)  # or roofs burn out in a scene of forest
+        # The first is the brightest on bare ground, or as infrared. Below 0.2, roofs burn out in a scene of forest.
+        high = max(_cut(layer, 0, 0.98, bands[0], 16)[1], 0.2)
         renderer = QgsMultiBandColorRenderer(layer.dataProvider(), *bands)
         renderer.setRedContrastEnhancement(_stretch(layer, bands[0], 0, high))
         renderer.setGreenContrastEnhancement(_stretch(layer, bands[1], 0, high))

@@ -425,7 +425,9 @@ def test_landsat_mss_is_drawn_in_infrared_and_may_lack_a_band(tmp_path, listed):
     scene = products.landsat(tmp_path / "a", "MSS", "L1GS", listed, np.zeros((4, 4), np.uint16), np.uint8, listed[3])
     bands, results = stack(tmp_path, PRODUCT=scene)
     assert list(bands) == [f"B{n}" for n in listed[:3]] and f"B{listed[3]} as missing" in results.warnings
-    assert QgsRasterLayer(results["OUTPUT"]).renderer().usesBands() == [3, 2, 1]
+    layer, infrared = QgsRasterLayer(results["OUTPUT"]), (102 * 0.003 - 0.1) / 0.5
+    assert layer.renderer().usesBands() == [3, 2, 1]
+    assert layer.renderer().redContrastEnhancement().maximumValue() > 0.99 * infrared
     assert "as missing" in refusal(tmp_path, PRODUCT=scene, BAND_NAMES=listed[3])
 
 
