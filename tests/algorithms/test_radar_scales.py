@@ -94,3 +94,22 @@ def test_the_dates_of_a_stack_get_one_scale(tmp_path):
     assert "judged to be intensity" in despeckle(tmp_path, dates[0]).notes
     result = gdal.Open(despeckle(tmp_path, dates, BANDS=[1, 2, 3])["OUTPUT"])
     assert [result.GetRasterBand(number).GetUnitType() for number in (1, 2, 3)] == ["amplitude"] * 3
+
+
+@pytest.mark.parametrize("looks", [1, 4])
+def test_a_chip_as_dark_as_the_subtracted_noise_is_intensity(tmp_path, looks):
+    chip = 0.0032 * np.random.default_rng(0).gamma(looks, 1 / looks, (128, 128)) - 0.003
+    result = despeckle(tmp_path, chip)
+    assert read_raster(result["OUTPUT"]).mean() == pytest.approx(chip.clip(0).mean(), rel=0.1)
+    assert "too bright" in result.warnings and "decibels" not in result.warnings
+    with pytest.raises(QgsProcessingException, match="negative values.*If noise removal"):
+        despeckle(tmp_path, chip - 0.003)
+
+
+def test_linear_values_are_not_taken_for_decibels_in_silence(tmp_path):
+    source = write_raster(tmp_path / "converted.tif", 0.05 * SPECKLE)
+    dataset = gdal.Open(source, gdal.GA_Update)
+    dataset.GetRasterBand(1).SetDescription("Sigma0_VV_db")
+    del dataset
+    assert run("estimatenoise", INPUT=source, NOISE=1)["LOOKS"] == pytest.approx(4, rel=0.05)
+    assert "never negative" in run("estimatenoise", INPUT=source, NOISE=1, SCALE=3).warnings

@@ -17,6 +17,7 @@ from .scale import Scale, from_intensity, to_intensity
 from .shape import excess_over_speckle, judge_linear_scale, leans_downward, resembles_decibels
 
 _STRAY_NEGATIVES, _MOST_SMALL_NEGATIVES = 0.01, 0.3
+_MOST_NOISE_NEGATIVES = 0.7  # 63% of single-look noise lies below its mean
 _MOST_DECIBELS = 300  # in size; it is what `from_intensity` gives an intensity of 0
 _MOST_EXCESS, _LOWEST_WHOLE_DECIBELS = 1.5, -70
 _LIKE_LEVELS = 30  # the ratio within which two bands may be dates or polarisations in one scale
@@ -177,6 +178,8 @@ def _valid_values(tiles: Sequence[Tile], band: int) -> np.ndarray:
 def _judge(image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray) -> Verdict:
     declared = declared_scale(image.bands[band])
     is_linear = _are_fractions(values) or _are_small(values)
+    if declared == Scale.DECIBELS and _are_linear_speckle(tiles, band, values):
+        declared = Scale.AUTOMATIC  # a conversion has kept the band's old name
     if declared == Scale.DECIBELS or (np.mean(values < 0) > 0.5 and not is_linear):
         return Verdict(Scale.DECIBELS, True)
     if declared and (is_linear or values.min() >= 0):
@@ -192,10 +195,16 @@ def _are_fractions(values: np.ndarray) -> bool:
     return bool(low > -0.5 and middle < 2)
 
 
+def _are_linear_speckle(tiles: Sequence[Tile], band: int, values: np.ndarray) -> bool:
+    """Whether they are calibrated speckle beyond doubt, whatever is said of them."""
+    return values.min() >= 0 and _are_fractions(values) and judge_linear_scale(tiles, band, whole_numbers=False)[1]
+
+
 def _are_small(values: np.ndarray) -> bool:
     """Whether there are negatives, and they are the short lower tail that subtracting a noise floor leaves."""
     low, middle, high = np.quantile(values, (0.005, 0.5, 0.995))
-    return bool(0 < np.mean(values < 0) < _MOST_SMALL_NEGATIVES and high - middle > 1.7 * (middle - low) and high < 5)
+    most = _MOST_NOISE_NEGATIVES if _are_fractions(values) else _MOST_SMALL_NEGATIVES
+    return bool(0 < np.mean(values < 0) < most and high - middle > 1.7 * (middle - low) and high < 5)
 
 
 def _check_decibels(image: Image, values: np.ndarray, progress: Progress) -> None:
@@ -212,7 +221,12 @@ def _check_decibels(image: Image, values: np.ndarray, progress: Progress) -> Non
 def _check_decibel_speckle(
     image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray, is_stated: bool, progress: Progress
 ) -> None:
-    """Tenths of a decibel stay within the range of decibels, but vary too widely or lie too low."""
+    """Linear values and tenths of a decibel stay within the range of decibels, but vary otherwise or lie too low."""
+    if _are_linear_speckle(tiles, band, values):
+        progress.warn(
+            f"“{image.name}” was taken as decibels, but its values are small and never negative, as calibrated linear "
+            "ones are. The results may be wrong: check SCALE."
+        )
     if (excess := excess_over_speckle(tiles, band)) > _MOST_EXCESS:
         cause = f"its flattest parts vary {excess:.1f} times as much as any speckle can"
     elif np.quantile(values, 0.9) < _LOWEST_WHOLE_DECIBELS and (values % 1 == 0).all():
@@ -230,11 +244,20 @@ def _check_decibel_speckle(
 def _check_negatives(
     image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray, scale: Scale, progress: Progress
 ) -> None:
-    share = np.mean(values < 0)
+    share, restore = np.mean(values < 0), "noise removal left them, use the image from before that step"
     is_calibrated = _are_fractions(values) and share < _MOST_SMALL_NEGATIVES and not leans_downward(tiles, band)
     if not (is_calibrated or _are_small(values)) and (share > _STRAY_NEGATIVES or resembles_decibels(tiles, band)):
+        remedy = restore if _are_fractions(values) else "they are decibels, set SCALE to decibels"
         raise NoisewiseError(
-            f"“{image.name}” has negative values, which {scale.name.lower()} cannot have. If they are decibels, set "
-            "SCALE to decibels; if they mark empty pixels, set NODATA."
+            f"“{image.name}” has negative values, which {scale.name.lower()} cannot have. If {remedy}; if they mark "
+            "empty pixels, set NODATA."
         )
-    progress.warn(f"“{image.name}” has a few negative values ({share:.1%}), as noise removal leaves. They count as 0.")
+    if share < _MOST_SMALL_NEGATIVES:
+        progress.warn(
+            f"“{image.name}” has a few negative values ({share:.1%}), as noise removal leaves. They count as 0."
+        )
+    else:
+        progress.warn(
+            f"{share:.0%} of the values of “{image.name}” are negative. They count as 0, so its dark parts come out "
+            f"too bright. If {restore}."
+        )
