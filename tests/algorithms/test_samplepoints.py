@@ -1,3 +1,4 @@
+import os
 from collections import Counter
 
 import numpy as np
@@ -126,10 +127,54 @@ def test_assessaccuracy_takes_the_sample_as_it_is(tmp_path):
     results = run("assessaccuracy", INPUT=source, **given)
     assert results.warnings == "" and results["OVERALL_ACCURACY"] == pytest.approx(0.85, abs=0.03)
     assert read_json(given["OUTPUT_JSON"])["pixels"] == 1275
-    assert (
-        "drawn from another map"
-        in run("assessaccuracy", INPUT=named_map(tmp_path / "new.tif", truth), **given).warnings
+
+
+def adjusted(folder, source, points):
+    results = run("assessaccuracy", INPUT=source, REFERENCE=points, OUTPUT_JSON=folder / "a.json")
+    return read_json(folder / "a.json")["area_adjusted"], results.warnings
+
+
+def test_a_sample_weighs_another_map_by_the_strata_that_it_was_drawn_from(tmp_path):
+    first = np.where(np.arange(10_000) < 1000, 2, 1).astype(np.uint8).reshape(100, 100)
+    second = 1 + (np.indices(first.shape)[1] < 50).astype(np.uint8)
+    label(
+        points := draw(tmp_path, write_raster(tmp_path / "first.tif", first), COUNT=600, MIN_PER_CLASS=300)[1][
+            "OUTPUT"
+        ],
+        first,
     )
+    figures, warnings = adjusted(tmp_path, write_raster(tmp_path / "second.tif", second), points)
+    # Half of the points are of class 2, and a tenth of the ground.
+    assert figures["classes"][1]["area"] == pytest.approx(10, abs=0.3) and "bias" not in warnings
+    wider = write_raster(tmp_path / "wider.tif", np.hstack([second, second]))
+    assert "stand for 50% of this map" in adjusted(tmp_path, wider, points)[1]
+    finer = write_raster(tmp_path / "finer.tif", first.repeat(2, 0).repeat(2, 1), None, (500_000, 5, 0, 4e6, 0, -5))
+    figures, warnings = adjusted(tmp_path, finer, points)
+    assert figures["classes"][1]["area"] == pytest.approx(10, rel=1e-3) and "other pixels" in warnings
+    ogr.Open(points, 1).ExecuteSQL("ALTER TABLE points DROP COLUMN stratum_px")
+    assert "are biased" in adjusted(tmp_path, tmp_path / "second.tif", points)[1]
+
+
+def test_merged_samples_keep_their_weights_and_added_points_have_none(tmp_path):
+    source, columns = write_raster(tmp_path / "map.tif", np.ones((100, 100), np.uint8)), np.indices((100, 100))[1]
+    truth, merged = 1 + (columns < 20), str(tmp_path / "merged.gpkg")
+
+    def merge(points):
+        mode = "append" if os.path.exists(merged) else None
+        gdal.VectorTranslate(merged, points, options=["-unsetFid"], accessMode=mode, layers=["points"])
+        label(merged, truth)
+        figures, warnings = adjusted(tmp_path, source, merged)
+        return figures["classes"][-1]["area"], warnings
+
+    for part, count in ((2, 50), (2, 80), (1, 200)):  # the second draw repeats the points of the first
+        mask = write_raster(tmp_path / "mask.tif", np.uint8(truth == part))
+        area, warnings = merge(draw(tmp_path, source, MASK=mask, COUNT=count)[1]["OUTPUT"])
+    assert area == pytest.approx(20, rel=1e-3) and "of this map" not in warnings
+    chosen = [(f"POINT ({500_005 + 10 * n} 3999995)", 2) for n in range(20)]
+    (tmp_path / "own").mkdir()
+    area, warnings = merge(write_features(tmp_path / "own/points.gpkg", chosen, field="reference"))
+    assert area == pytest.approx(20, rel=1e-3) and "20 points" in warnings
+    assert "stand for 200% of this map" in merge(draw(tmp_path, source, COUNT=50)[1]["OUTPUT"])[1]
 
 
 @pytest.mark.parametrize(
@@ -157,7 +202,7 @@ def test_a_map_of_32_bits_with_rejected_pixels_knows_its_own_sample(tmp_path):
     ]
     assert read_raster(maps[0]).max() == 2**31 - 2
     label(points := draw(tmp_path, maps[0])[1]["OUTPUT"], truth)
-    own, other = (run("assessaccuracy", INPUT=path, REFERENCE=points).warnings for path in maps)
+    own, other = (run("assessaccuracy", INPUT=path, REFERENCE=points).notes for path in maps)
     assert "another map" not in own and "another map" in other
 
 
@@ -174,10 +219,9 @@ def test_a_sample_is_drawn_again_only_while_it_holds_no_labels(tmp_path, name):
     assert (float(first["x"]) - 500_005) % 10 == 0 and int(first["stratum_px"]) == 5000
     layer.dataProvider().changeAttributeValues({first.id(): {layer.fields().lookupField("reference"): 2}})
     del layer
-    before = (tmp_path / name).read_bytes()
     with pytest.raises(QgsProcessingException, match="1 labelled point.*REPLACE"):
         run("samplepoints", **given)
-    assert name == "points.gpkg" or (tmp_path / name).read_bytes() == before
+    assert float(next(QgsVectorLayer(str(tmp_path / name)).getFeatures())["reference"]) == 2
     run("samplepoints", **given, REPLACE=True)
 
 

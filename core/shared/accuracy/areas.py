@@ -50,7 +50,7 @@ def adjust_for_area(counts: np.ndarray, mapped_areas: np.ndarray) -> AdjustedAcc
     area = np.where(n[:, 0] > 0, mapped_areas, 0.0)[:, None]
     share = counts / np.maximum(n, 1)
     # One pixel in a stratum says nothing of its variance.
-    variance = np.where(n > 0, area**2 * ratio(share * (1 - share), n - 1), 0.0)
+    variance = np.where(n > 0, area**2 * ratio(share * (1 - share), (n - 1).round(6)), 0.0)
     areas, correct = (area * share).sum(axis=0), (area * share).diagonal()
     own, others = variance.diagonal(), variance.sum(axis=0) - variance.diagonal()
     users, producers = ratio(counts.diagonal(), n[:classes, 0]), ratio(correct, areas)
@@ -75,6 +75,19 @@ def adjust_for_area(counts: np.ndarray, mapped_areas: np.ndarray) -> AdjustedAcc
         unsampled_area=float(mapped_areas[n[:, 0] == 0].sum()),
         heaviest_point=float((area / np.maximum(n, 1)).max()),
     )
+
+
+def effective_counts(weights: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    """The counts of equal points that say as much, from the (strata, classes) sums of weights and of their squares.
+
+    A row's shares are ratio estimates, which hold where the sample's strata are not the map's classes too. Its
+    total is Kish's effective size, or less where the linearised variance of a share says so.
+    """
+    total, all_squares = weights.sum(axis=1, keepdims=True), squares.sum(axis=1, keepdims=True)
+    share = ratio(weights, total)
+    variance = ratio(squares * (1 - share) ** 2 + (all_squares - squares) * share**2, total**2)
+    size = np.fmin.reduce(np.hstack([ratio(total**2, all_squares), ratio(share * (1 - share), variance)]), axis=1)
+    return np.nan_to_num(share * np.maximum(size, 1)[:, None])
 
 
 def _wilson(share: np.ndarray, n: np.ndarray) -> np.ndarray:

@@ -28,9 +28,10 @@ from .areas import AdjustedAccuracy, adjust_for_area
 from .chance import independent_pixels, warn_of_chance
 from .confusion import Confusion, confusion_of
 from .picking import PickedPairs, pick_pairs
-from .sample_check import points_on, sampled_shares
+from .sample_check import read_design
 
 _SHARED_WITH_TRAINING, _CELL = 0.05, 256
+_SAME_CODES = 0.5  # of the points; a map that agrees with the sampled one at more numbers its classes alike
 _HEAVY_POINT, _MOST_NAMED = 0.2, 5  # of a class's area
 
 
@@ -58,19 +59,20 @@ def assess_accuracy(
     how many pixels of that class were sampled.
     """
     class_map = open_class_map(source, progress)
-    points = points_on(class_map, reference, strata, progress) if strata and isinstance(reference, Features) else {}
-    is_own_sample = bool(points)
+    design = None
+    if strata and isinstance(reference, Features):
+        design = read_design(class_map, reference, strata, stratum_pixels, progress)
     labels = open_labels(reference, class_map.image, progress.part(0, 0.1))
     with Staging([report, json, matrix], class_map.image.files + labels.storage.files) as staging:
         census = take_census(class_map, progress.part(0.1, 0.4), with_areas=True)
         legend, unmapped = class_map.legend(list(census.pixels)), report_unmapped(class_map, census, progress)
         require_matchable(legend, labels, source.title)
         confusion, picked = _compare(class_map, legend, labels, progress.part(0.4, 0.75))
-        # The map's own sample holds its codes, and is fair to it wherever the points fall.
+        has_its_codes = design and design.agreement > _SAME_CODES
         check_matching(
-            replace(confusion, by_code=()) if is_own_sample else confusion, labels.name, source.title, progress
+            replace(confusion, by_code=()) if has_its_codes else confusion, labels.name, source.title, progress
         )
-        if not is_own_sample:
+        if not design:  # a random sample is fair wherever its points fall
             _warn_of_training_areas(class_map, labels, confusion.total, progress.part(0.75, 0.8))
         places = len(labels.shapes.geometries) if isinstance(labels, FeatureLabels) else confusion.total
         places = min(places, confusion.total, independent_pixels(*picked.planes(), confusion.kappa))
@@ -78,33 +80,36 @@ def assess_accuracy(
         areas = sections.MappedAreas.of(class_map.rejected, legend, census)
         # Strata: the map's classes, reference classes that it lacks, then its rejected pixels.
         mapped = np.zeros(len(confusion.legend) + 1)
-        shares = sampled_shares(labels.name, strata, stratum_pixels, census, points, progress) if points else {}
+        counts, shares = np.vstack([confusion.counts, confusion.rejected]), {}
+        if design and isinstance(labels, FeatureLabels):
+            counts = design.counts(legend, class_map.rejected, labels, confusion.legend)
+            shares = design.sampled_shares(census, progress)
         sampled = areas.amounts * [shares.get(entry.code, 1) for entry in areas.classes]
         mapped[: len(legend)], mapped[-1] = sampled[: len(legend)], sampled[len(legend) :].sum()
-        adjusted = adjust_for_area(np.vstack([confusion.counts, confusion.rejected]), mapped)
+        adjusted = adjust_for_area(counts, mapped)
         if adjusted.unsampled_area:
             progress.warn(
                 f"Map classes covering {adjusted.unsampled_area:,.4g} {areas.unit} have no reference pixel, so "
                 "the area-adjusted estimates leave them out."
             )
-        if is_own_sample or (isinstance(labels, FeatureLabels) and confusion.total <= len(labels.shapes.geometries)):
+        if design or (isinstance(labels, FeatureLabels) and confusion.total <= len(labels.shapes.geometries)):
             _warn_of_heavy_points(confusion.legend, adjusted, areas.unit, progress)
         weighted = f" Weighted by area, which is the map's accuracy: {float(adjusted.overall.value):.1%}."
         counted = f"Overall accuracy {confusion.overall_accuracy:.1%}, kappa {confusion.kappa:.3f}"
-        progress.info(f"{counted}, counting each point alike.{weighted}" if is_own_sample else f"{counted}.")
+        progress.info(f"{counted}, counting each point alike.{weighted}" if design else f"{counted}.")
         if report:
             subtitle = f"“{source.title}” against the reference “{labels.name}”"
             page = Page("Accuracy assessment", subtitle, class_map.image)
-            if is_own_sample:
+            if design:
                 sections.add_sample_headline(page, confusion, adjusted, areas)
                 sections.add_adjusted(page, confusion.legend, adjusted, mapped, areas.unit, is_random=True)
             else:
                 sections.add_headline(page, confusion, unmapped=unmapped)
             picture = thumbnail(class_map.image, progress.part(0.8, 1), sections.MAP_SIDE)
             sections.add_map(page, class_map.image.grid, picture, areas)
-            page.heading("The points as counted, not weighted by area" if is_own_sample else "Accuracy")
+            page.heading("The points as counted, not weighted by area" if design else "Accuracy")
             sections.add_confusion(page, confusion)
-            if not is_own_sample:
+            if not design:
                 sections.add_adjusted(page, confusion.legend, adjusted, mapped, areas.unit, is_random=False)
             page.write(staging.path(report), progress)
         if json:

@@ -1,10 +1,10 @@
-"""Whether a labelled sample is fair to the map that it is to assess."""
+"""What each point of a labelled sample stands for on the map that it is to assess."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,82 +14,144 @@ from ...base.sources import Features, Label
 from ...data.engine.engine import map_tiles, plan_tiles
 from ...data.labels.census import Census
 from ...data.labels.classmap import ClassMap
-from ...data.labels.labels import CLASS, open_labels
-from ...data.labels.legend import LARGEST_CODE, label_key
+from ...data.labels.labels import FeatureLabels, open_labels
+from ...data.labels.legend import Legend, label_key
 from ...data.tiles.tile import Tile
-from .sample_options import REFERENCE_FIELD
+from .areas import effective_counts
+from .sample_options import MAP_FIELD, REFERENCE_FIELD, SIZE_FIELD
 
 _SLACK = 0.01  # of a stratum
+_OFF_CENTRE = 0.1  # pixels; formats round coordinates
+
+# A class of the sampled map and its pixels, which tell the samples of two parts apart. 0 if they are not recorded.
+Stratum = tuple[int | str, int]
 
 
-def points_on(class_map: ClassMap, sample: Features, strata: Sequence[Label], progress: Progress) -> dict[int, int]:
-    """How many points of each stratum lie on the map; none if it is not the map that they were drawn from.
+@dataclass(frozen=True)
+class Design:
+    """Points are known by their position in the layer."""
 
-    Refuses a sample that nobody has labelled.
-    """
+    sample: Features
+    strata: dict[int, Stratum]  # of each point that was drawn
+    mapped: dict[int, int]  # the assessed map's code at each of those that lie on it
+    is_on_grid: bool  # whether its pixels are those of the sampled map
+
+    @property
+    def agreement(self) -> float:
+        """The share of the points at which the two maps have the same code."""
+        return float(np.mean([label_key(code) == self.strata[point][0] for point, code in self.mapped.items()]))
+
+    def counts(self, legend: Legend, rejected: int | None, labels: FeatureLabels, joint: Legend) -> np.ndarray:
+        """For `adjust_for_area`, by the classes of `joint`. The labelled points of a stratum share its pixels."""
+        places = enumerate(zip(self.sample.geometries, self.sample.labels, strict=True))
+        # Two draws that were merged may hold the same point.
+        points = {wkb: at for at, (wkb, label) in places if at in self.strata and label_key(label) is not None}
+        labelled = Counter(map(self.strata.get, points.values()))
+        row_of = {code: row for row, code in enumerate(legend.codes)} | {rejected: len(joint)}
+        columns = [joint.find(entry) for entry in labels.legend.classes]
+        class_of = dict(zip(labels.positions.tolist(), labels.classes.tolist(), strict=True))
+        sums = np.zeros((2, len(joint) + 1, len(joint)))
+        for point in self.mapped.keys() & points.values():
+            weight = max(self.strata[point][1], 1) / labelled[self.strata[point]]
+            if (column := columns[class_of[point]]) is not None:
+                sums[:, row_of[self.mapped[point]], column] += weight, weight**2
+        return effective_counts(*sums)
+
+    def sampled_shares(self, census: Census, progress: Progress) -> dict[int, float]:
+        """For each code of the map, the share of its pixels that the sample could have fallen on, if not all."""
+        drawn, on_map = Counter(self.strata.values()), Counter(map(self.strata.get, self.mapped))
+        if not all(size for _, size in drawn):
+            return {}
+        # Where the assessment leaves ground out, the points that remain tell how much of the sampled ground does.
+        reached: dict[int | str | None, np.ndarray] = {}  # the fewest, likeliest and most pixels
+        for (code, size), count in drawn.items():
+            kept = on_map[code, size] / count
+            doubt = 3 * np.sqrt(kept * (1 - kept) / count) * np.array([-1, 0, 1])
+            reached[code] = reached.get(code, 0) + size * np.clip(kept + doubt, 0, 1)
+        (fewest, likeliest, most), total = np.sum(list(reached.values()), axis=0), sum(census.pixels.values())
+        is_short, is_other = most < (1 - _SLACK) * total, self.agreement < 1
+        if not self.is_on_grid:
+            progress.warn(
+                f"“{self.sample.name}” was drawn on other pixels than this map's. The estimates hold if it was drawn "
+                "from all of this map's ground, which could not be checked."
+            )
+            return {}
+        if (is_short and is_other) or (fewest > (1 + _SLACK) * total and len(drawn) > len(reached)):
+            progress.warn(
+                f"The points of “{self.sample.name}” stand for {likeliest / total:.0%} of this map, so the estimates "
+                "may be biased. Leave out the same pixels as when it was drawn, or use one sample of the whole map.",
+                Severity.GRAVE,
+            )
+        shares = {
+            code: own[1] / pixels
+            for code, pixels in census.pixels.items()
+            if not is_other and (own := reached.get(label_key(code))) is not None and own[2] < (1 - _SLACK) * pixels
+        }
+        if shares:
+            covered = sum(pixels * shares.get(code, 1) for code, pixels in census.pixels.items())
+            progress.warn(
+                f"“{self.sample.name}” was drawn from only {covered / total:.0%} of this map, so the accuracy and the "
+                "estimated areas are those of that part alone. Leave out the same pixels as when it was drawn, or "
+                "sample the whole map.",
+                Severity.GRAVE,
+            )
+        return shares
+
+
+def read_design(
+    class_map: ClassMap, sample: Features, codes: Sequence[Label], sizes: Sequence[Label], progress: Progress
+) -> Design | None:
+    """From each point's stratum and its size. None if they give no weights. Refuses a sample with no labels."""
     if all(label_key(label) is None for label in sample.labels):
         raise NoisewiseError(
             f"No point of “{sample.name}” is labelled yet. Choose each one's class in the field “{REFERENCE_FIELD}”, "
             "and save the layer."
         )
-    # In a map of 32 bits, the code of rejected pixels is one more than a label can be.
-    labels = tuple(LARGEST_CODE if code == LARGEST_CODE + 1 else code for code in strata)
-    drawn = open_labels(replace(sample, labels=labels), class_map.image, progress.part(0, 0).quiet())
-    codes, moved = np.array(drawn.legend.codes), 0
-    found: Counter[int] = Counter()
-    operation, layers = _PairedCodes(), [class_map.image, drawn]
-    for _, (mapped, indices) in map_tiles(
-        operation, layers, progress.part(0, 0), drawn.narrow(plan_tiles(operation, layers))
-    ):
-        moved += np.count_nonzero(np.minimum(mapped.astype(float), LARGEST_CODE) != codes[indices])
-        found.update(mapped.astype(np.int64).tolist())
-    if moved:
+    keys = zip(map(label_key, codes), map(_pixels, sizes or [None] * len(codes)), strict=True)
+    strata = {point: (code, size) for point, (code, size) in enumerate(keys) if code is not None}
+    places = open_labels(replace(sample, labels=(1,) * len(codes)), class_map.image, progress.part(0, 0).quiet())
+    assert isinstance(places, FeatureLabels)
+    operation, layers, found = _CodesAtPoints(), [class_map.image, places], {}
+    if (places.shapes.bounds[:, :2] == places.shapes.bounds[:, 2:]).all():
+        for _, part in map_tiles(operation, layers, progress.part(0, 0), places.narrow(plan_tiles(operation, layers))):
+            found.update(part)
+    pixels, within = np.divmod(places.shapes.bounds[:, [1, 0]], 1)
+    at = zip(places.positions.tolist(), map(tuple, pixels.astype(int).tolist()), strict=True)
+    mapped = {point: found[pixel] for point, pixel in at if point in strata and pixel in found}
+    design = Design(sample, strata, mapped, bool(np.median(np.abs(within - 0.5)) < _OFF_CENTRE))
+    has_labels = any(label_key(sample.labels[point]) is not None for point in mapped)
+    if not has_labels or (design.agreement < 1 and not all(size for _, size in strata.values())):
         progress.warn(
-            f"“{sample.name}” was drawn from another map: “{class_map.image.name}” has a different class at {moved:,} "
-            "of its points. The area-adjusted estimates are therefore biased. Assess the map that was sampled, or "
-            "sample this one."
+            f"“{sample.name}” is not a sample of “{class_map.image.name}” as it was drawn, so the area-adjusted "
+            f"estimates are biased. Keep its shapes as points, with the fields “{MAP_FIELD}” and “{SIZE_FIELD}”."
         )
-    return {} if moved else dict(found)
+        return None
+    if added := len(codes) - len(strata):
+        progress.warn(
+            f"{added:,} points of “{sample.name}” have no “{MAP_FIELD}”, so they were not drawn at random. They are in "
+            "the confusion matrix, but were left out of the area-adjusted estimates."
+        )
+    if design.agreement < 1:
+        progress.info(
+            f"“{sample.name}” was drawn from another map, which differs at {1 - design.agreement:.1%} of its points. "
+            "Each point is weighted by the stratum that it was drawn from."
+        )
+    return design
 
 
-class _PairedCodes:
+def _pixels(size: Label) -> int:
+    """0 if it is no count. A stratum may have more pixels than `label_key` takes for a number."""
+    try:
+        return max(int(float(size or 0)), 0)
+    except (ValueError, OverflowError):
+        return 0
+
+
+class _CodesAtPoints:
     halo = 0
     bytes_per_pixel = 1
 
-    def __call__(self, tile: Tile, labels: Tile) -> tuple[np.ndarray, np.ndarray]:
-        both = tile.valid & labels.valid
-        return tile.values[0][both], labels.values[CLASS][both]
-
-
-def sampled_shares(
-    name: str,
-    strata: Sequence[Label],
-    sizes: Sequence[Label],
-    census: Census,
-    checked: dict[int, int],
-    progress: Progress,
-) -> dict[int, float]:
-    """For each code of the map, the share of its pixels that the sample could have fallen on, if that is not all.
-
-    `sizes` are the pixels that each point's stratum had when it was drawn, and `checked` the points of each stratum
-    that lie on the map as it is assessed. A sample that does not record its sizes is taken to cover the map.
-    """
-    keys = [(label_key(code), label_key(size)) for code, size in zip(strata, sizes, strict=False)]
-    drawn = {code: size for code, size in keys if isinstance(code, int) and isinstance(size, int)}
-    shares = {}
-    for code, pixels in census.pixels.items():
-        if code in drawn:
-            # Where the assessment leaves ground out, the points that remain tell how much of the sampled ground does.
-            count = sum(own == code for own, _ in keys)
-            kept = min(checked.get(code, 0) / count, 1)
-            if drawn[code] * min(kept + 3 * np.sqrt(kept * (1 - kept) / count), 1) < (1 - _SLACK) * pixels:
-                shares[code] = drawn[code] * kept / pixels
-    if shares:
-        covered = sum(pixels * shares.get(code, 1) for code, pixels in census.pixels.items())
-        progress.warn(
-            f"“{name}” was drawn from only {covered / sum(census.pixels.values()):.0%} of this map, so the accuracy "
-            "and the estimated areas are those of that part alone. Leave out the same pixels as when it was drawn, or "
-            "sample the whole map.",
-            Severity.GRAVE,
-        )
-    return shares
+    def __call__(self, tile: Tile, places: Tile) -> dict[tuple[int, ...], int]:
+        both = tile.valid & places.valid
+        pixels = np.argwhere(both) + np.array([tile.window.row, tile.window.column])
+        return dict(zip(map(tuple, pixels.tolist()), tile.values[0][both].astype(np.int64).tolist(), strict=True))

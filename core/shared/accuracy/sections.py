@@ -182,7 +182,7 @@ def add_adjusted(
         "These weigh each map class by its area, and correct the mapped areas for the map’s errors (Olofsson "
         "et al., 2014). "
         + (
-            "The reference is a stratified random sample of the map, so quote the estimated areas."
+            "The reference is a stratified random sample, so quote the estimated areas."
             if is_random
             else "They hold only if the reference is a probability sample, such as stratified random points. For "
             "chosen polygons they are biased, and the intervals are too narrow."
