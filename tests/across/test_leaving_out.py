@@ -155,3 +155,18 @@ def test_bits_and_a_band_choose_from_a_mask_of_flags_and_the_loss_is_stated(tmp_
     assert "values 2, 8, 32, 34, 64, 96" in blind.warnings and "About 88%" in blind.warnings
     with pytest.raises(QgsProcessingException, match="from 0 to 7"):
         run("addnoise", **given, MASK_BITS="8")
+
+
+def test_a_mask_that_does_less_than_it_seems_to_says_so(tmp_path):
+    def masked(values, nodata=None, **options):
+        mask = write_raster(tmp_path / "mask.tif", values.astype(np.uint16), nodata)
+        return run("addnoise", INPUT=image, SIGMA=1, OUTPUT=tmp_path / "o.tif", MASK=mask, **options)
+
+    image, west = write_raster(tmp_path / "a.tif", np.full((40, 40), 9, np.float32)), np.indices((40, 40))[1] < 10
+    assert "no value for about 50%" in masked(west[:20]).warnings
+    assert "no value for about 75%" in masked(np.where(west, 1, 255), 255, MASK_VALUES="0").warnings
+    assert not masked(np.where(west, 1, 255), 255).warnings
+    assert "leaves out none" in masked(west, 1).notes
+    np.testing.assert_array_equal(
+        np.isnan(read_raster(masked(np.where(west, 1, 64), 1, MASK_BITS="0")["OUTPUT"])), west
+    )

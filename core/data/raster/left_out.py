@@ -9,6 +9,7 @@ import numpy as np
 
 from ...base.progress import Progress, Severity
 from ..tiles.tile import Layer, Tile
+from .exclusion import Mask
 from .image import Image
 from .inspection import sample_windows
 
@@ -16,6 +17,7 @@ _WORTH_STATING = 0.005
 # Polygons of land often cover most of a scene, and the user can see where they lie.
 _MOST_FOR_A_MASK, _MOST_FOR_POLYGONS = 0.5, 0.9
 _MOST_BANDS, _MOST_LISTED = 8, 6
+_MOST_UNMASKED = 0.05  # of the image's data
 
 
 def report_left_out(image: Image, progress: Progress) -> None:
@@ -30,15 +32,37 @@ def report_left_out(image: Image, progress: Progress) -> None:
         stages.append(("lies in EXCLUDE", "check those polygons and EXCLUDE_BUFFER", _MOST_FOR_POLYGONS, whole))
     if len(stages) == 1 and not any(_may_lack(image, index) for index in range(len(image.bands))):
         return
-    kept = [1.0, *(_valid_share(_sample(stage, image, progress)) for *_, stage in stages)]
+    samples = [_sample(stage, image, progress) for *_, stage in stages]
+    kept = [1.0, *map(_valid_share, samples)]
     for (cause, remedy, most, _), before, after in zip(stages, kept, kept[1:], strict=False):
         message = f"About {before - after:.0%} of “{image.name}” {cause}, and was left out."
         if before - after > most * before:
             progress.warn(f"{message} That is most of its data. If you did not mean that, {remedy}.", Severity.MINOR)
         elif before - after >= _WORTH_STATING:
             progress.info(message)
-    if image.mask and not (image.mask.values or image.mask.bits):
+    if not image.mask:
+        return
+    if kept[1] - kept[2] < _WORTH_STATING:
+        progress.info(f"MASK leaves out none of “{image.name}”, or next to none.")
+    _warn_of_gaps(image, image.mask, samples[0], progress)
+    if not (image.mask.values or image.mask.bits):
         _warn_of_several_values(image, image.mask.layer, progress)
+
+
+def _warn_of_gaps(image: Image, mask: Mask, tiles: list[Tile], progress: Progress) -> None:
+    """A mask's nodata mostly means "clear", but round an area of interest it means "outside"."""
+    if mask.values == (0,):
+        known = [tile.valid for tile in _sample(mask.layer, image, progress)]
+    elif alignment := getattr(mask.layer, "alignment", None):
+        known = [alignment.source_pixels(tile.window)[2] for tile in tiles]
+    else:
+        return
+    unknown = sum(int((tile.valid & ~own).sum()) for tile, own in zip(tiles, known, strict=True))
+    if (share := unknown / max(sum(int(tile.valid.sum()) for tile in tiles), 1)) > _MOST_UNMASKED:
+        progress.warn(
+            f"MASK has no value for about {share:.0%} of “{image.name}”, and those pixels were kept. If they should "
+            "be left out, give a mask that covers the whole image and has no nodata."
+        )
 
 
 def _may_lack(image: Image, index: int) -> bool:

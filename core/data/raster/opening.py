@@ -108,8 +108,12 @@ def _open_mask(
     width = min(8 * layer.bands[0].dtype.itemsize, 63)
     if not all(0 <= bit < width for bit in bits):
         raise NoisewiseError(f"MASK_BITS must be from 0 to {width - 1} for “{layer.name}”. Give values as MASK_VALUES.")
-    # A listed value counts even where the file calls it nodata, as a mask of 0 and 1 often does.
-    band = replace(layer.bands[0], nodata=None, nodata_ranges=()) if values else layer.bands[0]
+    # A listed value or bit counts even where the file calls it nodata, as masks of 0 and 1 and QA_PIXEL do.
+    band = layer.bands[0]
+    if values or bits:  # round an area of interest, other nodata stays so that it can be warned of
+        band = replace(
+            band, nodata=band.nodata if values == (0,) and band.nodata and not bits else None, nodata_ranges=()
+        )
     return Mask(layer.with_bands((replace(band, palette=None),)), values, sum(1 << bit for bit in set(bits)))
 
 
