@@ -133,7 +133,9 @@ class Algorithm(QgsProcessingAlgorithm):
         accepted, message = super().checkParameterValues({**parameters, "BANDS": None}, context)
         try:
             if accepted:
-                self.options(Inputs(self, parameters, context, Progress()))
+                given = Inputs(self, parameters, context, Progress())
+                given.require_readable()
+                self.options(given)
             else:
                 require_openable(self, parameters, context)
         except NoisewiseError as error:
@@ -165,6 +167,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def _run(
         self, parameters: dict[str, Any], context: QgsProcessingContext, given: Inputs, progress: Progress
     ) -> Outputs:
+        given.require_readable()  # a model does not check its steps' values
         if dependencies.NUMBA in self.needs:
             own_packages().require_compiler(progress)
         for dependency in self.needs:

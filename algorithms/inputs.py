@@ -42,6 +42,14 @@ from .layer_files import ReadLayer, with_sources
 from .opening import explain_features, explain_raster, note_product
 from .style_files import styled_classes
 
+_NUMBER = r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|nan)", "one number, with a point for decimals"
+_READABLE = {
+    "number": _NUMBER,
+    "distance": _NUMBER,
+    "band": (r"\d+", "one band's number"),
+    "boolean": ("true|yes|1|false|0", "true or false"),
+}
+
 
 class Inputs:
     def __init__(
@@ -59,6 +67,16 @@ class Inputs:
         value = self._parameters.get(name)
         is_empty = is_null(value) or (isinstance(value, (str, list)) and not value)
         return self._algorithm.parameterDefinition(name) is not None and not is_empty
+
+    def require_readable(self) -> None:
+        """QGIS takes a number that it cannot read for the default, and any word but "false" for true."""
+        for definition in self._algorithm.parameterDefinitions():
+            name, kind = definition.name(), definition.type()
+            value = self._parameters.get(name)
+            if kind in _READABLE and name != "BANDS" and self.has(name) and isinstance(value, (str, list)):
+                pattern, remedy = _READABLE[kind]
+                if not re.fullmatch(pattern, str(value).strip(), re.IGNORECASE):
+                    raise NoisewiseError(f"{name} cannot be “{value}”. Give {remedy}.")
 
     def whole(self, name: str) -> int:
         return self._algorithm.parameterAsInt(self._parameters, name, self._context)
@@ -134,6 +152,8 @@ class Inputs:
         if box.isNull() or box.isEmpty() or not box.isFinite():
             raise NoisewiseError("EXTENT has no area. Give it as xmin,xmax,ymin,ymax [EPSG:4326], or as a layer.")
         crs = "" if self.is_bare_extent() else wkt_of(self._algorithm.parameterAsExtentCrs(*asked))
+        if not crs and isinstance(text := self._parameters["EXTENT"], str) and re.search(r"\[\s*\S.*\]\s*$", text):
+            raise NoisewiseError(f"The CRS of EXTENT, “{text}”, is unknown. Write it as in [EPSG:4326].")
         return Features((bytes(QgsGeometry.fromRect(box).asWkb()),), name="EXTENT", crs=crs)
 
     def is_bare_extent(self) -> bool:

@@ -101,3 +101,14 @@ def test_valid_options_end_in_a_result_or_a_clear_refusal(tmp_path, name):
         for value in results.values():
             assert not isinstance(value, str) or os.path.exists(value), parameters
             assert not str(value).endswith(".tif") or not np.isinf(read_raster(value)).any(), parameters
+
+
+def test_a_value_that_qgis_would_misread_is_refused_by_name(tmp_path):
+    image = write_raster(tmp_path / "image.tif", np.full((40, 40), 9, np.float32))
+    given, unknown = {"INPUT": image, "OUTPUT": tmp_path / "out.tif"}, "500000,500200,3999800,4000000 [EPSG:99999]"
+    for name, value in (("SIGMA", "0,5"), ("SIGMA", ["1", "2"]), ("NODATA", "0 255"), ("EXTENT", unknown)):
+        with pytest.raises(QgsProcessingException, match=rf"\({name}\)"):
+            run("addnoise", **{"SIGMA": 1, **given, name: value})
+    with pytest.raises(QgsProcessingException, match="CLOUDS.*true or false"):
+        run("stackbands", LAYERS=[image], CLOUDS="no", OUTPUT=given["OUTPUT"])
+    assert run("addnoise", **given, SIGMA="5e-1", NODATA="nan")["MSE"] == pytest.approx(0.25, rel=0.15)
