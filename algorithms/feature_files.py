@@ -19,6 +19,7 @@ from qgis.core import (
     QgsGeometry,
     QgsProcessingContext,
     QgsProcessingUtils,
+    QgsVectorFileWriter,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QMetaType, QVariant
@@ -35,6 +36,12 @@ else:
     _FIELD_TYPES = {int: QVariant.LongLong, float: QVariant.Double, str: QVariant.String}
 # These can name a CRS only by its code, and QGIS takes a GeoJSON that names none for degrees.
 _CODES_ONLY = (".geojson", ".json", ".gml")
+
+
+def require_feature_format(path: str) -> None:
+    """QGIS would write a GeoPackage under another name."""
+    if not QgsVectorFileWriter.driverForExtension(Path(path).suffix):
+        raise NoisewiseError(f"Cannot write “{path}”: {Path(path).suffix} is no format for features. Use .gpkg.")
 
 
 def layout_of(table: VectorTable) -> tuple[QgsFields, Any, QgsCoordinateReferenceSystem]:

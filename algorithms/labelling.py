@@ -25,7 +25,7 @@ _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # what QGIS's drop-down stores
 _ADDED_BY_FORMATS = {"fid", "ogc_fid", "gml_id", "id", "tessellate", "extrude", "visibility"}
 
 
-def refuse_labelled(destination: str) -> None:
+def refuse_labelled(destination: str, can_replace: bool) -> None:
     """Labels may be in `reference`, or in a field that the user added."""
     layer = open_vector(destination) if os.path.isfile(destination.partition("|")[0]) else None
     if layer is None or not layer.isValid() or not is_sample(layer):
@@ -37,7 +37,7 @@ def refuse_labelled(destination: str) -> None:
     ):
         raise NoisewiseError(
             f"“{destination}” is a sample with {count:,} labelled points, which replacing it would lose. Choose "
-            "another name, or turn REPLACE on."
+            f"another name{', or turn REPLACE on' * can_replace}."
         )
 
 

@@ -23,15 +23,20 @@ from ..core.data.files.formats import driver_for, use_drivers
 from ..core.data.files.guards import refuse_inputs
 from ..core.data.files.sidecars import has_raster_twin, same_file
 from ..core.data.files.staging import Staging
-from .feature_files import fill_sink, layout_of, write_feature_file
+from .feature_files import fill_sink, layout_of, require_feature_format, write_feature_file
 from .inputs import Inputs
+from .labelling import refuse_labelled
 from .layer_files import LayerFile, ReadLayer, reads_table
 from .loaded import LoadedLayers
 from .stacking import stack
 from .style_files import remove_shared_style, stage_feature_style, stage_raster_style
 from .styles import Style, grey
 
-_BINARY_SUFFIXES = (".pdf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".ods", ".png", ".jpg", ".tif", ".shp", ".zip")
+# Those that name a format. Any other, such as .txt or .model, promises nothing.
+_KNOWN_SUFFIXES = (
+    *(".html", ".json", ".csv", ".geojson", ".pdf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".ods", ".zip"),
+    *(".png", ".jpg", ".tif", ".tiff", ".img", ".nc", ".vrt", ".shp", ".gpkg", ".sqlite", ".qgs", ".qgz", ".qml"),
+)
 
 
 class Outputs(ExitStack):
@@ -71,6 +76,10 @@ class Outputs(ExitStack):
         for definition in algorithm.destinationParameterDefinitions():
             if definition.type() == "fileDestination" and definition.name() in self.results:
                 _refuse_other_format(self.results[definition.name()], definition.defaultFileExtension())
+            if definition.type() == "sink" and (file := self._files.get(definition.name())):
+                require_feature_format(file.path)
+                if not (given.has("REPLACE") and given.flag("REPLACE")):
+                    refuse_labelled(file.source, can_replace=algorithm.parameterDefinition("REPLACE") is not None)
         self._staging = Staging(whole_files, inputs, tables, self._loaded.released)
 
     def __enter__(self) -> Outputs:
@@ -230,8 +239,8 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
 
 def _refuse_other_format(path: str, extension: str) -> None:
-    """A page, a table or a model is text, whatever its name."""
-    if path.lower().endswith(_BINARY_SUFFIXES):
+    """A page, a table or a model has one format, whatever its name."""
+    if path.lower().endswith(_KNOWN_SUFFIXES) and not path.lower().endswith(f".{extension}"):
         advice = " To get a PDF, print the report from a browser." * (extension == "html")
         raise NoisewiseError(f"“{path}” would not be what its name says. End it in .{extension}.{advice}")
 

@@ -6,7 +6,7 @@ from .. import parameter_sets
 from .. import parameters as p
 from ..base import Algorithm
 from ..inputs import Inputs
-from ..labelling import labelling_form, refuse_labelled
+from ..labelling import labelling_form
 from ..outputs import Outputs
 from ..translation import tr
 
@@ -76,8 +76,6 @@ class SamplePoints(Algorithm):
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.shared.accuracy.sample_workflow import sample_points
 
-        destination = outputs.path("OUTPUT")
-        if not given.flag("REPLACE"):
-            refuse_labelled(destination)
+        outputs.path("OUTPUT")  # which refuses an empty one before the work
         sample = sample_points(given.image(), self.options(given), progress)
         outputs.features("OUTPUT", sample.points, labelling_form(sample.legend), keep_style=True)

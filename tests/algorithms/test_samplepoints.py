@@ -221,6 +221,8 @@ def test_a_sample_is_drawn_again_only_while_it_holds_no_labels(tmp_path, name):
     del layer
     with pytest.raises(QgsProcessingException, match="1 labelled point.*REPLACE"):
         run("samplepoints", **given)
+    with pytest.raises(QgsProcessingException, match="1 labelled point.*another name.$"):
+        run("segmentregions", INPUT=given["INPUT"], OUTPUT=given["OUTPUT"])
     assert float(next(QgsVectorLayer(str(tmp_path / name)).getFeatures())["reference"]) == 2
     run("samplepoints", **given, REPLACE=True)
 
