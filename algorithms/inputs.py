@@ -268,7 +268,13 @@ class Inputs:
     def sample_design(self, name: str, field: str) -> tuple[Label, ...]:
         """If `name` is a layer from `samplepoints`: each point's value in one of the fields that hold its design."""
         source = self._algorithm.parameterAsSource(self._parameters, name, self._context) if self.has(name) else None
-        if source is None or not is_sample(source) or self.text("CLASS_FIELD").lower() == MAP_FIELD:
+        if source is None or not is_sample(source):
+            return ()
+        if self.text("CLASS_FIELD").lower() == MAP_FIELD:
+            self._progress.warn(
+                f"“{MAP_FIELD}” holds the sampled map's own classes, so this compares two maps and measures no "
+                "accuracy. Leave CLASS_FIELD empty to use the labels."
+            )
             return ()
         return tuple(label_of(feature, field) for feature in each_feature(source, []))
 

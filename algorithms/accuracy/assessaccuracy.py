@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from ...core.base.progress import Progress
-from ...core.shared.accuracy.sample_options import MAP_FIELD, SIZE_FIELD
+from ...core.shared.accuracy.sample_options import MAP_FIELD, NUMBER_FIELD, SIZE_FIELD
 from .. import parameter_sets, supervised
 from .. import parameters as p
 from ..base import Algorithm
@@ -45,6 +45,7 @@ class AssessAccuracy(Algorithm):
 
         paths = *outputs.report_paths(), outputs.optional_path("OUTPUT_MATRIX")
         image, reference = given.image(), given.labels("REFERENCE")
-        strata, sizes = (given.sample_design("REFERENCE", field) for field in (MAP_FIELD, SIZE_FIELD))
-        confusion = assess_accuracy(image, reference, progress, *paths, strata=strata, stratum_pixels=sizes).confusion
+        fields = {"strata": MAP_FIELD, "stratum_pixels": SIZE_FIELD, "numbers": NUMBER_FIELD}
+        design = {name: given.sample_design("REFERENCE", field) for name, field in fields.items()}
+        confusion = assess_accuracy(image, reference, progress, *paths, **design).confusion
         outputs.numbers(OVERALL_ACCURACY=confusion.overall_accuracy, KAPPA=confusion.kappa)

@@ -261,3 +261,14 @@ def test_a_point_that_would_move_a_rare_class_greatly_is_warned_of(tmp_path):
     source = write_raster(tmp_path / "map.tif", mapped)
     label(points := draw(tmp_path, source, COUNT=150)[1]["OUTPUT"], mapped)
     assert "change the area of “2”" in run("assessaccuracy", INPUT=source, REFERENCE=points).warnings
+
+
+def test_stopping_early_is_fair_but_choosing_among_the_points_is_not(tmp_path):
+    source, truth = write_raster(tmp_path / "map.tif", HALVES), np.where(np.arange(100) < 25, 2, HALVES)
+    label(points := draw(tmp_path, source, COUNT=300)[1]["OUTPUT"], truth)
+    assert not adjusted(tmp_path, source, f"{points}|subset=point <= 200")[1]
+    assert "deleted or filtered out" in adjusted(tmp_path, source, f"{points}|subset=x < 500500")[1]
+    assert (
+        "measures no accuracy"
+        in run("assessaccuracy", INPUT=source, REFERENCE=points, CLASS_FIELD="map_class").warnings
+    )

@@ -28,7 +28,7 @@ from .areas import AdjustedAccuracy, adjust_for_area
 from .chance import independent_pixels, warn_of_chance
 from .confusion import Confusion, confusion_of
 from .picking import PickedPairs, pick_pairs
-from .sample_check import read_design
+from .sample_check import read_design, warn_of_skipped
 
 _SHARED_WITH_TRAINING, _CELL = 0.05, 256
 _SAME_CODES = 0.5  # of the points; a map that agrees with the sampled one at more numbers its classes alike
@@ -52,11 +52,12 @@ def assess_accuracy(
     *,
     strata: Sequence[Label] = (),
     stratum_pixels: Sequence[Label] = (),
+    numbers: Sequence[Label] = (),
 ) -> Assessment:
     """Compare every reference pixel with the map, and write whichever of the three files are named.
 
-    For points from `sample_points`, `strata` is the class that the sampled map had at each, and `stratum_pixels` is
-    how many pixels of that class were sampled.
+    For points from `sample_points`, `strata` is the class that the sampled map had at each, `stratum_pixels` is
+    how many pixels of that class were sampled, and `numbers` is the order in which they were drawn.
     """
     class_map = open_class_map(source, progress)
     design = None
@@ -75,8 +76,9 @@ def assess_accuracy(
         if not design:  # a random sample is fair wherever its points fall
             _warn_of_training_areas(class_map, labels, confusion.total, progress.part(0.75, 0.8))
         places = len(labels.shapes.geometries) if isinstance(labels, FeatureLabels) else confusion.total
-        places = min(places, confusion.total, independent_pixels(*picked.planes(), confusion.kappa))
-        warn_of_chance(confusion, places, "The overall accuracy", progress)
+        if not design:  # random points are independent draws, however patchy the map
+            places = min(places, independent_pixels(*picked.planes(), confusion.kappa))
+        warn_of_chance(confusion, min(places, confusion.total), "The overall accuracy", progress)
         areas = sections.MappedAreas.of(class_map.rejected, legend, census)
         # Strata: the map's classes, reference classes that it lacks, then its rejected pixels.
         mapped = np.zeros(len(confusion.legend) + 1)
@@ -84,6 +86,7 @@ def assess_accuracy(
         if design and isinstance(labels, FeatureLabels):
             counts = design.counts(legend, class_map.rejected, labels, confusion.legend)
             shares = design.sampled_shares(census, progress)
+            warn_of_skipped(design, numbers, progress)
         sampled = areas.amounts * [shares.get(entry.code, 1) for entry in areas.classes]
         mapped[: len(legend)], mapped[-1] = sampled[: len(legend)], sampled[len(legend) :].sum()
         adjusted = adjust_for_area(counts, mapped)

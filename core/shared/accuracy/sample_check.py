@@ -21,6 +21,7 @@ from .areas import effective_counts
 from .sample_options import MAP_FIELD, REFERENCE_FIELD, SIZE_FIELD
 
 _SLACK = 0.01  # of a stratum
+_MOST_SKIPPED = 0.05
 _OFF_CENTRE = 0.1  # pixels; formats round coordinates
 
 # A class of the sampled map and its pixels, which tell the samples of two parts apart. 0 if they are not recorded.
@@ -107,7 +108,7 @@ def read_design(
             f"No point of “{sample.name}” is labelled yet. Choose each one's class in the field “{REFERENCE_FIELD}”, "
             "and save the layer."
         )
-    keys = zip(map(label_key, codes), map(_pixels, sizes or [None] * len(codes)), strict=True)
+    keys = zip(map(label_key, codes), map(_count, sizes or [None] * len(codes)), strict=True)
     strata = {point: (code, size) for point, (code, size) in enumerate(keys) if code is not None}
     places = open_labels(replace(sample, labels=(1,) * len(codes)), class_map.image, progress.part(0, 0).quiet())
     assert isinstance(places, FeatureLabels)
@@ -139,10 +140,25 @@ def read_design(
     return design
 
 
-def _pixels(size: Label) -> int:
-    """0 if it is no count. A stratum may have more pixels than `label_key` takes for a number."""
+def warn_of_skipped(design: Design, numbers: Sequence[Label], progress: Progress) -> None:
+    """Points are numbered in random order, so the first few are a fair sample, and any other choice may not be."""
+    numbered = {point: _count(number) for point, number in enumerate(numbers) if point in design.strata}
+    labelled = {numbered.get(point, 0) for point in design.mapped if label_key(design.sample.labels[point]) is not None}
+    last = max(labelled)
+    needless = {number for point, number in numbered.items() if point not in design.mapped and number <= last}
+    if (skipped := last - len((labelled | needless) - {0})) > _MOST_SKIPPED * last:
+        progress.warn(
+            f"{skipped:,} of the first {last:,} points of “{design.sample.name}” are unlabelled, deleted or filtered "
+            "out. If they lie in one part of the map, or were the hard ones, the estimates are biased and their "
+            "intervals do not hold. Label the points in the order of their numbers.",
+            Severity.GRAVE,
+        )
+
+
+def _count(value: Label) -> int:
+    """0 if it is none. A stratum may have more pixels than `label_key` takes for a number."""
     try:
-        return max(int(float(size or 0)), 0)
+        return max(int(float(value or 0)), 0)
     except (ValueError, OverflowError):
         return 0
 
