@@ -438,3 +438,19 @@ def test_sentinel_1_states_its_unit_and_its_border_noise(tmp_path, suffix, proce
     results = stack(tmp_path, suffix, PRODUCT=manifest)[1]
     assert ("border noise" in results.warnings) == (processor == "002.84")
     assert [band.unit for band in open_image(Source(results["OUTPUT"]), Progress()).bands] == ["intensity"] * 2
+
+
+def test_untagged_classes_decibels_and_fill_survive_a_larger_pixel(tmp_path):
+    speckle, columns = (
+        np.random.default_rng(0).exponential(size=(100, 100)).astype(np.float32),
+        np.indices((100, 100))[1],
+    )
+    layers = {
+        "cover": np.where(columns < 22, 10, 50).astype(np.uint8),
+        "radar": 10 * np.log10(0.1 * speckle),
+        "height": np.where(columns < 22, -9999, 300 + speckle),
+    }
+    paths = [write_raster(tmp_path / f"{name}.tif", values) for name, values in layers.items()]
+    bands, results = stack(tmp_path, LAYERS=paths, RESOLUTION=50)
+    assert set(bands["cover"].flat) == {10, 50} and bands["radar"].mean() == pytest.approx(-10, abs=0.2)
+    assert np.nanmin(bands["height"]) > 300 and "-9999 of “height”" in results.warnings

@@ -14,20 +14,26 @@ from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Source
 from ...data.raster.bands import Band
+from ...data.raster.fill import HIGH_MARKERS
 from ...data.raster.image import Image
-from ...data.raster.opening import MAX_BANDS, open_image
+from ...data.raster.opening import MAX_BANDS, open_image, stored_sample, without_fill
+from ...data.tiles.tile import Tile
 from ...shared.speckle.scale import Scale
 from ...shared.speckle.scale_choice import declared_scale
+from ...shared.speckle.shape import resembles_decibels
 from .parts import Parts
 from .stack import FILL, IN_DECIBELS, Piece, Stack, StackBand, Table, require_whole, steps
 
 _PRODUCT_BAND = re.compile(r"T\d\d[A-Z]{3}_\d{8}T\d{6}_(B\w\w)(_\d\dm)?|L[COTEM]0\d_L\w+_(?:T\d|RT)_((?:S[RT]_)?B\d+)")
 _FAR = 3e38
+_MOST_CODES, _PATCHY = 64, 0.7  # the share of a class map's pixels that are like their neighbour
 _SIGNED_BYTES = (0, 0), (127, 127), (128, -128), (255, -1)
 
 
-def read_layers(sources: Sequence[Source], parts: Parts, progress: Progress) -> Stack:
+def read_layers(sources: Sequence[Source], parts: Parts, may_coarsen: bool, progress: Progress) -> Stack:
     images = [open_image(source, progress, as_stored=True) for source, _ in progress.each(sources)]
+    if may_coarsen:
+        images = [_fit_to_average(image, progress.part(1, 1)) for image in images]
     pairs = [(image, band) for image in images for band in image.bands]
     if len(pairs) > MAX_BANDS:
         raise NoisewiseError(f"LAYERS have {len(pairs):,} bands; the limit is {MAX_BANDS:,}. Choose fewer.")
@@ -50,6 +56,42 @@ def read_layers(sources: Sequence[Source], parts: Parts, progress: Progress) -> 
         unit = "amplitude" if band.dtype.kind == "c" else band.unit
         bands.append(StackBand(own, (piece,), band.scale, band.offset, unit, _coarsening(image, band), image.name))
     return Stack("LAYERS", tuple(bands), dtype, nodata, tuple(file for image in images for file in image.files))
+
+
+def _fit_to_average(image: Image, progress: Progress) -> Image:
+    """With what its first band shows and its tags do not say. Once pixels are averaged, nothing can put that right."""
+    first = image.with_bands(image.bands[:1])
+    if image.is_class_map or image.is_complex or first.bands[0].palette is not None:
+        return image
+    first = without_fill(first, progress, named=HIGH_MARKERS)
+    added = first.bands[0].nodata_ranges[len(image.bands[0].nodata_ranges) :]
+    image = image.with_bands(tuple(replace(band, nodata_ranges=band.nodata_ranges + added) for band in image.bands))
+    tiles = stored_sample(first, progress)
+    values = np.concatenate([tile.values[0][tile.valid] for tile in tiles])
+    if len(values) < 2 or (image.bands[0].scale, image.bands[0].offset) != (1, 0):
+        return image
+    is_patchy = not (values % 1).any() and np.mean(values[1:] == values[:-1]) > _PATCHY
+    if len(image.bands) == 1 and is_patchy and 1 < len(np.unique(values)) <= _MOST_CODES:
+        progress.info(f"“{image.name}” holds patches of a few codes, so a larger pixel takes the commonest.")
+        return replace(image, is_class_map=True)
+    return (
+        image.with_bands(tuple(_with_decibels(image, band, progress) for band in image.bands))
+        if _are_decibels(tiles)
+        else image
+    )
+
+
+def _with_decibels(image: Image, band: Band, progress: Progress) -> Band:
+    """A radar file's other bands may be angles."""
+    if band.unit or not _are_decibels(stored_sample(image.with_bands((band,)), progress)):
+        return band
+    progress.info(f"In “{image.name}”, {band.title} was judged to be decibels, and is averaged as power.")
+    return replace(band, unit="dB")
+
+
+def _are_decibels(tiles: Sequence[Tile]) -> bool:
+    values = np.concatenate([tile.values[0][tile.valid] for tile in tiles])
+    return bool(np.count_nonzero(values < -1) > 0.75 * len(values)) and resembles_decibels(tiles, 0)
 
 
 def _storage(bands: Sequence[Band]) -> tuple[str, float]:

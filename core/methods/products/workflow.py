@@ -62,7 +62,7 @@ def stack_bands(
             download = open_download(os.fspath(given))
             stack = _READERS[download.kind](download, options, parts, progress)
         else:
-            stack = read_layers(given, parts, progress.part(0, 0.02))
+            stack = read_layers(given, parts, bool(options.resolution), progress.part(0, 0.02))
         with Staging([output], stack.files):
             stamps = stamp(stack.files)
             layout = lay_out(stack, options.resolution, extent, progress)
