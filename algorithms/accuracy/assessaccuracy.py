@@ -45,7 +45,8 @@ class AssessAccuracy(Algorithm):
 
         paths = *outputs.report_paths(), outputs.optional_path("OUTPUT_MATRIX")
         image, reference = given.image(), given.labels("REFERENCE")
-        fields = {"strata": MAP_FIELD, "stratum_pixels": SIZE_FIELD, "numbers": NUMBER_FIELD}
-        design = {name: given.sample_design("REFERENCE", field) for name, field in fields.items()}
-        confusion = assess_accuracy(image, reference, progress, *paths, **design).confusion
+        strata, sizes, numbers = (given.sample_design("REFERENCE", f) for f in (MAP_FIELD, SIZE_FIELD, NUMBER_FIELD))
+        confusion = assess_accuracy(
+            image, reference, progress, *paths, strata=strata, stratum_pixels=sizes, numbers=numbers
+        ).confusion
         outputs.numbers(OVERALL_ACCURACY=confusion.overall_accuracy, KAPPA=confusion.kappa)

@@ -112,7 +112,7 @@ def read_design(
     strata = {point: (code, size) for point, (code, size) in enumerate(keys) if code is not None}
     places = open_labels(replace(sample, labels=(1,) * len(codes)), class_map.image, progress.part(0, 0).quiet())
     assert isinstance(places, FeatureLabels)
-    operation, layers, found = _CodesAtPoints(), [class_map.image, places], {}
+    operation, layers, found = _CodesAtPoints(), (class_map.image, places), {}
     if (places.shapes.bounds[:, :2] == places.shapes.bounds[:, 2:]).all():
         for _, part in map_tiles(operation, layers, progress.part(0, 0), places.narrow(plan_tiles(operation, layers))):
             found.update(part)
