@@ -238,6 +238,15 @@ def test_a_geopackage_with_other_layers_is_not_replaced(tmp_path):
     assert sorted(layer.GetName() for layer in store) == ["areas", "project"]
 
 
+@pytest.mark.parametrize("extension", ["gpkg", "sqlite"])
+def test_a_databases_only_layer_is_replaced_only_if_it_has_the_files_name(tmp_path, extension):
+    given, output = {"SIZE": 64, "OUTPUT": tmp_path / "scene.tif"}, tmp_path / f"2020 Île-A.v2.{extension}"
+    for _ in range(2):
+        run("simulatescene", **given, OUTPUT_TRAINING=output)
+    with pytest.raises(QgsProcessingException, match="holds other layers .“2020"):
+        run("simulatescene", **given, OUTPUT_TRAINING=output.rename(tmp_path / f"survey.{extension}"))
+
+
 def test_an_output_takes_neither_the_header_nor_the_style_of_an_input_of_the_same_stem(tmp_path):
     source = write_raster(tmp_path / "scene.dat", JOBS[0].values, driver="ENVI")
     assert "belongs to an input" in refusal(JOBS[0], tmp_path, source, OUTPUT=str(tmp_path / "scene.bil"))

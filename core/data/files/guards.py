@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import filecmp
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -25,8 +26,16 @@ def refuse_clashes(targets: Sequence[str]) -> None:
             raise NoisewiseError(f"Two outputs are both “{target}”. Give each its own file name.")
         require_file(target)
         held = containers.contents(target)
-        if len(held) > 1 or containers.OTHER in held.values():
+        if len(held) > 1 or containers.OTHER in held.values() or any(_is_other_layer(name, target) for name in held):
             raise would_lose_layers(target)
+
+
+def _is_other_layer(name: str, target: str) -> bool:
+    """A database that is written whole names its one layer after the file, though SQLite changes case and signs."""
+    own, *stems = (
+        re.sub(r"[\W_]", "", n).casefold() for n in (name, Path(target).stem, Path(target).name.split(".")[0])
+    )
+    return target.lower().endswith(containers.DATABASE_SUFFIXES) and own not in stems
 
 
 def require_file(target: str) -> None:
