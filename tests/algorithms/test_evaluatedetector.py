@@ -71,3 +71,9 @@ def test_tolerance_forgives_a_displaced_reference(tmp_path, monkeypatch):
 def test_a_reference_of_one_kind_is_refused(tmp_path, value, cause):
     with pytest.raises(QgsProcessingException, match=cause):
         evaluate(tmp_path, SCORES, np.full(TRUTH.shape, value))
+
+
+def test_targets_without_a_score_and_scores_without_a_reference_are_counted(tmp_path):
+    result, _ = evaluate(tmp_path, np.where(np.arange(130) < 30, np.nan, SCORES), TRUTH[:45])
+    assert f"{TRUTH[:45, :30].sum()} of the {TRUTH[:45].sum():,} target pixels" in result.warnings
+    assert "no value at 50.0% of the scores" in result.notes

@@ -75,18 +75,27 @@ def _measure(image: Image, reference: Reference, options: EvaluationOptions, pro
     band, layers = image.bands[0], [image, reference]
     # Stored values are ranked, so a negative scale factor reverses them.
     pick = _PickTargets(options.tolerance, reverse=options.lower_is_target != (band.scale < 0))
-    kind, is_valid = key_type(image.stored_type), False
+    kind, scored, unscored, unknown = key_type(image.stored_type), 0, 0, 0
     holds = np.zeros((2, *image.grid.coarsened(_PIECE_SIDE).window.shape), bool)
     with closing(SortedRuns(kind)) as targets, closing(SortedRuns(kind)) as background:
-        for window, (found, others, any_valid, kinds) in map_tiles(pick, layers, progress.part(0, 0.6)):
+        for window, (found, others, counts, kinds) in map_tiles(pick, layers, progress.part(0, 0.6)):
             row, column = window.row // _PIECE_SIDE, window.column // _PIECE_SIDE
             holds[:, row : row + kinds.shape[1], column : column + kinds.shape[2]] |= kinds
-            is_valid |= any_valid
+            scored, unscored, unknown = scored + counts[0], unscored + counts[1], unknown + counts[2]
             targets.add(found)
             background.add(others)
-        if not is_valid:
+        if not scored:
             raise no_valid_pixels(image)
         require_both_kinds(len(targets), len(background), reference, image)
+        if unscored:
+            progress.warn(
+                f"{unscored:,} of the {unscored + len(targets):,} target pixels have no score in “{image.name}”, and "
+                "were left out instead of counting as missed. Check its nodata, and any pixels that you left out."
+            )
+        if unknown:
+            progress.info(
+                f"“{reference.name}” has no value at {unknown / scored:.1%} of the scores, which were left out."
+            )
         # A very large image has so many runs that small ranges would be mostly seeking.
         at_once = max(GROUP_BYTES // kind.itemsize, min((len(targets) + len(background)) // 200, 2**22))
         roc = stored_roc_curve(targets, background, options.false_alarm_rates, at_once, progress.part(0.6, 1))
@@ -112,18 +121,23 @@ def _pieces_holding(mask: np.ndarray, window: Window) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _PickTargets:
-    """Gives the targets' and the background's sorted keys, whether any score is valid, and where each kind is."""
+    """Gives the targets' and the background's sorted keys, three counts, and where each kind is.
+
+    The counts are of valid scores, targets with no score, and scores with no reference.
+    """
 
     halo: int  # the tolerance
     reverse: bool
     bytes_per_pixel = 40
 
-    def __call__(self, scores: Tile, truth: Tile) -> tuple[np.ndarray, np.ndarray, bool, np.ndarray]:
+    def __call__(self, scores: Tile, truth: Tile) -> tuple[np.ndarray, np.ndarray, list[int], np.ndarray]:
         chosen, others = self.targets(scores, truth), self.background(scores, truth)
         found = self.best_near(scores)[chosen] if self.halo else self.keys(scores.values[0][chosen])
         kinds = np.array([_pieces_holding(mask, scores.window) for mask in (chosen, others)])
         rest = self.keys(scores.core(scores.values[0])[others])
-        return sort_keys(found), sort_keys(rest), bool(scores.core(scores.valid).any()), kinds
+        valid, marked, known = (scores.core(plane) for plane in (scores.valid, truth.values[0] != 0, truth.valid))
+        counts = [int(np.count_nonzero(each)) for each in (valid, marked & ~valid, valid & ~known)]
+        return sort_keys(found), sort_keys(rest), counts, kinds
 
     def best_near(self, scores: Tile) -> np.ndarray:
         return _window_maximum(self.keys(scores.values[0]) * scores.valid, 2 * self.halo + 1)
