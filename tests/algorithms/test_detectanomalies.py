@@ -124,6 +124,7 @@ def test_the_simulated_signals_are_found_and_reported(tmp_path):
     assert found == 1
     assert false < 5
     figures = read_json(outputs["OUTPUT_JSON"])
+    assert figures["exceedances"]
     for row in figures["exceedances"]:
         assert row["observed"] == (result.score >= row["threshold"]).sum()
         assert row["threshold"] == pytest.approx(stats.chi2.isf(row["false_alarm"], 3))

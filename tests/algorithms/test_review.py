@@ -38,7 +38,8 @@ def test_a_wrong_label_comes_first_and_is_named_and_right_ones_are_not(tmp_path,
 
     (tmp_path / "right").mkdir()
     assert not run(algorithm, **given | {"TRAINING": many_areas(tmp_path / "right")}).warnings
-    assert all(each["agreement"] > 0.9 and not each["suggested"] for each in read_features(tmp_path / "review.gpkg"))
+    reviewed = read_features(tmp_path / "review.gpkg")
+    assert min(each["agreement"] for each in reviewed) > 0.9 and not any(each["suggested"] for each in reviewed)
 
 
 def test_automatic_names_a_wrong_label_even_with_no_report(tmp_path):
