@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingException, QgsVectorLayer
 from qgis.gui import QgsAttributeForm, QgsGui
 from qgis.PyQt.QtWidgets import QComboBox, QLabel
 
-from noisewise.core.shared.accuracy.areas import adjust_for_area
+from noisewise.core.shared.accuracy.areas import adjust_by_strata, adjust_for_area
 from support import surveys
 from support.files import box, read_features, read_json, read_raster, write_features, write_raster
 from support.toolbox import run
@@ -272,3 +272,31 @@ def test_stopping_early_is_fair_but_choosing_among_the_points_is_not(tmp_path):
         "measures no accuracy"
         in run("assessaccuracy", INPUT=source, REFERENCE=points, CLASS_FIELD="map_class").warnings
     )
+
+
+def test_strata_that_are_the_maps_classes_give_olofssons_estimates_either_way():
+    counts, areas = np.array([[66, 0, 5], [1, 55, 8], [2, 1, 153]]), np.array([200.0, 150, 3200])
+    ours, theirs = (
+        adjust_by_strata(np.eye(3, dtype=int)[..., None] * counts, areas, 3550),
+        adjust_for_area(counts, areas),
+    )
+    for name in ("overall", "users", "producers", "areas"):
+        first, second = getattr(ours, name), getattr(theirs, name)
+        np.testing.assert_allclose([first.value, first.margin], [second.value, second.margin])
+
+
+def test_the_intervals_hold_for_another_map_too():
+    generator, held = np.random.default_rng(0), []
+    truth, guess = generator.choice(3, (2, 20_000), p=[0.7, 0.28, 0.02])
+    first, second = np.where(generator.random((2, 20_000)) < 0.1, guess, truth)
+    strata, right = [np.flatnonzero(first == code) for code in range(3)], np.bincount(truth[second == truth])
+    true = np.hstack(
+        [np.bincount(truth), right / np.bincount(second), right / np.bincount(truth), right.sum() / 20_000]
+    )
+    for _ in range(200):
+        points, counts = np.concatenate([generator.choice(each, 100) for each in strata]), np.zeros((3, 3, 3), int)
+        np.add.at(counts, (first[points], second[points], truth[points]), 1)
+        found = adjust_by_strata(counts, np.bincount(first), 20_000)
+        estimates = found.areas, found.users, found.producers, found.overall
+        held.append((np.hstack([e.low for e in estimates]) <= true) & (true <= np.hstack([e.high for e in estimates])))
+    assert np.mean(held, axis=0).min() >= 0.92 and np.mean(held, axis=0)[:3].mean() < 0.99

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def adjust_for_area(counts: np.ndarray, mapped_areas: np.ndarray) -> AdjustedAcc
     area = np.where(n[:, 0] > 0, mapped_areas, 0.0)[:, None]
     share = counts / np.maximum(n, 1)
     # One pixel in a stratum says nothing of its variance.
-    variance = np.where(n > 0, area**2 * ratio(share * (1 - share), (n - 1).round(6)), 0.0)
+    variance = np.where(n > 0, area**2 * ratio(share * (1 - share), n - 1), 0.0)
     areas, correct = (area * share).sum(axis=0), (area * share).diagonal()
     own, others = variance.diagonal(), variance.sum(axis=0) - variance.diagonal()
     users, producers = ratio(counts.diagonal(), n[:classes, 0]), ratio(correct, areas)
@@ -77,17 +77,39 @@ def adjust_for_area(counts: np.ndarray, mapped_areas: np.ndarray) -> AdjustedAcc
     )
 
 
-def effective_counts(weights: np.ndarray, squares: np.ndarray) -> np.ndarray:
-    """The counts of equal points that say as much, from the (strata, classes) sums of weights and of their squares.
+def adjust_by_strata(counts: np.ndarray, strata_areas: np.ndarray, total_area: float) -> AdjustedAccuracy:
+    """As `adjust_for_area`, where the strata are not the map's classes (Stehman, 2014).
 
-    A row's shares are ratio estimates, which hold where the sample's strata are not the map's classes too. Its
-    total is Kish's effective size, or less where the linearised variance of a share says so.
+    `counts` are (strata, map classes, reference classes). Any stratum may hold any error, and leaves room for it.
     """
-    total, all_squares = weights.sum(axis=1, keepdims=True), squares.sum(axis=1, keepdims=True)
-    share = ratio(weights, total)
-    variance = ratio(squares * (1 - share) ** 2 + (all_squares - squares) * share**2, total**2)
-    size = np.fmin.reduce(np.hstack([ratio(total**2, all_squares), ratio(share * (1 - share), variance)]), axis=1)
-    return np.nan_to_num(share * np.maximum(size, 1)[:, None])
+    n = counts.sum(axis=(1, 2))
+    counts, area, n = counts[n > 0], strata_areas[n > 0, None], n[n > 0, None]
+    correct, classes = counts.diagonal(axis1=1, axis2=2), counts.shape[2]
+
+    def error(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Of an area, from each stratum's sums of a variable and of its square."""
+        return np.sqrt((area**2 * ratio(np.maximum(second / n - (first / n) ** 2, 0), n - 1)).sum(axis=0))
+
+    def area_of(hits: np.ndarray, unit: float = 1.0) -> Estimate:
+        reach = np.linalg.norm(area * (_wilson(hits / n, n) - hits / n), axis=1)
+        return Estimate.of((area * hits / n).sum(axis=0) / unit, error(hits, hits) / unit, *reach / unit)
+
+    def accuracy(wrong: np.ndarray) -> Estimate:
+        good, bad = area_of(correct), area_of(wrong)
+        value = ratio(good.value, good.value + bad.value)
+        residual = error((1 - value) * correct - value * wrong, (1 - value) ** 2 * correct + value**2 * wrong)
+        low, high = ratio(good.low, good.low + bad.high), ratio(good.high, good.high + bad.low)
+        return Estimate.of(value, ratio(residual, good.value + bad.value), value - low, high - value)
+
+    overall = area_of(correct.sum(axis=1, keepdims=True), area.sum())
+    return AdjustedAccuracy(
+        overall=Estimate(*(each[0] for each in astuple(overall))),
+        users=accuracy(counts.sum(axis=2)[:, :classes] - correct),
+        producers=accuracy(counts.sum(axis=1) - correct),
+        areas=area_of(counts.sum(axis=1)),
+        unsampled_area=0.0 if np.isclose(area.sum(), total_area) else total_area - float(area.sum()),
+        heaviest_point=float((area / n).max()),
+    )
 
 
 def _wilson(share: np.ndarray, n: np.ndarray) -> np.ndarray:

@@ -82,14 +82,14 @@ def assess_accuracy(
         areas = sections.MappedAreas.of(class_map.rejected, legend, census)
         # Strata: the map's classes, reference classes that it lacks, then its rejected pixels.
         mapped = np.zeros(len(confusion.legend) + 1)
-        counts, shares = np.vstack([confusion.counts, confusion.rejected]), {}
-        if design and isinstance(labels, FeatureLabels):
-            counts = design.counts(legend, class_map.rejected, labels, confusion.legend)
-            shares = design.sampled_shares(census, progress)
-            warn_of_skipped(design, numbers, progress)
+        shares = design.sampled_shares(census, progress) if design else {}
         sampled = areas.amounts * [shares.get(entry.code, 1) for entry in areas.classes]
         mapped[: len(legend)], mapped[-1] = sampled[: len(legend)], sampled[len(legend) :].sum()
-        adjusted = adjust_for_area(counts, mapped)
+        if design and isinstance(labels, FeatureLabels):
+            warn_of_skipped(design, numbers, progress)
+            adjusted = design.adjust(legend, class_map.rejected, labels, confusion.legend, mapped)
+        else:
+            adjusted = adjust_for_area(np.vstack([confusion.counts, confusion.rejected]), mapped)
         if adjusted.unsampled_area:
             progress.warn(
                 f"Map classes covering {adjusted.unsampled_area:,.4g} {areas.unit} have no reference pixel, so "

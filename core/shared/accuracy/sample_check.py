@@ -17,7 +17,7 @@ from ...data.labels.classmap import ClassMap
 from ...data.labels.labels import FeatureLabels, open_labels
 from ...data.labels.legend import Legend, label_key
 from ...data.tiles.tile import Tile
-from .areas import effective_counts
+from .areas import AdjustedAccuracy, adjust_by_strata, adjust_for_area
 from .sample_options import MAP_FIELD, REFERENCE_FIELD, SIZE_FIELD
 
 _SLACK = 0.01  # of a stratum
@@ -42,21 +42,30 @@ class Design:
         """The share of the points at which the two maps have the same code."""
         return float(np.mean([label_key(code) == self.strata[point][0] for point, code in self.mapped.items()]))
 
-    def counts(self, legend: Legend, rejected: int | None, labels: FeatureLabels, joint: Legend) -> np.ndarray:
-        """For `adjust_for_area`, by the classes of `joint`. The labelled points of a stratum share its pixels."""
-        places = enumerate(zip(self.sample.geometries, self.sample.labels, strict=True))
-        # Two draws that were merged may hold the same point.
-        points = {wkb: at for at, (wkb, label) in places if at in self.strata and label_key(label) is not None}
-        labelled = Counter(map(self.strata.get, points.values()))
+    def adjust(
+        self, legend: Legend, rejected: int | None, labels: FeatureLabels, joint: Legend, mapped_areas: np.ndarray
+    ) -> AdjustedAccuracy:
+        """`mapped_areas` are those of the classes of `joint`, and then of the rejected pixels."""
+        drawn, on_map = Counter(self.strata.values()), Counter(self.strata[point] for point in self.mapped)
+        index_of = {stratum: index for index, stratum in enumerate(on_map)}
         row_of = {code: row for row, code in enumerate(legend.codes)} | {rejected: len(joint)}
         columns = [joint.find(entry) for entry in labels.legend.classes]
-        class_of = dict(zip(labels.positions.tolist(), labels.classes.tolist(), strict=True))
-        sums = np.zeros((2, len(joint) + 1, len(joint)))
-        for point in self.mapped.keys() & points.values():
-            weight = max(self.strata[point][1], 1) / labelled[self.strata[point]]
-            if (column := columns[class_of[point]]) is not None:
-                sums[:, row_of[self.mapped[point]], column] += weight, weight**2
-        return effective_counts(*sums)
+        counts, rows = np.zeros((len(on_map), len(joint) + 1, len(joint)), np.int32), np.zeros(len(on_map), int)
+        for point, code in self.mapped.items():
+            rows[index_of[self.strata[point]]] = row_of[code]
+        # Two draws that were merged may hold the same point.
+        labelled = zip(labels.positions.tolist(), labels.classes.tolist(), strict=True)
+        distinct = {self.sample.geometries[point]: (point, own) for point, own in labelled if point in self.mapped}
+        for point, own in distinct.values():
+            if (column := columns[own]) is not None:
+                counts[index_of[self.strata[point]], row_of[self.mapped[point]], column] += 1
+        pixels = np.array([max(stratum[1], 1) * count / drawn[stratum] for stratum, count in on_map.items()])
+        if self.agreement < 1:
+            return adjust_by_strata(counts, mapped_areas.sum() * pixels / pixels.sum(), mapped_areas.sum())
+        if len(set(rows)) == len(rows):
+            return adjust_for_area(counts.sum(axis=0), mapped_areas)
+        areas = mapped_areas[rows] * pixels / np.bincount(rows, pixels)[rows]
+        return adjust_by_strata(counts, areas, mapped_areas.sum())
 
     def sampled_shares(self, census: Census, progress: Progress) -> dict[int, float]:
         """For each code of the map, the share of its pixels that the sample could have fallen on, if not all."""
