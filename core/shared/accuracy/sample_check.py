@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -119,8 +120,10 @@ def read_design(
         )
     keys = zip(map(label_key, codes), map(_count, sizes or [None] * len(codes)), strict=True)
     strata = {point: (code, size) for point, (code, size) in enumerate(keys) if code is not None}
-    places = open_labels(replace(sample, labels=(1,) * len(codes)), class_map.image, progress.part(0, 0).quiet())
-    assert isinstance(places, FeatureLabels)
+    places = cast(
+        FeatureLabels,
+        open_labels(replace(sample, labels=(1,) * len(codes)), class_map.image, progress.part(0, 0).quiet()),
+    )
     operation, layers, found = _CodesAtPoints(), (class_map.image, places), {}
     if (places.shapes.bounds[:, :2] == places.shapes.bounds[:, 2:]).all():
         for _, part in map_tiles(operation, layers, progress.part(0, 0), places.narrow(plan_tiles(operation, layers))):
