@@ -65,6 +65,8 @@ from .methods.ships.options import ShipOptions, ShipPaths
 from .methods.ships.workflow import detect_ships
 from .methods.texture.options import TextureMethod, TextureOptions
 from .methods.texture.workflow import segment_texture
+from .methods.thermal.options import Polarity, ThermalOptions, ThermalPaths
+from .methods.thermal.workflow import detect_thermal
 from .shared.accuracy.assessment import assess_accuracy
 from .shared.accuracy.sample_options import SampleOptions
 from .shared.accuracy.sample_workflow import sample_points
@@ -111,6 +113,7 @@ __all__ = [
     "NoiseOptions",
     "NoisewiseError",
     "ObjectOptions",
+    "Polarity",
     "Priors",
     "Products",
     "Progress",
@@ -129,6 +132,8 @@ __all__ = [
     "TargetOptions",
     "TextureMethod",
     "TextureOptions",
+    "ThermalOptions",
+    "ThermalPaths",
     "TrainingOptions",
     "VectorTable",
     "add_noise",
@@ -142,6 +147,7 @@ __all__ = [
     "detect_edges",
     "detect_ships",
     "detect_targets",
+    "detect_thermal",
     "estimate_noise",
     "evaluate_detector",
     "filter_classes",

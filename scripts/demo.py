@@ -70,6 +70,16 @@ JOBS = (
         "ships.gpkg",
     ),
     Job(
+        "thermal",
+        "Small thermal objects",
+        (
+            f"{SIMULATE} SCENE=6 SIZE=400",
+            "detectthermal INPUT=image.tif OUTPUT=objects.gpkg OUTPUT_MASK=mask.tif OUTPUT_REPORT=report.html",
+        ),
+        "mask.tif",
+        "objects.gpkg",
+    ),
+    Job(
         "targets",
         "Targets at sea",
         (f"{SIMULATE} SCENE=2 SIZE=400", f"detecttargets {DETECTED}"),

@@ -107,7 +107,7 @@ def test_temporary_outputs_load_named_and_styled(tmp_path, job):
         details.postProcessor().postProcessLayer(layer, results.context, None)
         if details.outputName in RENDERERS:
             assert layer.renderer().type() == RENDERERS[details.outputName]
-        elif (details.outputName, job.algorithm) == ("OUTPUT", "detectships"):
+        elif details.outputName == "OUTPUT" and job.algorithm in ("detectships", "detectthermal"):
             assert layer.renderer().classAttribute() == "confidence"
         elif details.outputName == "OUTPUT" and job.algorithm.startswith("detect"):
             assert [entry.value for entry in layer.renderer().classes()] == [1]
@@ -169,6 +169,7 @@ def test_the_fields_model(tmp_path):
             {"flatten:Flattened": "flat.tif", "detect:Report": "report.html", "centres:Targets": "points.gpkg"},
         ),
         ("ships", 5, {"detect:Report": "report.html", "centres:Ships": "points.gpkg"}),
+        ("thermal", 6, {"detect:Report": "report.html", "detect:Objects": "points.gpkg"}),
         ("anomalies", 3, {"detect:Score": "score.tif", "centres:Signals": "points.gpkg"}),
     ],
 )

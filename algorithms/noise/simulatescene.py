@@ -38,6 +38,7 @@ class SimulateScene(Algorithm):
                     tr("Signals in correlated bands"),
                     tr("Two textures"),
                     tr("Coast with ships, in radar"),
+                    tr("Thermal frame with small targets"),
                 ],
             ),
             p.whole("SIZE", tr("Side in pixels"), tr("Width and height in pixels."), SceneOptions.size, MIN_SIZE),

@@ -49,7 +49,7 @@ def _runs(folder: str) -> list[tuple[str, dict[str, Any]]]:
         ("evaluatedetector", {**radar, "REFERENCE_RASTER": truth[1]}),
         *(("detecttargets", {**sea, "METHOD": method}) for method in (0, 1, 2)),
         ("removebackground", {**sea, "METHOD": 1}),
-        ("detectships", {**sea, "OUTPUT": "memory:"}),
+        *((name, {**sea, "OUTPUT": "memory:"}) for name in ("detectships", "detectthermal")),
         *(("detectanomalies", {**bands, "METHOD": method}) for method in (0, 4)),
         ("segmenttexture", {**textures, "TRAINING_RASTER": truth[4]}),
         *(("fitboundaries", {"INPUT": truth[4], "SHAPE": shape, "OUTPUT": "memory:"}) for shape in range(3)),

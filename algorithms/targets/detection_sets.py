@@ -12,6 +12,7 @@ from qgis.core import (
     QgsRendererRange,
     QgsSimpleMarkerSymbolLayer,
     QgsVectorLayer,
+    QgsWkbTypes,
 )
 
 from ...core.methods.cfar.options import Windows
@@ -91,6 +92,11 @@ def object_parameters() -> list[p.Parameter]:
     ]
 
 
+def min_confidence() -> p.Parameter:
+    help_text = tr("The least probability, from 0 to 1, of being a true object. 0.2 shows the doubtful ones too.")
+    return p.number("MIN_CONFIDENCE", tr("Least confidence"), help_text, 0.5, decimals=2, step=0.05)
+
+
 def max_objects() -> p.Parameter:
     help_text = tr("Keep only this many of the strongest, in the mask too.")
     return p.whole("MAX_OBJECTS", tr("Most objects (0: all)"), help_text, 0)
@@ -125,22 +131,27 @@ def style_objects(layer: QgsVectorLayer) -> None:
     layer.setRenderer(QgsCategorizedSymbolRenderer("kind", categories))
 
 
-def style_ships(layer: QgsVectorLayer) -> None:
+def style_by_confidence(layer: QgsVectorLayer) -> None:
     grades = (0.75, 1, tr("Sure"), "#ff2d55"), (0.5, 0.75, tr("Likely"), "#ffd60a"), (0, 0.5, tr("Doubtful"), "#32d7ff")
-    ranges = [QgsRendererRange(low, high, _ringed_outline(colour), label) for low, high, label, colour in grades]
+    symbol_in = _ring if QgsWkbTypes.flatType(layer.wkbType()) == QgsWkbTypes.Type.Point else _ringed_outline
+    ranges = [QgsRendererRange(low, high, symbol_in(colour), label) for low, high, label, colour in grades]
     layer.setRenderer(QgsGraduatedSymbolRenderer("confidence", ranges))
 
 
-def _ringed_outline(colour: str) -> QgsFillSymbol:
-    """In a ring, so that an object of a few pixels shows at any scale."""
-    symbol = QgsFillSymbol.createSimple({"style": "no", "outline_color": colour, "outline_width": "0.4"})
+def _ring(colour: str) -> QgsMarkerSymbol:
     circle = {"color": "0,0,0,0", "size": "4.5"}
     ring = QgsMarkerSymbol.createSimple({**circle, "outline_color": "black", "outline_width": "0.9"})
     ring.appendSymbolLayer(
         QgsSimpleMarkerSymbolLayer.create({**circle, "outline_color": colour, "outline_width": "0.4"})
     )
+    return ring
+
+
+def _ringed_outline(colour: str) -> QgsFillSymbol:
+    """In a ring, so that an object of a few pixels shows at any scale."""
+    symbol = QgsFillSymbol.createSimple({"style": "no", "outline_color": colour, "outline_width": "0.4"})
     marker = QgsCentroidFillSymbolLayer()
-    marker.setSubSymbol(ring)
+    marker.setSubSymbol(_ring(colour))
     marker.setPointOnAllParts(False)
     symbol.appendSymbolLayer(marker)
     return symbol

@@ -22,8 +22,8 @@ class DetectShips(Algorithm):
         return tr(
             "Finds the ships in a radar image, from a boat of a few pixels to a tanker of hundreds, with no window "
             "to choose. Each gets an oriented outline, a length, a width, a bearing and a confidence.\n"
-            "It takes calibrated, raw and 8-bit radar, and uses both polarisations if it has them. It finds land "
-            "from the image, but a coastline among the areas to leave out is surer."
+            "It takes calibrated, raw and 8-bit radar, and uses both polarisations if it has them. A small neural "
+            "network tells ships from land and sea, but a coastline among the areas to leave out is surer."
         )
 
     def keywords(self) -> str:
@@ -32,18 +32,11 @@ class DetectShips(Algorithm):
     def declare(self) -> list[p.Parameter]:
         return [
             *parameter_sets.image(tr("Radar image")),
-            p.number(
-                "MIN_CONFIDENCE",
-                tr("Least confidence"),
-                tr("From 0 to 1. Lower it to 0.2 to see the doubtful objects too. It ranks, and is no probability."),
-                ShipOptions.min_confidence,
-                decimals=2,
-                step=0.05,
-            ),
+            detection_sets.min_confidence(),
             p.flag(
                 "FIND_LAND",
                 tr("Find land from the image"),
-                tr("Leave out large regions that are bright and rough. Turn it off for open sea with ice or rain."),
+                tr("Leave out what looks like land. Turn it off for open sea with ice or rain."),
                 ShipOptions.find_land,
             ),
             *p.advanced(
@@ -90,6 +83,6 @@ class DetectShips(Algorithm):
         paths = ShipPaths(*(outputs.optional_path(f"OUTPUT_{name}") for name in ("MASK", "LAND", "REPORT", "JSON")))
         result = detect_ships(given.image(), paths, self.options(given), progress)
         outputs.numbers(COUNT=result.count)
-        outputs.features("OUTPUT", result.ships, detection_sets.style_ships)
+        outputs.features("OUTPUT", result.ships, detection_sets.style_by_confidence)
         outputs.style("OUTPUT_MASK", styles.mask(tr("Ship")))
         outputs.style("OUTPUT_LAND", styles.mask(tr("Land"), "#b98a3c"))

@@ -25,7 +25,8 @@ class DetectTargets(Algorithm):
             "Finds small bright targets, such as ships in a radar image or boats in a thermal one, at the "
             "false-alarm rate that you ask for. Each pixel is compared with a ring of background around it, so "
             "the threshold follows the sea.\n"
-            "Make the guard larger than the largest target, and leave land out."
+            "Make the guard larger than the largest target, and leave land out. With no false-alarm rate to keep, "
+            "“Detect ships” and “Detect small thermal objects” find more and need no windows."
         )
 
     def keywords(self) -> str:

@@ -63,7 +63,7 @@ def test_any_tile_size_and_thread_count(tmp_path, job, options):
 
 
 @settings(max_examples=5)
-@given(st.integers(0, 4), st.integers(20, 90), st.integers(0, 1000))
+@given(st.integers(0, 6), st.integers(20, 90), st.integers(0, 1000))
 def test_simulated_scenes_do_not_depend_on_tiles(tmp_path_factory, kind, tile, seed):
     folder, outcomes = tmp_path_factory.mktemp("scene"), []
     for side in (tile, 200):

@@ -25,7 +25,15 @@ from support import jobs, landscape
 from support.files import read_raster, write_raster
 from support.toolbox import run
 
-REPORTING = ("classify", "assessaccuracy", "evaluatedetector", "detecttargets", "detectships", "detectanomalies")
+REPORTING = (
+    "classify",
+    "assessaccuracy",
+    "evaluatedetector",
+    "detecttargets",
+    "detectships",
+    "detectthermal",
+    "detectanomalies",
+)
 
 
 def command_in(path):

@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pytest
+from osgeo import gdal
 from PIL import Image
 from qgis.core import QgsProcessingException
 from scipy import ndimage
@@ -132,6 +133,46 @@ def test_an_anchorage_full_of_sidelobes_and_look_alikes_keeps_its_ships(tmp_path
     assert_each_once(s.detect(s.focused(power, looks=4), tmp_path), ships)
 
 
+def test_an_anchorage_beside_a_town(tmp_path):
+    assert s.f1([s.anchorage_counts(0, tmp_path)]) >= 0.85
+
+
+def test_interference_in_one_polarisation_hides_no_ship(tmp_path):
+    dashes = np.square(ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((2, *SHAPE)), (0, 1, 9))).mean(
+        0
+    )
+    power = s.fleet(SHAPE, BOATS, 20)
+    assert_each_once(s.detect(speckled(np.array([power, power + 4 * dashes / dashes.mean()])), tmp_path), BOATS)
+
+
+def test_a_small_island_is_land_and_holds_no_ship(tmp_path):
+    island = s.hull(SHAPE, 240, 240, 200, 60, 30)
+    result = s.detect(speckled(np.where(island, s.land_power(SHAPE), 1)), tmp_path, OUTPUT_LAND=tmp_path / "land.tif")
+    land = read_raster(result["OUTPUT_LAND"])
+    assert result.ships == [] and land[island].mean() > 0.8 and land[~island].mean() < 0.01
+
+
+def test_a_coastline_is_trusted_but_a_wind_farms_outline_is_none(tmp_path):
+    """The ship at (300, 360) lies in a floe that looks like an island."""
+    power, boats = (
+        s.fleet(SHAPE, [(100, 360, 12, 3, 0), (400, 205, 30, 6, 0)], 24),
+        [(100, 360), (400, 205), (300, 360)],
+    )
+    power[:, :200], power[250:350, 310:410] = s.land_power((SHAPE[0], 200)), s.land_power((100, 100), 1).clip(0, 30)
+    power[s.hull(SHAPE, 300, 360, 24, 5, 40)] = 5000
+    found = {}
+    for name, polygon in (("coast", box(0, 0, SHAPE[0], 200)), ("farm", box(0, 420, 60, 60))):
+        exclude = write_features(tmp_path / f"{name}.gpkg", [(polygon, name)] * 40)
+        found[name] = s.detect(speckled(power), tmp_path, EXCLUDE=exclude, OUTPUT_LAND=tmp_path / f"{name}.tif")
+    assert_each_once(found["coast"], boats)
+    assert [ship["row"] for ship in found["coast"].ships if ship["moored"]] == [pytest.approx(400, abs=2)]
+    assert (
+        not read_raster(tmp_path / "coast.tif")[:, 200:].any()
+        and read_raster(tmp_path / "farm.tif")[:, :200].mean() > 0.97
+    )
+    assert "is taken as the coastline" in found["coast"].notes and "not taken as a coastline" in found["farm"].notes
+
+
 def test_boats_close_to_a_bright_shore_are_found(tmp_path):
     boats = [(row, 224, 12, 3, row) for row in range(60, 480, 120)]
     power = s.fleet(SHAPE, boats, 18)
@@ -144,7 +185,7 @@ def test_the_ratio_of_two_polarisations_is_set_aside(tmp_path, order):
     first, second = (np.abs(s.focused(s.fleet(SHAPE, BOATS, 22), seed=seed)) ** 2 for seed in range(2))
     result = s.detect(np.array([first, second / 10, 10 * first / second])[order], tmp_path)
     assert_each_once(result, BOATS)
-    assert f"band {order.index(2) + 1} had" in result.notes
+    assert f"band {order.index(2) + 1} added" in result.notes
 
 
 def test_grey_ships_in_a_dark_picture_are_found_and_a_clipped_sea_is_reported(tmp_path):
@@ -182,8 +223,16 @@ def test_a_mole_and_a_round_island_are_no_ships(tmp_path):
 def test_ghosts_are_no_ships_but_a_faint_ship_off_the_track_is(tmp_path):
     ship, faint, ghosts = (560, 100, 30, 6, 40), (560, 260, 30, 6, 40), [(y, 100, 30, 6, 40) for y in (60, 1060)]
     image = speckled(s.fleet((1120, 320), [ship], 36) * s.fleet((1120, 320), [faint, *ghosts], 15))
-    assert_each_once(s.detect(image, tmp_path), [ship, faint])
-    assert s.detect(image, tmp_path, MIN_CONFIDENCE=0.05)["COUNT"] == 4
+    assert_each_once(s.detect(image, tmp_path), [ship, faint, *ghosts])  # the track of a mapped image is not known
+    corners = [gdal.GCP(5e5 + 10 * x, 4e6 - 10 * y, 0, x, y) for x in (0, 320) for y in (0, 1120)]
+    swath = str(tmp_path / "swath.tif")
+    gdal.Translate(
+        swath, write_raster(tmp_path / "a.tif", image, **NO_CRS), GCPs=corners, outputSRS="EPSG:32631"
+    ).FlushCache()
+    result = s.detect(swath, tmp_path)
+    assert_each_once(result, [ship, faint])
+    assert s.detect(swath, tmp_path, EXTENT="500000,503200,3998000,4000000 [EPSG:32631]").ships == []
+    assert "of brighter ships: 2." in result.notes and s.detect(swath, tmp_path, MIN_CONFIDENCE=0.1)["COUNT"] == 4
 
 
 def test_a_far_brighter_ship_elsewhere_changes_nothing(tmp_path):

@@ -22,12 +22,16 @@ def on_radar(*extra_outputs, **options):
     return parameters
 
 
-def ships_in(image):
-    return lambda scenes: {"INPUT": image(scenes), "OUTPUT": scenes.output("ships.gpkg")}
+def objects_in(image):
+    return lambda scenes: {"INPUT": image(scenes), "OUTPUT": scenes.output("found.gpkg")}
 
 
 def coast(scenes):
     return scenes.made("coast.tif", lambda path: run("simulatescene", SCENE=5, SIZE=scenes.size, OUTPUT=path))
+
+
+def thermal_sea(scenes):
+    return scenes.made("thermal.tif", lambda path: run("simulatescene", SCENE=6, SIZE=scenes.size, OUTPUT=path))
 
 
 def scipy_mean(scenes):
@@ -58,9 +62,10 @@ SCORE, OBJECTS = ("SCORE", "tif"), ("OBJECTS", "gpkg")
 JOBS = [
     Job("CFAR mean, 56 cells", "detecttargets", on_radar(**RING_OF_56), MEAN, 1.5, is_close=True),
     Job("CFAR mean, with objects (default)", "detecttargets", on_radar(OBJECTS)),
-    Job("Ships in fields of speckle", "detectships", ships_in(Scenes.radar), default_cfar(Scenes.radar), 1 / 4),
-    Job("Ships off a coast", "detectships", ships_in(coast), default_cfar(coast), 1 / 4),
-    Job("Ships in a whole scene", "detectships", ships_in(Scenes.whole_scene), scales=False, most_mib=1024),
+    Job("Ships in fields of speckle", "detectships", objects_in(Scenes.radar), default_cfar(Scenes.radar), 1 / 4),
+    Job("Ships off a coast", "detectships", objects_in(coast), default_cfar(coast), 1 / 4),
+    Job("Ships in a whole scene", "detectships", objects_in(Scenes.whole_scene), scales=False, most_mib=1024),
+    Job("Thermal objects", "detectthermal", objects_in(thermal_sea), default_cfar(thermal_sea), 1 / 6),
     Job("CFAR mean, window 61", "detecttargets", on_radar(**WIDE)),
     Job("CFAR maximum, 56 cells", "detecttargets", on_radar(METHOD=2, **RING_OF_56)),
     Job("CFAR maximum, window 61", "detecttargets", on_radar(METHOD=2, **WIDE)),

@@ -15,15 +15,14 @@ from .quality_targets import table
 
 def pictures(folder):
     counts = {name: s.ssdd_counts(name, boxes, folder) for name, boxes in s.ssdd_boxes().items()}
-    every, aside = set(counts), set(list(counts)[2::3])
+    every = set(counts)
 
     def row(title, names):
         found, objects, ships = np.sum([counts[name] for name in names], axis=0)
-        scores = (f"{s.f1([counts[name] for name in part]):.3f}" for part in (names, names - aside, names & aside))
-        return [title, *map(str, (len(names), ships, found, objects - found)), *scores]
+        return [title, *map(str, (len(names), ships, found, objects - found)), f"{2 * found / (objects + ships):.3f}"]
 
     rows = [row("All", every), row("Open sea", every - s.WITH_LAND), row("With land", s.WITH_LAND)]
-    table("SSDD", ["Pictures", "Number", "Ships", "Found", "False", "F1", "F1, in view", "F1, set aside"], rows)
+    table("SSDD", ["Pictures", "Number", "Ships", "Found", "False", "F1"], rows)
 
 
 def north_sea(folder):
@@ -61,6 +60,11 @@ def sidelobes(folder):
     table("Simulated ships within 15% and 5°; the worst errors", header, rows)
 
 
+def anchorages(folder):
+    scores = [s.f1([s.anchorage_counts(seed, folder)]) for seed in range(10)]
+    table("Ten simulated anchorages", ["Mean F1", "Worst"], [[f"{np.mean(scores):.3f}", f"{min(scores):.3f}"]])
+
+
 def empty(folder):
     seas = {name: c.clutter(model, (3000, 3000), model) for model, name in c.MODELS.items() if model != 4}
     table(
@@ -72,7 +76,7 @@ def empty(folder):
 
 def main(names=()):
     with tempfile.TemporaryDirectory() as folder:
-        for part in (*((pictures, north_sea) if DATA.is_dir() else ()), sidelobes, empty):
+        for part in (*((pictures, north_sea) if DATA.is_dir() else ()), sidelobes, anchorages, empty):
             if not names or part.__name__ in names:
                 part(Path(folder))
 

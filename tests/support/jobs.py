@@ -118,6 +118,7 @@ JOBS = [
     Job("trainedgenetwork", RADAR, ("OUTPUT_MODEL",), {"METHOD": 1}, "REFERENCE_RASTER", slow=True),
     Job("detecttargets", SEA, _DETECTIONS, {"FALSE_ALARM": 0.01}),
     Job("detectships", SEA, ("OUTPUT_MASK", "OUTPUT", "OUTPUT_LAND"), {"MIN_CONFIDENCE": 0.1}),
+    Job("detectthermal", SEA, ("OUTPUT_MASK", "OUTPUT", "OUTPUT_SCORE"), {"MIN_CONFIDENCE": 0.1}),
     Job("removebackground", SEA, ("OUTPUT",)),
     Job("detectanomalies", BANDS, (*_DETECTIONS, "OUTPUT_LEVELS"), {"FALSE_ALARM": 0.01}),
     Job("detectanomalies", BANDS, _DETECTIONS, {"METHOD": 4}, variant="-ground"),

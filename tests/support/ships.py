@@ -57,6 +57,45 @@ def land_power(shape, seed=0):
     return 10 ** (fields[: shape[0], : shape[1]] / 10) * np.where(generator.random(shape) < 0.002, 300, 1)
 
 
+def anchorage(seed=0):
+    """Four looks of 100 ships at anchor beside a town, every tenth touching the one before it, and the ships."""
+    generator, shape, ships = np.random.default_rng(seed), (600, 800), []
+    power, taken = np.ones(shape), np.zeros(shape, bool)
+    power[:, :230] = land_power((600, 230), seed) * np.where(generator.random((600, 230)) < 0.03, 60, 1)
+    while len(ships) < 100:
+        length, bearing = generator.uniform(8, 32), generator.normal(50, 12)
+        ship, gap = (generator.uniform(40, 560), generator.uniform(255, 620), length, max(length / 6, 2.5), bearing), 6
+        if len(ships) % 10 == 9:
+            row, column, length, width, bearing = ships[-1]
+            sine, cosine, ahead = (
+                np.sin(np.radians(bearing)),
+                np.cos(np.radians(bearing)),
+                generator.uniform(-0.4, 0.4) * length,
+            )
+            side = width * generator.choice([-1.01, 1.01])
+            ship, gap = (
+                (row + side * sine - ahead * cosine, column + side * cosine + ahead * sine, length, width, bearing),
+                0,
+            )
+        if not (taken & hull(shape, *ship[:2], ship[2] + gap, ship[3] + gap, ship[4])).any():
+            taken |= hull(shape, *ship)
+            power[hull(shape, *ship)] = 10 ** generator.uniform(1.6, 2.8)
+            ships.append(ship)
+    return focused(power, looks=4, seed=seed), ships
+
+
+def anchorage_counts(seed, folder):
+    """Ships found, objects and ships. An object finds the nearest ship left whose hull, grown by 2 pixels, holds it."""
+    image, left = anchorage(seed)
+    objects = detect(image, folder).ships
+    for item in objects:
+        at = int(item["row"]), int(item["column"])
+        holding = [s for s in left if hull((1, 1), s[0] - at[0], s[1] - at[1], s[2] + 4, s[3] + 4, s[4])[0, 0]]
+        if holding:
+            left.remove(min(holding, key=lambda s: np.hypot(s[0] - item["row"], s[1] - item["column"])))
+    return np.array([100 - len(left), len(objects), 100])
+
+
 def detect(source, folder, **options):
     """Run on a file or an array. The features are in `.ships`."""
     path = write_raster(folder / "radar.tif", source) if isinstance(source, np.ndarray) else source

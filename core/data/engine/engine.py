@@ -99,9 +99,16 @@ def write_tiles(
 
 
 def plan_tiles(
-    operation: Operation[Any], layers: Sequence[Layer], full_width: bool = False, within: Window | None = None
+    operation: Operation[Any],
+    layers: Sequence[Layer],
+    full_width: bool = False,
+    within: Window | None = None,
+    smallest: int = 0,
 ) -> list[Window]:
-    """Windows that cover the grid, or a part `within` it, on a memory budget; `full_width` for raster order."""
+    """Windows that cover the grid, or a part `within` it, on a memory budget; `full_width` for raster order.
+
+    With a `smallest` side, fewer tiles run at once in place of smaller ones.
+    """
     settings, whole, halo = current_settings(), within or layers[0].grid.window, operation.halo
     if settings.tile:
         return whole.split(settings.tile, whole.width if full_width else settings.tile)
@@ -112,7 +119,7 @@ def plan_tiles(
     # Large tiles repay a wide halo, and the cost of handling a tile where there is little else to do.
     largest = _LARGEST_SIDE * (2 if halo > _LARGEST_SIDE // 20 or _bytes_per_pixel(operation, layers) <= _LIGHT else 1)
     # A tile much narrower than its halo wastes more work than further threads win back.
-    smallest = min(max(2 * halo, _SMALLEST_SIDE), 4 * _SMALLEST_SIDE)
+    smallest = smallest or min(max(2 * halo, _SMALLEST_SIDE), 4 * _SMALLEST_SIDE)
     height = width = _power_of_two(min(max(math.sqrt(affordable) - 2 * halo, smallest), largest))
     if width < largest and (height + 2 * halo) * (2 * width + 2 * halo) <= affordable:
         width *= 2
@@ -184,3 +191,14 @@ class ReadTile:
 
     def __call__(self, tile: Tile) -> Tile:
         return tile
+
+
+@dataclass(frozen=True)
+class ReadValidity:
+    """The operation that returns which of its tile's pixels are valid."""
+
+    halo = 0
+    bytes_per_pixel = 4
+
+    def __call__(self, tile: Tile) -> np.ndarray:
+        return tile.valid

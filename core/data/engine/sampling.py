@@ -23,11 +23,9 @@ def sample_tiles(
     A small image is returned whole. One with no valid pixel is refused.
     """
     area = within or image.grid.window
-    down, across = math.ceil(area.height / side), math.ceil(area.width / side)
-    wanted = most
+    wanted, every = most, math.ceil(area.height / side) * math.ceil(area.width / side)
     while True:
-        cells = _spread(down, across, wanted)
-        windows = [Window(area.row + r * side, area.column + c * side, side, side).clipped(area) for r, c in cells]
+        windows = spaced_windows(area, side, wanted)
         tiles: list[Tile] = []
         found, stride = 0, 1
         for _, tile in map_tiles(ReadTile(halo), [image], progress, windows):
@@ -38,7 +36,7 @@ def sample_tiles(
                 if len(tiles) > most:
                     tiles, stride = tiles[::2], stride * 2
         # A mostly empty image needs a closer look.
-        if found >= most / 4 or len(cells) == down * across:
+        if found >= most / 4 or len(windows) == every:
             break
         wanted *= 8
     if not tiles:
@@ -46,8 +44,18 @@ def sample_tiles(
     return tiles
 
 
-def no_valid_pixels(image: Image) -> NoisewiseError:
-    return NoisewiseError(
+def spaced_windows(area: Window, side: int, count: int) -> list[Window]:
+    """About `count` disjoint windows of up to `side` pixels, evenly spread over an area."""
+    cells = _spread(math.ceil(area.height / side), math.ceil(area.width / side), count)
+    return [Window(area.row + r * side, area.column + c * side, side, side).clipped(area) for r, c in cells]
+
+
+class NoValidPixels(NoisewiseError):
+    """The refusal of an image that is all nodata."""
+
+
+def no_valid_pixels(image: Image) -> NoValidPixels:
+    return NoValidPixels(
         f"“{image.name}” has no valid pixels: all are nodata or excluded. Check its nodata value, the chosen "
         "bands, the excluded polygons and the mask."
         + " A higher MAX_MISSING admits pixels that lack more bands."

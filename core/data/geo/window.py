@@ -29,6 +29,11 @@ class Window:
     def holds(self, row: float, column: float) -> bool:
         return self.row <= row < self.bottom and self.column <= column < self.right
 
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        """Those that take this window out of an array of the whole image."""
+        return slice(self.row, self.bottom), slice(self.column, self.right)
+
     def grown(self, margin: int) -> Window:
         return Window(self.row - margin, self.column - margin, self.height + 2 * margin, self.width + 2 * margin)
 
@@ -36,6 +41,15 @@ class Window:
         row, column = max(self.row, bounds.row), max(self.column, bounds.column)
         bottom, right = min(self.bottom, bounds.bottom), min(self.right, bounds.right)
         return Window(row, column, max(bottom - row, 0), max(right - column, 0))
+
+    def in_cells(self, side: int) -> Window:
+        """The square cells of `side` pixels that this window touches, counted from the image's corner."""
+        row, column = self.row // side, self.column // side
+        return Window(row, column, -(-self.bottom // side) - row, -(-self.right // side) - column)
+
+    def in_pixels(self, side: int) -> Window:
+        """The reverse of `in_cells`."""
+        return Window(self.row * side, self.column * side, self.height * side, self.width * side)
 
     def within(self, outer: Window) -> tuple[slice, slice]:
         """The slices that take this window out of an array that covers `outer`."""

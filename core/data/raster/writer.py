@@ -103,7 +103,7 @@ class RasterWriter:
                 raise
         return self
 
-    def write(self, window: Window, array: np.ndarray) -> None:
+    def write(self, window: Window, array: np.ndarray, first_band: int = 1) -> None:
         """Write (rows, columns) or (bands, rows, columns)."""
         planes = array.reshape(-1, *window.shape) if array.ndim == 2 else array
         kept = window.clipped(self._part)
@@ -114,7 +114,7 @@ class RasterWriter:
         if self._nodata is not self._content.nodata:
             planes = np.nan_to_num(planes, nan=self._nodata)
         with gdal_errors(self._what, _REMEDY):
-            for number, plane in enumerate(planes, 1):
+            for number, plane in enumerate(planes, first_band):
                 self._dataset.GetRasterBand(number).WriteArray(plane, window.column, window.row)
             self._unflushed += array.nbytes
             # Flush whole blocks only: a compressed block that is written twice takes its room twice.

@@ -29,6 +29,8 @@ from .options import Model, Rule, TargetOptions
 from .report import write_reports
 from .survey import Survey, survey_clutter
 
+_WIDEN = "Widen GUARD and WINDOW, or use detectships for radar or detectthermal for thermal frames."
+
 
 @dataclass(frozen=True)
 class TargetResult:
@@ -146,7 +148,7 @@ def _check_guard(
 ) -> None:
     if found.objects is None or options.rule == Rule.FIXED_LEVEL:
         return
-    guard, remedy = options.windows.guard, "Widen GUARD and WINDOW, or for ships in radar use detectships."
+    guard, remedy = options.windows.guard, _WIDEN
     extents = found.objects.extents() if found.objects else np.zeros(0)
     if outgrown := int((extents > guard).sum()):
         progress.warn(

@@ -1,92 +1,86 @@
-"""From an image's cells to its ships."""
+"""From the network's candidates to ships: one for each hull, with its outline."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ...base.progress import Progress
-from ...data.geo.window import Window
-from ...data.raster.image import Image
-from .cells import Cells
-from .confidence import combined, hull_signs
-from .ghosts import find_ghosts
-from .hulls import SEED, Outlined, find_hulls
-from .moorings import BRILLIANT, find_berths
-from .neighbours import apart, whole_ships
-from .radar import LEAST_WHITE, WHITE, Radar
-from .regions import grown
-from .sea import Sea
-from .search import Search
+from .pyramid import LONGEST_SEEN
+from .rectangles import Rectangle, best_filled
+from .search import Findings
 
-LEAST_CONFIDENCE = 0.01
-_GHOST = 0.15
-_INSHORE = 150  # pixels
-_MOORED_CONFIDENCE = 0.8  # the most: a pier's head can look the same
+_SHORTEST_COARSE = 0.6 * LONGEST_SEEN  # pixels of the image; shorter ships are left to its own resolution
 
 
 @dataclass(frozen=True)
 class Ship:
-    hull: Outlined
+    outline: Rectangle
     confidence: float
+    contrast: float  # the logarithm of its median amplitude over the sea's
+    peak: float  # its brightest pixel, in standard deviations above the sea
+    level: int  # of the pyramid
     is_moored: bool = False
 
-    @property
-    def has_hull_shape(self) -> bool:
-        """Whether it is afloat, brilliant, solid and of a ship's proportions, as islands and moles are not."""
-        outline = self.hull.outline
-        is_solid = len(self.hull.rows) > 0.6 * outline.length * outline.width and self.hull.level > 2 * SEED
-        return is_solid and 3.5 < outline.length / outline.width < 12 and not self.is_moored
 
-
-def find_ships(
-    image: Image, radar: Radar, cells: Cells, land: np.ndarray, longest: float, progress: Progress
-) -> list[Ship]:
-    """Every object that may be a ship, the surest first. `longest` is the longest ship, in pixels."""
-    sea = Sea.of(cells, radar, longest, progress.part(0, 0.1))
-    if radar.is_picture:
-        _warn_of_clipping(image, sea, land, progress)
-    search = Search(image, radar, cells, land, longest)
-    hulls = search.run(find_hulls, sea, sea.cells_above(cells, cells.peaks, SEED) & ~land, progress.part(0.1, 0.7))
+def find_ships(levels: Sequence[Findings], progress: Progress) -> list[Ship]:
+    """The surest first."""
     ships = []
-    hulls = whole_ships(hulls, radar, progress)
-    for hull, is_ghost in zip(hulls, find_ghosts(hulls, image.grid, radar.resolution, progress), strict=True):
-        signs = hull_signs(hull, radar, _land_share(hull, cells, land))
-        ships.append(Ship(hull, combined(signs.values()) * (_GHOST if is_ghost else 1)))
-    if land.any():
-        water = sea.under_shore()
-        seeds = land & grown(cells.valid & ~land, 5) & water.cells_above(cells, cells.means, SEED)
-        if radar.is_picture:
-            seeds &= (cells.means > WHITE / 2).any(axis=0)
-        else:
-            seeds &= water.cells_above(cells, cells.means, 0.6 * BRILLIANT)
-        berths = search.run(find_berths, water, seeds, progress.part(0.7, 1))
-        ships += [Ship(berth, _moored_confidence(berth.signs), True) for berth in berths]
-    ships = [ship for ship in ships if ship.confidence >= LEAST_CONFIDENCE]
-    # Of the outlines of one ship, the largest credible one is the whole of it.
-    ships.sort(key=lambda ship: (-min(ship.confidence, 0.5), -len(ship.hull.rows), ship.hull.peak_at))
-    ships = [ships[index] for index in apart([ship.hull.outline for ship in ships], progress)]
-    return sorted(ships, key=lambda ship: -ship.confidence)
+    for level, found in enumerate(levels):
+        for each in found.candidates:
+            progress.check()
+            outline = _cut_to_hull(each.outline.scaled(found.factor), found)
+            if level == 0 or outline.length > _SHORTEST_COARSE:
+                ships.append(Ship(outline, each.confidence, each.contrast, each.peak, level))
+    ships = _without_repeats(sorted(ships, key=_precedence), progress)
+    neighbours, traced = _neighbours_of(ships), []
+    for index, ship in enumerate(ships):
+        progress.check()
+        rivals = [ships[other].outline for other in neighbours(index) if ships[other].confidence > ship.confidence / 2]
+        traced.append(replace(ship, outline=_traced(ship.outline, rivals, levels[ship.level])))
+    return sorted(_without_repeats(traced, progress), key=lambda ship: -ship.confidence)
 
 
-def _warn_of_clipping(image: Image, sea: Sea, land: np.ndarray, progress: Progress) -> None:
-    is_water = np.isfinite(sea.level).all(axis=0) & ~land[::2, ::2]
-    room = ((WHITE - sea.level[:, is_water]) / sea.spread[:, is_water]).max(axis=0)
-    if room.size and np.median(room) < LEAST_WHITE + 0.01:
-        progress.warn(
-            f"In “{image.name}” the sea itself comes near white, so ships hardly stand out and many may be missed. "
-            "Use the original data, or a picture stretched so that the sea is dark."
-        )
+def _precedence(ship: Ship) -> tuple[float, ...]:
+    """A ship too long for the finest level shows there only as parts, however sure the network is of them."""
+    is_long = ship.confidence > 0.5 and ship.level > 0 and ship.outline.length > LONGEST_SEEN
+    return -is_long, -ship.confidence, ship.outline.y, ship.outline.x
 
 
-def _land_share(hull: Outlined, cells: Cells, land: np.ndarray) -> float:
-    whole = Window(0, 0, *land.shape)
-    around = cells.covering(Window(int(hull.outline.y), int(hull.outline.x), 1, 1).grown(_INSHORE))
-    place = around.clipped(whole).within(whole)
-    return np.count_nonzero(land[place]) / max(np.count_nonzero(cells.valid[place]), 1)
+def _cut_to_hull(estimate: Rectangle, found: Findings) -> Rectangle:
+    """The network overestimates ships that reach beyond its view, and such an outline would swallow its neighbours."""
+    hull = _traced(estimate, (), found)
+    return hull if hull.length < estimate.length and hull.width < 1.3 * estimate.width else estimate
 
 
-def _moored_confidence(signs: tuple[float, ...]) -> float:
-    sure = combined([min(signs)])
-    return min(sure, 0.5 + (sure - 0.5) * (2 * _MOORED_CONFIDENCE - 1))
+def _neighbours_of(ships: Sequence[Ship]) -> Callable[[int], list[int]]:
+    """A function that lists the other ships whose centres are within a ship's length."""
+    tree = cKDTree(np.reshape([(ship.outline.x, ship.outline.y) for ship in ships], (-1, 2)))
+    return lambda i: [n for n in tree.query_ball_point(tree.data[i], ships[i].outline.length + 4) if n != i]
+
+
+def _without_repeats(ships: Sequence[Ship], progress: Progress) -> list[Ship]:
+    """Non-maximum suppression: of two ships of which one holds the other's centre, the earlier stays."""
+    neighbours, is_kept = _neighbours_of(ships), np.ones(len(ships), bool)
+    for index, ship in enumerate(ships):
+        progress.check()
+        inside = [n for n in neighbours(index) if ship.outline.contains(ships[n].outline.x, ships[n].outline.y, 0.5)]
+        is_kept[index] &= not any(is_kept[other] for other in inside if other < index)
+        is_kept[[other for other in inside if other > index and is_kept[index]]] = False
+    return [ship for ship, keep in zip(ships, is_kept, strict=True) if keep]
+
+
+def _traced(estimate: Rectangle, rivals: Sequence[Rectangle], found: Findings) -> Rectangle:
+    """The rectangle around the hull pixels that are near an estimate, and nearer to it than to its rivals."""
+    own = estimate.scaled(1 / found.factor)
+    reach = replace(own, length=1.4 * own.length + 3, width=1.5 * own.width + 0.1 * own.length + 2)
+    x, y = found.hull_pixels(reach.bounds(0))
+    is_own = reach.contains(x, y, 0)
+    for rival in rivals:
+        is_own &= own.distance(x, y) <= rival.scaled(1 / found.factor).distance(x, y)
+    if np.count_nonzero(is_own) < max(0.08 * own.length * own.width, 3):
+        return estimate
+    return best_filled(x[is_own], y[is_own], own).scaled(found.factor)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
@@ -14,21 +13,17 @@ from ...base.progress import Progress
 from ...data.engine.sampling import sample_tiles
 from ...data.raster.bands import list_bands
 from ...data.raster.image import Image
-from ...data.tiles.box_kernels import reduce_boxes
 from ...data.tiles.tile import Tile
 from ...shared.objects.detections import require_variation
 from ...shared.speckle.scale import Scale, to_intensity
 from ...shared.speckle.scale_choice import judge_together, resolve_scale
+from .sea import BLACK_LEVEL, WHITE
 
 MAX_BANDS = 4
-WHITE = 255
-LEAST_WHITE = 9  # spreads above the sea, in a picture that leaves ships room to stand out
 _SAMPLE_SIDE, _SAMPLE_TILES, _JUDGED_TILES = 128, 24, 8
 _BLOCK, _LONGEST_LAG = 32, 12
 _FINE_GROWTH = 1.7  # of the squared step, from one pixel to two; an enlarged image has at least 2
 _LARGEST_AMPLITUDE = np.float32(1e15)
-_MODULATION, _PICTURE_FLOOR = 0.1, 6  # as a share of the sea's amplitude, and in grey levels
-_BRIGHTEST_SEA, _MOST_NARROWING = 160, 1.5
 _ALIKE = 0.98  # the correlation of two bands' speckle, at which they are one
 _LEAST_GRAIN = 1e-3  # between neighbours, as a share of the value
 
@@ -36,27 +31,8 @@ _LEAST_GRAIN = 1e-3  # between neighbours, as a share of the value
 @dataclass(frozen=True)
 class Radar:
     scales: tuple[Scale, ...]  # of each band
-    is_picture: bool  # 8 bits under an unknown stretch, so that grey levels are no ratios
+    is_quicklook: bool  # 8 bits under an unknown stretch, so that grey levels are no ratios
     resolution: float  # the width of a resolution cell, in pixels
-    grain: float = 1.0  # the width of the sea's correlation, which swell makes greater
-
-    @property
-    def smoothed_grain(self) -> float:
-        return math.hypot(_side(self.grain), self.grain)
-
-    @property
-    def side(self) -> int:
-        """Of the square that is averaged: a resolution cell, and at least 3 pixels."""
-        return _side(self.resolution)
-
-    def floored(self, spread: np.ndarray, level: np.ndarray) -> np.ndarray:
-        """However smooth the sea looks, waves modulate it, and a picture's stretch hides some of its clutter."""
-        floor = np.float32(_PICTURE_FLOOR) if self.is_picture else np.float32(_MODULATION) * level
-        if self.is_picture:
-            # A stretch made for the sea clips the ships just above it, and white must still stand out.
-            narrowed = np.clip((WHITE - level) / np.float32(LEAST_WHITE), spread / np.float32(_MOST_NARROWING), spread)
-            spread = np.where(level < _BRIGHTEST_SEA, narrowed, spread)
-        return np.maximum(spread, np.maximum(floor, np.float32(1e-20)))
 
     def amplitude(self, tile: Tile) -> np.ndarray:
         """Float32 (bands, rows, columns), with 0 where the tile is invalid. It takes the place of the tile's values."""
@@ -67,52 +43,41 @@ class Radar:
                 np.clip(plane, 0, _LARGEST_AMPLITUDE ** (1 if scale == Scale.AMPLITUDE else 2), out=plane)
             if scale != Scale.AMPLITUDE:
                 np.sqrt(plane, out=plane)
+            if self.is_quicklook:
+                plane += tile.valid * np.float32(BLACK_LEVEL)
         return tile.values
 
-    def smoothed(self, amplitude: np.ndarray, tile: Tile) -> np.ndarray:
-        """The mean of the valid pixels around each pixel, with a halo smaller by `side // 2`."""
-        side, top = self.side, tile.padded_window.row
-        sums = np.array([reduce_boxes(plane, side, side, top, False) for plane in amplitude])
-        if tile.valid.all():
-            return np.multiply(sums, np.float32(side**-2), out=sums)
-        counts = reduce_boxes(tile.valid.astype(np.float32), side, side, top, False)
-        # A lone pixel in nodata would be far noisier than the sea's spread says, so it counts for less.
-        return sums * (np.float32(1) / np.maximum(counts, np.float32(side * side // 3)))
 
-
-def _side(width: float) -> int:
-    return 3 if width < 3.4 else 5 if width < 7 else 7
-
-
-def survey_radar(image: Image, scale: Scale, progress: Progress) -> tuple[Image, Radar]:
+def estimate_radar(image: Image, scale: Scale, progress: Progress) -> tuple[Image, Radar]:
     """The image with only the bands that add something, and how to read them."""
     if len(image.bands) > 2 * MAX_BANDS:
         raise _too_many_bands(image)
     tiles = sample_tiles(image, _SAMPLE_SIDE, _SAMPLE_TILES, progress.part(0, 0.5))
     require_variation(image, [tile.values[:, tile.valid] for tile in tiles], progress.part(0.5, 0.6))
-    is_picture = not scale and _is_picture(image, tiles)
+    is_quicklook = not scale and _is_quicklook(image, tiles)
     kept = _useful_bands(tiles)
     if dropped := [band.number for index, band in enumerate(image.bands) if index not in kept]:
-        progress.info(f"In “{image.name}”, {list_bands(dropped)} had no speckle of their own, and were set aside.")
+        progress.info(
+            f"In “{image.name}”, {list_bands(dropped)} added no speckle to the other bands, and had to be set aside."
+        )
     if len(kept) > MAX_BANDS:
         raise _too_many_bands(image)
     image = image.with_bands(tuple(image.bands[index] for index in kept))
     tiles = [replace(tile, values=tile.values[kept]) for tile in tiles]
-    if is_picture:
+    if is_quicklook:
         scales = (Scale.AMPLITUDE,) * len(kept)
         progress.info(
-            f"“{image.name}” is an 8-bit picture of unknown stretch, in which a ship is expected to be near white. "
-            "For faint boats, use the original data, or set SCALE."
+            f"“{image.name}” is an 8-bit picture of unknown stretch (a quicklook). For faint boats, use the original "
+            "data, or set SCALE."
         )
     else:
         few = tiles[:: -(-len(tiles) // _JUDGED_TILES)]
         bands = progress.part(0.6, 1).each(range(len(kept)))
         verdicts = judge_together(image, few, progress)
         scales = tuple(resolve_scale(image, few, scale, part, band, verdict=verdicts[band]) for band, part in bands)
-    radar = Radar(scales, is_picture, 1.0)
+    radar = Radar(scales, is_quicklook, 1.0)
     planes = [np.where(tile.valid, radar.amplitude(tile)[0], np.nan) for tile in tiles]
-    resolution, grain = _widths(planes)
-    radar = replace(radar, resolution=grain if is_picture else resolution, grain=grain)
+    radar = replace(radar, resolution=_resolution(planes, is_quicklook))
     progress.info(f"A resolution cell is about {image.grid.describe_length(radar.resolution)} across.")
     return image, radar
 
@@ -124,7 +89,7 @@ def _too_many_bands(image: Image) -> NoisewiseError:
     )
 
 
-def _is_picture(image: Image, tiles: Sequence[Tile]) -> bool:
+def _is_quicklook(image: Image, tiles: Sequence[Tile]) -> bool:
     """Bytes with no scale of their own, or their values in a wider type."""
     values = np.concatenate([tile.values[:, tile.valid].ravel() for tile in tiles])
     if image.is_complex or values.min() < 0 or values.max() > WHITE:
@@ -170,8 +135,8 @@ def _log_step(values: np.ndarray) -> float:
     return float(np.median(np.abs(np.diff(np.log(values)))))
 
 
-def _widths(planes: Sequence[np.ndarray]) -> tuple[float, float]:
-    """At half height, of the speckle's correlation and of the whole sea's, in the darker half of the blocks."""
+def _resolution(planes: Sequence[np.ndarray], is_quicklook: bool) -> float:
+    """The width at half height of the speckle's correlation, in the darker half of the blocks."""
     cut = [
         plane[row : row + _BLOCK, column : column + _BLOCK]
         for plane in planes
@@ -180,7 +145,7 @@ def _widths(planes: Sequence[np.ndarray]) -> tuple[float, float]:
     ]
     blocks = np.array([block for block in cut if np.ptp(block) > 0])  # neither flat nor with nodata
     if not len(blocks):
-        return 1.0, 1.0
+        return 1.0
     means = blocks.mean(axis=(1, 2))
     blocks = blocks[means <= np.median(means)]
     steps = np.array(
@@ -191,10 +156,10 @@ def _widths(planes: Sequence[np.ndarray]) -> tuple[float, float]:
         ],
         float,
     )
-    unlikeness = np.median(np.square(steps / np.maximum(steps[-4:].mean(axis=0), 1e-300)), axis=1)
-    half = np.interp(0.5, np.maximum.accumulate([0, *unlikeness]), np.arange(_LONGEST_LAG + 1))
+    variogram = np.median(np.square(steps / np.maximum(steps[-4:].mean(axis=0), 1e-300)), axis=1)
+    half = np.interp(0.5, np.maximum.accumulate([0, *variogram]), np.arange(_LONGEST_LAG + 1))
     grain = max(round(2 * float(half), 1), 1.0)
     # Swell widens the correlation, but fine speckle shows in that the second step adds little to the first.
-    if grain > 2 and unlikeness[1] < _FINE_GROWTH * unlikeness[0]:
-        return max(round(float(unlikeness[1] / unlikeness[0]), 1), 1.0), grain
-    return grain, grain
+    if not is_quicklook and grain > 2 and variogram[1] < _FINE_GROWTH * variogram[0]:
+        return max(round(float(variogram[1] / variogram[0]), 1), 1.0)
+    return grain

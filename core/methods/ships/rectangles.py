@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from . import kernels
+from ...data.geo.window import Window
 
-_ANGLES = 24
-_COARSE_STEPS, _FINE_STEPS = 64, 128
-_MOST_POINTS, _GOLDEN = 30_000, 0.6180339887
-_LEAST_FILL = 0.42  # of a strip that is added to a rectangle
+_STRIP, _LEAST_FILL = 2.0, 0.2  # pixels, and a share
 
 
 @dataclass(frozen=True)
@@ -48,43 +46,55 @@ class Rectangle:
         halves = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) * (self.length / 2, self.width / 2)
         return halves @ self.axes + (self.x, self.y)
 
-    def sharpened(self, blur: float) -> Rectangle:
-        """Without what the radar's blur added to each side, up to a quarter of it."""
-        length, width = (max(side - blur, 0.75 * side, 1.0) for side in (self.length, self.width))
-        return replace(self, length=length, width=width)
-
     def moved(self, x: float, y: float) -> Rectangle:
         return replace(self, x=self.x + x, y=self.y + y)
 
-    def offsets(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def scaled(self, factor: float) -> Rectangle:
+        return Rectangle(self.x * factor, self.y * factor, self.length * factor, self.width * factor, self.angle)
+
+    def bounds(self, margin: float) -> Window:
+        """The pixels around it, once each side has moved out by a margin."""
+        cosine, sine = abs(math.cos(self.angle)), abs(math.sin(self.angle))
+        along, across = self.length / 2 + margin, self.width / 2 + margin
+        x, y = along * cosine + across * sine, along * sine + across * cosine
+        top, left = math.floor(self.y - y), math.floor(self.x - x)
+        return Window(top, left, math.ceil(self.y + y) - top, math.ceil(self.x + x) - left)
+
+    def pixels(self, within: Window, margin: float = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of the pixels whose centres it contains."""
+        box = self.bounds(margin).clipped(within)
+        x, y = np.arange(box.column, box.right) + 0.5, np.arange(box.row, box.bottom)[:, None] + 0.5
+        rows, columns = np.nonzero(self.contains(x, y, margin))
+        return rows + box.row, columns + box.column
+
+    def offsets(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         """Of points from the centre, along and across."""
         cosine, sine, x, y = math.cos(self.angle), math.sin(self.angle), x - self.x, y - self.y
         return x * cosine + y * sine, y * cosine - x * sine
 
-    def distance(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def distance(self, x: Any, y: Any) -> np.ndarray:
         """By how much each side must move out to take points in."""
         along, across = self.offsets(x, y)
         return np.maximum(np.abs(along) - self.length / 2, np.abs(across) - self.width / 2)
 
-    def contains(self, x: np.ndarray, y: np.ndarray, margin: float) -> np.ndarray:
+    def contains(self, x: Any, y: Any, margin: float) -> np.ndarray:
         return self.distance(x, y) <= margin
 
 
-def covering_rectangle(x: np.ndarray, y: np.ndarray) -> Rectangle:
-    """The rectangle that these pixels fill best. Lines that stick out of a hull are too thin to be part of it."""
-    turn = math.pi / _ANGLES
-    found = _search(x, y, np.append(np.arange(_ANGLES) * turn, Rectangle.around(x, y).angle), _COARSE_STEPS)
-    near = found.contains(x, y, 3 + 0.25 * found.length)
-    return _search(x[near], y[near], found.angle + turn * np.linspace(-0.75, 0.75, 7), _FINE_STEPS)
+def best_filled(x: np.ndarray, y: np.ndarray, guess: Rectangle) -> Rectangle:
+    """The rectangle around the solid part of some pixels. Specks, sidelobes and piers are too thin to count."""
+    for _ in range(2):
+        along, across = guess.offsets(x, y)
+        is_solid = _densest_run(along)
+        is_solid[is_solid] = _densest_run(across[is_solid])
+        guess = Rectangle.around(x[is_solid], y[is_solid])
+    return guess
 
 
-def _search(x: np.ndarray, y: np.ndarray, angles: np.ndarray, steps: int) -> Rectangle:
-    fill = _LEAST_FILL
-    if len(x) > _MOST_POINTS:
-        drawn = (np.arange(len(x)) * _GOLDEN) % 1 < _MOST_POINTS / len(x)
-        x, y, fill = x[drawn], y[drawn], fill * _MOST_POINTS / len(x)
-    angle, start, end, side, other_side = kernels.best_rectangle(x, y, angles, steps, fill).tolist()
-    centre = np.array([start + end, side + other_side]) / 2 @ Rectangle(0, 0, 0, 0, angle).axes
-    length, width = end - start, other_side - side
-    angle += math.pi / 2 * (width > length)
-    return Rectangle(float(centre[0]), float(centre[1]), max(length, width), min(length, width), angle)
+def _densest_run(offsets: np.ndarray) -> np.ndarray:
+    """Which lie in the run of strips whose counts most exceed a share of the fullest strip's."""
+    strips = ((offsets - offsets.min()) / _STRIP).astype(int)
+    counts = np.bincount(strips)
+    sums = np.cumsum([0, *(counts - _LEAST_FILL * counts.max())])
+    end = int((sums - np.minimum.accumulate(sums)).argmax())
+    return (strips >= sums[:end].argmin()) & (strips < end)

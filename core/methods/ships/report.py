@@ -19,9 +19,10 @@ from ...data.report.maps import MARK_COLOUR, map_picture
 from ...data.report.page import Drawing, Page, number, percent
 from ...data.tiles.tile import Tile
 from ...shared.objects.report import position_cells, position_headers
-from .cells import Cells
+from .land import Ground
 from .options import ShipPaths
-from .radar import WHITE, Radar
+from .radar import Radar
+from .sea import BLACK_LEVEL, WHITE
 from .table import Fleet
 
 if TYPE_CHECKING:
@@ -38,8 +39,7 @@ def write_reports(
     staging: Staging,
     image: Image,
     radar: Radar,
-    cells: Cells,
-    land: np.ndarray,
+    ground: Ground,
     fleet: Fleet,
     progress: Progress,
 ) -> None:
@@ -50,7 +50,7 @@ def write_reports(
         "image": image.name,
         "bands": [band.number for band in image.bands],
         "resolution_pixels": radar.resolution,
-        "land_share": np.count_nonzero(land) / np.count_nonzero(cells.valid),
+        "land_share": ground.land_share(image.grid.mapped),
         "count": len(fleet),
         "ships": listed,
     }
@@ -67,12 +67,12 @@ def write_reports(
             (f"Longest, {units}", longest),
             ("Share of the image taken for land", percent(figures["land_share"])),
         ],
-        "A ship is a bright object on the water. Its confidence ranks it from 0 to 1, and is no probability.",
+        "A ship's confidence is the probability that it is one, in scenes like those that the detector was trained on.",
     )
     page.heading("Overview")
-    key = [("Ship", MARK_COLOUR), *[("Land", _LAND)] * bool(land.any())]
+    key = [("Ship", MARK_COLOUR), *[("Land", _LAND)] * bool(figures["land_share"])]
     page.picture(
-        _overview(image, radar, cells, land, fleet, progress.part(0, 0.1)),
+        _overview(image, radar, ground, fleet, progress.part(0, 0.1)),
         "The image in its own rows and columns, with every ship.",
         key,
     )
@@ -105,18 +105,13 @@ def _add_list(page: Page, listed: list[dict[str, Any]], units: str, grid: Grid) 
     )
 
 
-def _overview(image: Image, radar: Radar, cells: Cells, land: np.ndarray, fleet: Fleet, progress: Progress) -> Drawing:
+def _overview(image: Image, radar: Radar, ground: Ground, fleet: Fleet, progress: Progress) -> Drawing:
     from ...data.report.plots import stretched
 
     part = image.grid.mapped
     step = thumbnail_step(part, _MAP_SIDE)
-    if step < cells.side / 2:
-        values, valid = thumbnail(image, progress, _MAP_SIDE, part)
-        means = radar.amplitude(Tile(Window(0, 0, *valid.shape), 0, values, valid))[0]
-    else:
-        step = math.ceil(step / cells.side) * cells.side
-        means, valid = (plane[_shown_cells(part, step, cells)] for plane in (cells.means[0], cells.valid))
-    land = land[_shown_cells(part, step, cells)]
+    values, valid = thumbnail(image, progress, _MAP_SIDE, part)
+    means, land = radar.amplitude(Tile(Window(0, 0, *valid.shape), 0, values, valid))[0], ground.land_in(part, step)
     # At least 12 dB from black to white, so that plain speckle does not look like a storm.
     low, high = np.quantile(means[valid], (0.1, 0.99)) if valid.any() else (0, 1)
     picture = stretched(means[None], valid)
@@ -124,11 +119,6 @@ def _overview(image: Image, radar: Radar, cells: Cells, land: np.ndarray, fleet:
     picture[land, :3] = picture[land, :3] // 2 + np.frombuffer(bytes.fromhex(_LAND[1:]), np.uint8) // 2
     places = fleet.corners.mean(axis=1) - (part.column, part.row)
     return lambda: map_picture([picture], [""], image.grid.cropped(part), step, places, _NUMBERED)
-
-
-def _shown_cells(part: Window, step: int, cells: Cells) -> tuple[np.ndarray, ...]:
-    rows, columns = np.arange(part.row, part.bottom, step), np.arange(part.column, part.right, step)
-    return np.ix_(rows // cells.side, columns // cells.side)
 
 
 def _pictures(
@@ -148,8 +138,8 @@ def _pictures(
             tile = reader.fetch(window, 0)()
             amplitude = radar.amplitude(tile).mean(axis=0)
             sea, peak = np.quantile(amplitude[tile.valid], (0.3, 0.998))
-            if radar.is_picture:
-                grey = amplitude / WHITE
+            if radar.is_quicklook:
+                grey = (amplitude - BLACK_LEVEL) / WHITE
             else:
                 black = max(sea / 2, peak / 100, 1e-30)
                 grey = np.log(np.maximum(amplitude / black, 1)) / math.log(max(peak / black, 2))

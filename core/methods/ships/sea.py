@@ -1,105 +1,101 @@
-"""The sea's level and spread in each block, such that no ship is its own background."""
+"""The sea model: the local level and variation of the clutter, against which the network sees every image.
+
+Both are of the square root of amplitude, in which speckle is nearly Gaussian and a ship weighs little. They are a low
+quantile of the blocks around a point, so that neither a fleet nor a coast is its own background.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
-from ...base.progress import Progress
-from .cells import Cells
-from .radar import Radar
-from .regions import Regions, grown, local_mean, over_squares
+from ...data.geo.window import Window
+from . import sea_kernels
 
-_BEAMS_IN_A_LENGTH = 4.5
-_NARROW = 3  # blocks
-_SMOOTH, _DIM = 1.5, 4  # times the variation and the level of the sea
-_RAISED = 3  # spreads
-_GREY = 12
-_WET_SHARE = 0.55
-# The lowest of many blocks' spreads is too low by about this factor.
-_NARROW_BIAS, _WIDE_BIAS = 1.15, 1.3
+BLOCK = 16  # pixels
+INPUTS = 4  # planes that the network takes
+WHITE = 255
+BLACK_LEVEL = 12  # added to a quicklook's grey levels, since its stretch may have clipped the sea to 0
+_NODE_STEP, _REACH = 4, 6  # blocks from one node to the next, and beyond a node's own that it looks at
+_REGION = 65  # nodes along the square in which the darkest water is sought: about 4,000 pixels
+_MOST_RISE = 2.0  # 17 dB
+_QUANTILE = 0.2
+_LEAST_VARIATION = 0.02
+
+
+def block_statistics(amplitude: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """(2, bands, block rows, block columns): the mean and the coefficient of variation of √amplitude.
+
+    They are NaN where a block is under a quarter valid, or is all 0 as a border with no nodata tag is.
+    """
+    counts, roots, sums = np.stack([sea_kernels.block_moments(band, valid, BLOCK) for band in amplitude], axis=1)
+    roots[(counts < BLOCK**2 / 4) | (roots == 0)] = np.nan
+    return np.array([roots / counts, np.sqrt(np.maximum(sums * counts / roots**2 - 1, 0))], np.float32)
 
 
 @dataclass(frozen=True)
 class Sea:
-    """Each (bands, block rows, block columns), in amplitude; infinite where nothing is known."""
-
-    level: np.ndarray
-    spread: np.ndarray
+    # (bands + 2, rows, columns): each band's level; the logarithm of their amplitude over the region's darkest, by
+    # which even land far from the shore differs from sea; and the variation of the bands together
+    nodes: np.ndarray
 
     @classmethod
-    def of(cls, cells: Cells, radar: Radar, longest: float, progress: Progress) -> Sea:
-        """`longest` is the longest ship, in pixels."""
-        levels, spreads = np.empty((2, *cells.block_means.shape), np.float32)
-        for band, part in progress.each(range(len(levels))):
-            level, spread = _under_ships(cells, radar, band, longest / (2 * cells.side), part)
-            levels[band] = _greatest_near(level)
-            spreads[band] = radar.floored(_greatest_near(spread), levels[band])
-        return cls(levels, spreads)
+    def from_blocks(cls, statistics: np.ndarray) -> Sea:
+        """From the `block_statistics` of a whole image, in which some block is known."""
+        levels, variations = (np.array([_low_quantiles(band) for band in each]) for each in statistics)
+        variation = np.maximum(np.sqrt(np.square(variations).sum(axis=0)) / len(levels), _LEAST_VARIATION)
+        logarithms = 2 * np.log(levels).mean(axis=0)
+        rise = np.minimum(logarithms - ndimage.minimum_filter(logarithms, _REGION, mode="nearest"), _MOST_RISE)
+        return cls(np.array([*levels, rise, variation], np.float32))
 
-    def under_shore(self) -> Sea:
-        """With the water's level carried some way inland."""
-        return Sea(
-            *(np.array([over_squares(band, 11, np.minimum) for band in each]) for each in (self.level, self.spread))
-        )
+    def with_darkest(self, amplitude: float) -> Sea:
+        """As if the region beyond the image held water of this amplitude."""
+        nodes = self.nodes.copy()
+        nodes[-2] = np.clip(2 * np.log(nodes[:-2]).mean(axis=0) - np.log(amplitude), nodes[-2], _MOST_RISE)
+        return Sea(nodes)
 
-    def cells_above(self, cells: Cells, values: np.ndarray, spreads: float) -> np.ndarray:
-        """Where `values`, one for each band and cell, lie so many spreads above the sea in any band."""
-        above = np.zeros(cells.valid.shape, bool)
-        for band, plane in enumerate(values):
-            above |= plane > cells.from_blocks(self.level[band] + np.float32(spreads) * self.spread[band])
-        return above
+    def network_inputs(self, amplitude: np.ndarray, valid: np.ndarray, window: Window, is_clipped: bool) -> np.ndarray:
+        """(`INPUTS`, rows, columns): two contrasts, the sea's own rise, and nearness to white if that is clipped."""
+        above, down = _between_nodes(np.arange(window.row, window.bottom), self.nodes.shape[1])
+        before, across = _between_nodes(np.arange(window.column, window.right), self.nodes.shape[2])
+        near = self.nodes[:, above[0] : above[-1] + 2]
+        rows = np.ascontiguousarray(near[..., before] + across * (near[..., before + 1] - near[..., before]))
+        planes = np.zeros((INPUTS, *valid.shape), np.float32)
+        sea_kernels.contrast(amplitude, valid, rows, above - above[0], down, planes)
+        if is_clipped:
+            whiteness = np.square(amplitude.max(axis=0) / np.float32(WHITE + BLACK_LEVEL))
+            planes[3] = (1 + 2 * whiteness) * valid  # never near 0, which marks data that keeps its faint boats
+        return planes
 
+    @property
+    def headroom(self) -> float:
+        """Standard deviations between the sea and a quicklook's white, in a typical place."""
+        levels = np.square(self.nodes[:-2].min(axis=0))
+        return float(np.median(((WHITE + BLACK_LEVEL) / levels - 1) / (2 * self.nodes[-1])))
 
-def known_blocks(cells: Cells, radar: Radar, band: int) -> tuple[np.ndarray, np.ndarray]:
-    """Means and spreads, infinite where there is no data. Black is an untagged border, but in a dark picture."""
-    means, spreads = cells.block_means[band], cells.block_spreads[band]
-    is_black = means < 0.25 if radar.is_picture else means == 0
-    is_sea = radar.is_picture and not np.count_nonzero(means > _GREY) > np.count_nonzero(means <= _GREY)
-    known = (means >= 0) & (is_sea | ~grown(is_black, 3))
-    return np.where(known, means, np.float32(np.inf)), np.where(known, spreads, np.float32(np.inf))
-
-
-def _under_ships(
-    cells: Cells, radar: Radar, band: int, longest: float, progress: Progress
-) -> tuple[np.ndarray, np.ndarray]:
-    """An opening wider than any ship takes ships away, and leaves a wind front where it is. `longest` is in blocks."""
-    means, spreads = known_blocks(cells, radar, band)
-
-    def opened(blocks: float) -> tuple[np.ndarray, np.ndarray]:
-        progress.check()
-        size = max(2 * round(blocks / 2 - 0.49) + 1, _NARROW)
-        return _opened(means, size), _opened(spreads, size) * np.float32(_WIDE_BIAS if size > _NARROW else _NARROW_BIAS)
-
-    level, spread = opened(longest / _BEAMS_IN_A_LENGTH)
-    # A close fleet leaves no block empty, but its darkest pixels are those of the water around it.
-    far_level, far_spread = opened(longest)
-    is_fleet = spread * far_level > _SMOOTH * far_spread * level
-    if is_fleet.any():
-        is_wet = cells.lows[band, ::2, ::2] < far_level
-        is_fleet &= local_mean(is_wet, np.isfinite(means), 5) > _WET_SHARE
-        level, spread = np.where(is_fleet, far_level, level), np.where(is_fleet, far_spread, spread)
-    if radar.is_picture:  # whose white hulls are as smooth as water
-        return level, spread
-    # A narrow opening follows slicks and rain cells, where what it keeps is smooth, dim and of no hull's shape.
-    near_level, near_spread = opened(_NARROW)
-    is_sea = (near_spread * level <= _SMOOTH * spread * near_level) & (near_level < _DIM * level)
-    raised = Regions(near_level > level + _RAISED * radar.floored(spread, level))
-    if raised.mask.any():
-        is_sea &= ~grown(raised.where(raised.are_hull_shaped(longest)), 3)
-    return np.where(is_sea, near_level, level), np.where(is_sea, np.maximum(near_spread, spread), spread)
+    def variation_at(self, row: float, column: float) -> float:
+        """The coefficient of variation of the sea's amplitude."""
+        return 2 * float(self.nodes[-1, int(row) // (BLOCK * _NODE_STEP), int(column) // (BLOCK * _NODE_STEP)])
 
 
-def _opened(values: np.ndarray, size: int) -> np.ndarray:
-    """−1 where no block near is known."""
-    lowest = over_squares(values, size, np.minimum)
-    lowest[np.isinf(values)] = -1
-    return over_squares(lowest, size, np.maximum)
+def _low_quantiles(blocks: np.ndarray) -> np.ndarray:
+    """For each node, with one more row and column of them to interpolate towards."""
+    side, known = _NODE_STEP + 2 * _REACH, blocks[np.isfinite(blocks)]
+    padded = np.pad(
+        blocks, [(_REACH, _REACH + _NODE_STEP + -n % _NODE_STEP) for n in blocks.shape], constant_values=np.nan
+    )
+    quantiles = []
+    for squares in sliding_window_view(padded, (side, side))[::_NODE_STEP, ::_NODE_STEP]:
+        ranked = np.sort(squares.reshape(len(squares), -1))  # NaN comes last
+        ranks = (_QUANTILE * np.isfinite(ranked).sum(axis=1)).astype(int)
+        quantiles.append(ranked[np.arange(len(ranked)), ranks])
+    return np.nan_to_num(quantiles, nan=np.median(known) if known.size else 1)
 
 
-def _greatest_near(values: np.ndarray) -> np.ndarray:
-    """So that a block that a front crosses takes its brighter side."""
-    values = over_squares(values, 3, np.maximum)
-    values[values < 0] = np.inf
-    return values
+def _between_nodes(pixels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The node before each pixel, and the share of the way to the next."""
+    places = np.clip((pixels + 0.5) / (BLOCK * _NODE_STEP) - 0.5, 0, count - 1.001)
+    return places.astype(np.int64), (places % 1).astype(np.float32)

@@ -1,125 +1,140 @@
-"""Reading a chip around every group of bright cells, and outlining what it holds."""
+"""Running the network over one level of the pyramid, for its candidates, its hull pixels and its land."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
+from scipy import special
 
 from ...base.progress import Progress
 from ...data.engine.engine import map_tiles
+from ...data.engine.sampling import spaced_windows
+from ...data.geo.shapes import Shapes
 from ...data.geo.window import Window
-from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
-from .cells import Cells, enlarged
-from .hulls import Chip, ring_reach
-from .radar import WHITE, Radar
-from .regions import EIGHT_WAY, grown
-from .sea import Sea
+from ...shared.network.response import CELL, network_tiles
+from ...shared.network.unet import UNet, shipped_network
+from .land import CELL_SIDE, LAND, WATER
+from .pyramid import LONGEST_SEEN, Level, in_blocks
+from .rectangles import Rectangle
+from .sea import BLOCK, INPUTS, Sea
 
-Found = TypeVar("Found")
-Finder = Callable[[Chip, np.ndarray, Radar], list[Found]]
-
-_BATCH = 500
-_BRIGHTEST = np.float32(1e6)  # spreads
+WEIGHTS, TASK = Path(__file__).with_name("network.json"), "ships"
+# The network's output channels. The logit of a ship's centre, given that the cell is on water; the logit of water; the
+# logarithms of length and width, with the cosine and sine of twice the angle; and each pixel's logit of being hull.
+AFLOAT, IS_WATER, SHAPE, HULL, OUTPUTS = 0, 1, 2, 6, 10
+KINDS = 2  # of image, each with its own calibration: measured values, and quicklooks
+_SURELY_WATER = 0.7
+_SAMPLE_SIDE, _SAMPLE_TILES = 256, 48
+_HULL_LOGIT = -0.6  # below 0, or the parts of a hull that sidelobes hide would all be left out
 
 
 @dataclass(frozen=True)
-class _Site:
-    """What the cells say of one chip."""
+class Candidate:
+    outline: Rectangle  # as the network estimates it, in the level's pixels
+    confidence: float
+    contrast: float  # the logarithm of its median amplitude over the sea's
+    peak: float  # its brightest pixel, in standard deviations above the sea
 
-    owned: np.ndarray  # the cells whose objects are this chip's to report
-    land: np.ndarray
-    level: np.ndarray  # (bands, rows, columns)
-    spread: np.ndarray
+
+@dataclass(frozen=True)
+class Findings:
+    factor: int
+    candidates: list[Candidate]
+    hulls: np.ndarray  # a bit for each pixel, packed along the rows
+    ground: np.ndarray  # 0 for nodata, `WATER` or `LAND`, for each cell of `CELL_SIDE` pixels
+
+    def hull_pixels(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """x and y of their centres."""
+        top, left = max(window.row, 0), max(window.column, 0) // 8
+        rows, columns = np.nonzero(np.unpackbits(self.hulls[top : window.bottom, left : window.right // 8 + 1], axis=1))
+        return columns + 8 * left + 0.5, rows + top + 0.5
+
+
+def search(level: Level, operation: Search, margin: int, progress: Progress) -> Findings:
+    """Over the mapped part of the image, and so many of the level's pixels around it."""
+    area = level.area(margin)
+    hulls = np.zeros((area.bottom, area.right // 8), np.uint8)
+    ground, candidates = np.zeros((area.bottom // CELL_SIDE, area.right // CELL_SIDE), np.uint8), []
+    windows = in_blocks(network_tiles(operation, level, level.grid.window), area)
+    for window, found in map_tiles(operation, [level], progress, windows):
+        if found:
+            candidates += found.candidates
+            hulls[window.row : window.bottom, window.column // 8 : window.right // 8] = found.hulls
+            ground[window.in_cells(CELL_SIDE).slices] = found.ground
+    return Findings(level.factor, candidates, hulls, ground)
+
+
+def land_shares(level: Level, operation: Search, shapes: Shapes, progress: Progress) -> tuple[int, int]:
+    """The cells of land inside and outside some polygons, in a sample of the whole image that ignores them."""
+    whole = replace(level, image=replace(level.image, excluded=None))
+    windows, inside, outside = spaced_windows(level.grid.window, _SAMPLE_SIDE, _SAMPLE_TILES), 0, 0
+    windows = [window.in_cells(BLOCK).in_pixels(BLOCK) for window in windows]
+    for window, found in map_tiles(replace(operation, least=0.99), [whole], progress, windows):
+        if found:
+            is_land, is_inside = found.ground == LAND, shapes.burn(window)[::CELL_SIDE, ::CELL_SIDE] >= 0
+            inside, outside = inside + int((is_land & is_inside).sum()), outside + int((is_land & ~is_inside).sum())
+    return inside, outside
+
+
+def scores_of(outputs: np.ndarray, is_all_water: bool = False) -> np.ndarray:
+    """The score of each peak from its (n, `OUTPUTS`). It fades where the ground may be land."""
+    afloat, water = special.expit(outputs[:, [AFLOAT, IS_WATER]].T)
+    return afloat if is_all_water else afloat * np.minimum(water / _SURELY_WATER, 1)
+
+
+def ship_network() -> UNet:
+    return shipped_network(WEIGHTS, TASK, INPUTS, OUTPUTS, KINDS)
 
 
 @dataclass(frozen=True)
 class Search:
-    image: Image
-    radar: Radar
-    cells: Cells
-    land: np.ndarray
-    longest: float  # pixels
+    """The tile operation. Its candidates have a confidence over `least`."""
 
-    def run(self, find: Finder[Found], sea: Sea, seeds: np.ndarray, progress: Progress) -> list[Found]:
-        """All that `find` makes of the chips around the cells in `seeds`."""
-        cells, whole = self.cells, Window(0, 0, *seeds.shape)
-        labels, _ = ndimage.label(grown(seeds, 3), EIGHT_WAY)
-        progress.check()
-        labels *= seeds
-        groups = list(self._groups(labels, progress))
-        found: list[Found] = []
-        for start, part in progress.each(range(0, len(groups), _BATCH)):
-            sites: dict[Window, _Site] = {}
-            for label, own, seen in groups[start : start + _BATCH]:
-                place, owned = seen.within(whole), np.zeros(seen.shape, bool)
-                owned[own.within(seen)] = labels[own.within(whole)] == label
-                if (window := cells.pixels_of(seen).grown(cells.side)) in sites:
-                    owned |= sites[window].owned
-                blocks = np.ix_(range(len(sea.level)), *(np.arange(s.start, s.stop) // 2 for s in place))
-                sites[window] = _Site(owned, self.land[place], sea.level[blocks], sea.spread[blocks])
-            for _, some in map_tiles(_Outline(find, self.radar, cells.side, sites), [self.image], part, list(sites)):
-                found += some
-        return found
-
-    def _groups(self, labels: np.ndarray, progress: Progress) -> Iterator[tuple[int, Window, Window]]:
-        """Each group's label, its cells and its chip's. A long chain is cut into parts, which see past their ends."""
-        side, whole = self.cells.side, Window(0, 0, *labels.shape)
-        most = math.ceil(self.longest / side)
-        for label, place in enumerate(ndimage.find_objects(labels), 1):
-            progress.check()
-            box = _window(*place)
-            margin = 1 + math.ceil(ring_reach(min(max(box.shape) * side, self.longest), self.radar) / side)
-            for part in box.split(most, most):
-                seen = part.grown(most // 2).clipped(box)
-                own = labels[seen.within(whole)] == label
-                if own[part.within(seen)].any():
-                    (rows, columns), *_ = ndimage.find_objects(own.view(np.uint8))
-                    seen = _window(rows, columns, seen.row, seen.column)
-                    yield label, part.clipped(seen), seen.grown(margin).clipped(whole)
-
-
-def _window(rows: slice, columns: slice, top: int = 0, left: int = 0) -> Window:
-    return Window(top + rows.start, left + columns.start, rows.stop - rows.start, columns.stop - columns.start)
-
-
-@dataclass(frozen=True)
-class _Outline:
-    """Its windows reach a cell beyond their sites, to show where the image ends."""
-
-    find: Finder[Any]
-    radar: Radar
-    side: int
-    sites: dict[Window, _Site]
-    bytes_per_pixel = 0  # its windows are given
+    network: UNet
+    sea: Sea
+    is_quicklook: bool
+    least: float
+    is_all_water: bool = False
+    bytes_per_pixel = 64
 
     @property
     def halo(self) -> int:
-        return self.radar.side // 2
+        return self.network.halo + CELL
 
-    def __call__(self, tile: Tile) -> list[Any]:
-        site, valid = self.sites[tile.window], tile.core(tile.valid)
+    def __call__(self, tile: Tile) -> Findings | None:
+        if not tile.core(tile.valid).any():
+            return None
+        planes = self.sea.network_inputs(tile.values, tile.valid, tile.padded_window, self.is_quicklook)
+        response, candidates = self.network(planes, tile.valid, tile.padded_window), []
+        calibration = self.network.calibrations[self.is_quicklook]
+        centres, outputs = response.peaks(AFLOAT, calibration.least_logit(self.least), tile.window, 1)
+        confidences = calibration.confidence(scores_of(outputs, self.is_all_water))
+        for index in np.flatnonzero(confidences > self.least):
+            outline = _outline(centres[index], outputs[index, SHAPE:HULL])
+            brightness = self._brightness(outline, planes[0], tile.padded_window)
+            candidates.append(Candidate(outline, float(confidences[index]), *brightness))
+        logits, side = response.of_cells(IS_WATER, tile.window.in_cells(CELL)), CELL_SIDE // CELL
+        parts = np.array([logits[row::side, column::side] for row, column in np.ndindex(side, side)])
+        is_known = parts > -np.inf
+        amplitude = tile.core(tile.values[0])
+        has_echo = (
+            sum(amplitude[step::CELL_SIDE, step::CELL_SIDE] for step in range(CELL_SIDE)) > 0
+        )  # a zero border has none
+        is_land = (np.where(is_known, parts, 0).sum(axis=0) < 0) & (not self.is_all_water) & has_echo
+        ground = np.where(is_land, LAND, WATER) * is_known.any(axis=0)
+        hulls = (response.of_pixels(HULL, tile.window) > _HULL_LOGIT) & tile.core(tile.valid)
+        return Findings(1, candidates, np.packbits(hulls, axis=1), ground.astype(np.uint8))
 
-        def pixels(cells: np.ndarray) -> np.ndarray:
-            rows, columns = (np.clip(np.arange(-1, count + 1), 0, count - 1) for count in cells.shape[-2:])
-            return enlarged(cells[..., rows[:, None], columns], self.side, valid.shape)
+    def _brightness(self, outline: Rectangle, contrasts: np.ndarray, window: Window) -> tuple[float, float]:
+        rows, columns = outline.pixels(window, 0.5)
+        values = contrasts[rows - window.row, columns - window.column]
+        return float(np.median(values)), math.expm1(values.max()) / self.sea.variation_at(outline.y, outline.x)
 
-        level, spread = pixels(site.level), pixels(site.spread)
 
-        def above_sea(amplitude: np.ndarray) -> np.ndarray:
-            """A ship may show in one polarisation, or faintly in all."""
-            with np.errstate(invalid="ignore", over="ignore"):
-                each = np.minimum((amplitude - level) / spread, _BRIGHTEST)
-            joint = np.fmax(np.fmax.reduce(each), each.sum(axis=0) / np.float32(math.sqrt(len(each))))
-            return np.where(valid, joint, np.float32(np.nan))
-
-        amplitude = self.radar.amplitude(tile)
-        smooth, sharp = above_sea(self.radar.smoothed(amplitude, tile)), above_sea(tile.core(amplitude))
-        white = above_sea(np.full_like(level, WHITE)) if self.radar.is_picture else smooth
-        chip = Chip(smooth, sharp, pixels(site.land) & valid, white, (tile.window.row, tile.window.column))
-        return self.find(chip, pixels(site.owned), self.radar)
+def _outline(centre: np.ndarray, shape: np.ndarray) -> Rectangle:
+    length, width = np.exp(np.clip(shape[:2], 0.2, math.log(1.2 * LONGEST_SEEN))).tolist()
+    return Rectangle(float(centre[0]), float(centre[1]), length, min(width, length), math.atan2(shape[3], shape[2]) / 2)

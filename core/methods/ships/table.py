@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ...base.progress import Progress
 from ...base.vectors import VectorTable
 from ...data.geo.geometry import POLYGON, build
 from ...data.geo.grid import Grid
 from ...data.geo.shapes import geometries_to_map
 from ...shared.objects.table import vector_table
 from .detector import Ship
-from .rectangles import Rectangle
 
 _ROUND = 1.2  # length over width, below which a ship points nowhere
 
@@ -30,27 +28,20 @@ class Fleet:
     bearing: np.ndarray  # clockwise from true north, or from the top of the image, below 180°
 
     @classmethod
-    def of(cls, ships: Sequence[Ship], grid: Grid, resolution: float, progress: Progress) -> Fleet:
-        blur = 1.5 * (resolution - 1) if resolution < 3 else resolution
-        centres = np.array([(ship.hull.outline.x, ship.hull.outline.y) for ship in ships])
-        ground = grid.ground_steps(centres) if len(ships) else None
-        corners, sizes = np.empty((len(ships), 4, 2)), np.empty((3, len(ships)))
-        for index, ship in enumerate(ships):
-            progress.check()
-            steps = np.diag([1.0, -1.0]) if ground is None else ground[index]
-            metres = np.sqrt(abs(np.linalg.det(steps)))
-            outline, turn = ship.hull.outline.sharpened(blur), steps / metres
-            widest, narrowest = np.linalg.svd(turn, compute_uv=False)
-            if widest > 1.02 * narrowest:  # oblong pixels, in which a rectangle is none on the ground
-                outline = Rectangle.around(*(turn @ [ship.hull.columns + 0.5, ship.hull.rows + 0.5]))
-                outline = outline.sharpened(blur)
-                corners[index], (east, north) = outline.corners @ np.linalg.inv(turn).T, outline.axes[0]
-            else:
-                corners[index], (east, north) = outline.corners, turn @ outline.axes[0]
-            bearing = np.degrees(np.arctan2(east, north)).round(3) % 180
-            is_round = outline.length < _ROUND * outline.width
-            sizes[:, index] = outline.length * metres, outline.width * metres, np.nan if is_round else bearing
-        return cls(ships, corners, *sizes)
+    def of(cls, ships: Sequence[Ship], grid: Grid) -> Fleet:
+        x, y, length, width, angle = np.reshape([astuple(ship.outline) for ship in ships], (-1, 5)).T
+        steps = grid.ground_steps(np.column_stack([x, y])) if ships else None
+        steps = np.tile(np.diag([1.0, -1.0]), (len(x), 1, 1)) if steps is None else steps
+        east, north = np.einsum("nij,jn->in", steps, [np.cos(angle), np.sin(angle)])
+        # In oblong pixels a hull is a parallelogram, which keeps its axis and its area on the ground.
+        stretch = np.hypot(east, north)
+        length, width = length * stretch, width * np.abs(np.linalg.det(steps)) / stretch
+        along, across = np.array([east, north]) / stretch * length, np.array([north, -east]) / stretch * width
+        halves = np.array([along + across, across - along, -along - across, along - across]) / 2
+        corners = np.einsum("nij,cjn->nci", np.linalg.inv(steps), halves) + np.column_stack([x, y])[:, None]
+        bearing = (np.degrees(np.arctan2(east, north)) + 90 * (width > length)).round(3) % 180
+        length, width = np.maximum(length, width), np.minimum(length, width)
+        return cls(ships, corners, length, width, np.where(length < _ROUND * width, np.nan, bearing))
 
     def __len__(self) -> int:
         return len(self.ships)
@@ -69,7 +60,7 @@ class Fleet:
             "width": self.width,
             "units": np.full(len(self), "m" if grid.map_crs else "pixels"),
             "bearing": self.bearing,
-            "peak": np.array([ship.hull.peak for ship in self.ships], float),
+            "peak": np.array([ship.peak for ship in self.ships], float),
             "moored": np.array([ship.is_moored for ship in self.ships], np.int64),
             "x": x,
             "y": y,

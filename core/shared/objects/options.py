@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...base.checks import require_probability, require_range
+from ...base.progress import Progress
 
 MAX_GAP = 50
 LOWEST_FALSE_ALARM, HIGHEST_FALSE_ALARM = 1e-12, 0.5
+DOUBTFUL, _LEAST_CONFIDENCE = 0.2, 0.01
 
 
 @dataclass(frozen=True)
@@ -53,3 +57,18 @@ def require_false_alarm(value: float) -> None:
 
 def require_max_objects(value: int) -> None:
     require_range("MAX_OBJECTS", value, 0)
+
+
+def least_confidence(min_confidence: float) -> float:
+    """How far down a detector looks, so that it can also count the doubtful objects."""
+    return max(min(min_confidence, DOUBTFUL), _LEAST_CONFIDENCE)
+
+
+def choose_surest(confidence: np.ndarray, min_confidence: float, max_objects: int, progress: Progress) -> np.ndarray:
+    """The indices of the objects to keep, of those given with the surest first. The log counts the others."""
+    chosen = np.flatnonzero(confidence >= min_confidence)
+    if count := np.count_nonzero((confidence < min_confidence) & (confidence >= DOUBTFUL)):
+        progress.info(f"Doubtful objects left out: {count:,}. A MIN_CONFIDENCE of {DOUBTFUL} shows them.")
+    if 0 < max_objects < len(chosen):
+        progress.info(f"MAX_OBJECTS keeps the surest {max_objects:,} of {len(chosen):,}.")
+    return chosen[: max_objects or None]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from ...data.geo.grid import Grid
 from ...data.geo.window import Window
 from ...data.raster.image import Image
 from ...data.report.maps import MARK_COLOUR, map_picture
-from ...data.report.page import MISSING, Page, decimal, number
+from ...data.report.page import MISSING, Drawing, Page, decimal, number
 from ...data.report.plots import PAGE_INCHES, new_figure, stretched
+from ...data.tiles.tile import Tile
 from .detections import Detections
 from .objects import LINE_ASPECT, LONGEST_POINT, Objects, measure
 from .runs import covered
@@ -64,19 +66,24 @@ def add_headline(page: Page, found: Detections, false_alarm: float, *more: tuple
 
 def add_overview(page: Page, found: Detections, image: Image, progress: Progress) -> None:
     """Where the objects lie on the image."""
-    part = image.grid.mapped
-    values, valid = thumbnail(image.with_bands(image.bands[:: -(-len(image.bands) // 3)]), progress, _MAP_SIDE, part)
-    picture = stretched(values.mean(axis=0, keepdims=True), valid)
-    places = None
+    places = np.empty((0, 2))
     caption = "The objects are too many to show." if found.objects is None else "No object was found."
     if found.objects:
-        columns = measure(found.objects.strongest(_MOST_RINGED), image.grid, progress.part(1, 1))
-        places = np.column_stack([columns["column"] - part.column, columns["row"] - part.row])
+        columns = measure(found.objects.strongest(_MOST_RINGED), image.grid, progress.part(0, 0))
+        places = np.column_stack([columns["column"], columns["row"]])
         which = "every object" if len(found.objects) <= _MOST_RINGED else f"the {_MOST_RINGED:,} strongest objects"
         caption = f"The image, with a ring around {which}. The numbers are those of the list below."
     page.heading("Overview")
-    step = thumbnail_step(part, _MAP_SIDE)
-    page.picture(lambda: map_picture([picture], [""], image.grid.cropped(part), step, places, PICTURED), caption)
+    page.picture(overview(image, places, progress), caption)
+
+
+def overview(image: Image, places: np.ndarray, progress: Progress) -> Drawing:
+    """The image in grey, with a ring around each (column, row) and the first of them numbered."""
+    part = image.grid.mapped
+    values, valid = thumbnail(image.with_bands(image.bands[:: -(-len(image.bands) // 3)]), progress, _MAP_SIDE, part)
+    picture, step = stretched(values.mean(axis=0, keepdims=True), valid), thumbnail_step(part, _MAP_SIDE)
+    ringed = places[:_MOST_RINGED] - (part.column, part.row)
+    return lambda: map_picture([picture], [""], image.grid.cropped(part), step, ringed, PICTURED)
 
 
 def position_headers(grid: Grid) -> list[str]:
@@ -129,20 +136,33 @@ def add_objects(page: Page, found: Detections, listed: list[dict[str, Any]], ima
 
 
 def _chips(objects: Objects, listed: list[dict[str, Any]], image: Image, progress: Progress) -> Figure:
-    inches = PAGE_INCHES / _CHIP_COLUMNS
-    columns = min(len(listed), _CHIP_COLUMNS)
-    figure, axes = new_figure(len(listed), columns, inches * columns, inches + 0.25)
     sides = np.clip(2 * objects.extents() + 1, _SMALLEST_CHIP, _LARGEST_CHIP).tolist()
-    groups = np.split(objects.runs.spans, objects.firsts[1:])
-    for axis, item, side, spans in zip(axes, listed, sides, groups, strict=True):
+    groups, chips = np.split(objects.runs.spans, objects.firsts[1:]), []
+    for item, side, spans in zip(listed, sides, groups, strict=True):
         progress.check()
         window = Window(int(item["row"]) - side // 2, int(item["column"]) - side // 2, side, side)
-        tile = read_window(image, window)
-        brightness = np.ma.array(tile.values.mean(axis=0, dtype=float), mask=~tile.valid)
-        low, high = np.quantile(brightness.compressed(), (0.01, 0.99)) if tile.valid.any() else (0, 1)
+        chips.append(Chip(read_window(image, window), covered(spans, window), f"{item['id']}: {item['peak']:,.1f}"))
+    return chip_figure(chips)
+
+
+@dataclass(frozen=True)
+class Chip:
+    tile: Tile
+    inside: np.ndarray  # the object's pixels
+    title: str
+    clipped: float = 0.01  # the share of pixels that the stretch turns black, and white
+
+
+def chip_figure(chips: Sequence[Chip]) -> Figure:
+    inches, columns = PAGE_INCHES / _CHIP_COLUMNS, min(len(chips), _CHIP_COLUMNS)
+    figure, axes = new_figure(len(chips), columns, inches * columns, inches + 0.25)
+    for axis, chip in zip(axes, chips, strict=True):
+        brightness = np.ma.array(chip.tile.values.mean(axis=0, dtype=float), mask=~chip.tile.valid)
+        shares = chip.clipped, 1 - chip.clipped
+        low, high = np.quantile(brightness.compressed(), shares) if chip.tile.valid.any() else (0, 1)
         axis.imshow(brightness, cmap="gray", vmin=low, vmax=high if high > low else None, interpolation="nearest")
-        axis.plot(*_edges(covered(spans, window)), color=MARK_COLOUR, linewidth=0.8, scalex=False, scaley=False)
-        axis.set_title(f"{item['id']}: {item['peak']:,.1f}", fontsize=9)
+        axis.plot(*_edges(chip.inside), color=MARK_COLOUR, linewidth=0.8, scalex=False, scaley=False)
+        axis.set_title(chip.title, fontsize=9)
         axis.set_axis_off()
     return figure
 

@@ -17,6 +17,7 @@ class SceneKind(IntEnum):
     BAND_SIGNALS = 3
     TWO_TEXTURES = 4
     COAST_WITH_SHIPS = 5
+    THERMAL_FRAME = 6
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from .scene import Scene
 from .sea import sea_targets
 from .signals import band_signals
 from .textures import two_textures
+from .thermal import thermal_frame
 
 _SCENES = {
     SceneKind.LAND_COVER: land_cover,
@@ -23,6 +24,7 @@ _SCENES = {
     SceneKind.BAND_SIGNALS: band_signals,
     SceneKind.TWO_TEXTURES: two_textures,
     SceneKind.COAST_WITH_SHIPS: coast_with_ships,
+    SceneKind.THERMAL_FRAME: thermal_frame,
 }
 
 

@@ -1,0 +1,1 @@
+"""Small warm or cold objects in thermal frames."""

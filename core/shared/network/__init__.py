@@ -1,0 +1,1 @@
+"""The small convolutional network that the ship and thermal detectors share."""

@@ -1,0 +1,1 @@
+"""Training of the shipped networks. Neither the plugin nor its tests import this."""
