@@ -120,6 +120,21 @@ def example(scene: Scene) -> dict[str, np.ndarray]:
     }
 
 
+def turned(example: dict[str, np.ndarray], generator: np.random.Generator) -> dict[str, np.ndarray]:
+    """In one of its eight orientations."""
+    # Each with the new order of a cell's four pixels, and the channel of `shape` that changes sign.
+    moves = (
+        (lambda planes: planes[:, ::-1], [2, 3, 0, 1], 3),
+        (lambda planes: planes[..., ::-1], [1, 0, 3, 2], 3),
+        (lambda planes: planes.swapaxes(1, 2), [0, 2, 1, 3], 2),
+    )
+    for move, order, negated in (each for each in moves if generator.random() < 0.5):
+        example = {key: move(planes[order] if key.startswith("hull") else planes) for key, planes in example.items()}
+        example["shape"] = example["shape"].copy()
+        example["shape"][negated] *= -1
+    return example
+
+
 def _is_hidden(ship: Rectangle, contrast: np.ndarray) -> bool:
     """Whether another ship's sidelobes, or a stretch, have left it under 3 dB above its surroundings."""
     around = contrast[pixels_of(ship, SIDE, 3 + ship.width)]

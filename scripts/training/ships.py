@@ -25,7 +25,7 @@ from .drawing import Canvas
 from .unet import Batch, Example, TrainableUNet, fit, focal_loss, platt_scaling
 
 WIDTHS = (16, 16), (32, 32), (48, 48), (64, 64, 64)
-STEPS, BATCH = 12_000, 12
+STEPS, BATCH = 22_000, 12
 _CALIBRATION_SCENES, _LEAST_SCORE = 1500, 0.1
 _HELD_OUT = 8  # one picture in so many is kept for calibration
 
@@ -56,11 +56,11 @@ def train(data: Path, path: str, seed: int, steps: int) -> UNet:
 
     def draw(generator: np.random.Generator) -> Example:
         canvas = Canvas(generator, fleets.SIDE)
-        return fleets.example((radar_scenes.simulate if canvas.chance(0.54) else crops)(canvas))
+        return fleets.example((radar_scenes.simulate if canvas.chance(0.48) else crops)(canvas))
 
     torch.manual_seed(seed)
     model = TrainableUNet(INPUTS, WIDTHS, (-4.5, 1, 3, 1.5, 0, 0, -1, -1, -1, -1))
-    fit(model, draw, losses, steps, BATCH, seed, path, TASK)
+    fit(model, draw, losses, steps, BATCH, seed, path, TASK, fleets.turned)
     return calibrated(model.exported(), pictures[::_HELD_OUT], seed + 1, min(steps, _CALIBRATION_SCENES))
 
 

@@ -103,7 +103,7 @@ class Crops:
         self._models = [(each, ship) for each in self._seas for ship in each.ships if ship.length > 2.5 * ship.width]
 
     def __call__(self, c: Canvas) -> Scene:
-        picture = c.pick(self._coasts if c.chance(0.6) else self._seas)
+        picture = c.pick(self._coasts if c.chance(0.65) else self._seas)
         ship = c.pick(picture.ships)
         least = min(max(0.22 if ship.length > 80 else 0.33, 6 / ship.length), 0.9)
         scale = c.uniform(0.85, 1.25) if c.chance(0.4) and ship.length < 150 else c.log_uniform(least, 1)

@@ -76,10 +76,11 @@ def fit(
     seed: int,
     path: str,
     task: str,
+    turn: Callable[[Example, np.random.Generator], Example] | None = None,
 ) -> None:
     """AdamW under a one-cycle schedule. Simulating costs as much as learning, so each example is used several times.
 
-    The weights so far are written to `path` now and then.
+    `turn` varies an example each time that it is used. The weights so far are written to `path` now and then.
     """
     generator = np.random.default_rng(seed)
     examples = [_halved(draw(generator)) for _ in range(20 * batch_size)]
@@ -92,7 +93,8 @@ def fit(
     torch.set_flush_denormal(True)
     for step in range(1, steps + 1):
         examples = [*examples[-_REPLAY:], *(_halved(draw(generator)) for _ in range(batch_size // 4))]
-        chosen = [examples[index] for index in generator.integers(len(examples), size=batch_size)]
+        drawn = generator.integers(len(examples), size=batch_size)
+        chosen = [turn(examples[index], generator) if turn else examples[index] for index in drawn]
         batch = {key: torch.from_numpy(np.stack([each[key] for each in chosen])).float() for key in chosen[0]}
         losses = loss_of(model.train()(batch["planes"], batch["valid"]), batch)
         optimiser.zero_grad()

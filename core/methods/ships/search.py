@@ -27,7 +27,8 @@ WEIGHTS, TASK = Path(__file__).with_name("network.json"), "ships"
 # logarithms of length and width, with the cosine and sine of twice the angle; and each pixel's logit of being hull.
 AFLOAT, IS_WATER, SHAPE, HULL, OUTPUTS = 0, 1, 2, 6, 10
 KINDS = 2  # of image, each with its own calibration: measured values, and quicklooks
-_SURELY_WATER = 0.7
+_SURELY_WATER = 0.85
+_LEAST_REVIEWED, _MOST_REVIEWED, _CHIP_REACH = 0.05, 0.98, 80  # two confidences, and pixels
 _SAMPLE_SIDE, _SAMPLE_TILES = 256, 48
 _HULL_LOGIT = -0.6  # below 0, or the parts of a hull that sidelobes hide would all be left out
 
@@ -111,7 +112,13 @@ class Search:
         planes = self.sea.network_inputs(tile.values, tile.valid, tile.padded_window, self.is_quicklook)
         response, candidates = self.network(planes, tile.valid, tile.padded_window), []
         calibration = self.network.calibrations[self.is_quicklook]
-        centres, outputs = response.peaks(AFLOAT, calibration.least_logit(self.least), tile.window, 1)
+        centres, outputs = response.peaks(
+            AFLOAT, calibration.least_logit(min(self.least, _LEAST_REVIEWED)), tile.window, 1
+        )
+        confidences = calibration.confidence(scores_of(outputs, self.is_all_water))
+        for index in np.flatnonzero((confidences > _LEAST_REVIEWED) & (confidences < _MOST_REVIEWED)):
+            looks = self._other_looks(centres[index], planes, tile)
+            outputs[index, :SHAPE] = np.mean([outputs[index, :SHAPE], *looks], axis=0)
         confidences = calibration.confidence(scores_of(outputs, self.is_all_water))
         for index in np.flatnonzero(confidences > self.least):
             outline = _outline(centres[index], outputs[index, SHAPE:HULL])
@@ -128,6 +135,19 @@ class Search:
         ground = np.where(is_land, LAND, WATER) * is_known.any(axis=0)
         hulls = (response.of_pixels(HULL, tile.window) > _HULL_LOGIT) & tile.core(tile.valid)
         return Findings(1, candidates, np.packbits(hulls, axis=1), ground.astype(np.uint8))
+
+    def _other_looks(self, centre: np.ndarray, planes: np.ndarray, tile: Tile) -> list[np.ndarray]:
+        """A peak's two logits in three other orientations. Their errors differ, so the mean is surer than any one."""
+        chip = Window(int(centre[1]) - 1, int(centre[0]) - 1, CELL, CELL).grown(_CHIP_REACH)
+        part, looks = (..., *chip.within(tile.padded_window)), []
+        for turns in (1, 2, 3):
+            turned, valid = (np.rot90(each[part], turns, (-2, -1)) for each in (planes, tile.valid))
+            # Each look has the peak at another place in the coarsest cells.
+            window = Window(4 * turns, 4 * turns, *chip.shape)
+            response, near = self.network(turned, valid, window), window.grown(CELL - _CHIP_REACH).in_cells(CELL)
+            afloat, water = (response.of_cells(channel, near).ravel() for channel in (AFLOAT, IS_WATER))
+            looks.append(np.array([afloat.max(), water[afloat.argmax()]]))
+        return looks
 
     def _brightness(self, outline: Rectangle, contrasts: np.ndarray, window: Window) -> tuple[float, float]:
         rows, columns = outline.pixels(window, 0.5)
