@@ -30,8 +30,7 @@ from .opening import open_gdal_names, require_openable
 from .outputs import Outputs
 from .own_packages import own_packages
 from .settings import stored_settings
-from .translation import tr
-from .wording import with_labels
+from .wording import tr, with_labels
 
 
 def _group_titles() -> dict[str, str]:

@@ -100,7 +100,9 @@ def write_feature_file(
     if len(table.rows) and count != len(table.rows):
         raise NoisewiseError(f"Cannot write “{destination}”: features are missing from it. Check the disk's room.")
     if len(table.rows) and found is None and not {"x", "y"} <= {field for field, _ in table.fields}:
-        progress.warn(f"The format of “{name}” keeps the fields but not the shapes. GeoPackage keeps both.")
+        progress.warn(
+            "format_loses_shapes", f"The format of “{name}” keeps the fields but not the shapes. GeoPackage keeps both."
+        )
     if not len(table.rows) or found is None:
         return
     # It is built as the file closes, where a failure goes unreported.
@@ -116,9 +118,11 @@ def write_feature_file(
             progress.info(f"The format of “{name}” cannot name this CRS, so its shapes are in WGS 84 degrees.")
             return
     if crs.isValid() and (not found.isValid() or (is_coded and not _is_same(found, crs))):
-        progress.warn(f"The format of “{name}” does not keep its CRS. GeoPackage does.")
+        progress.warn("format_loses_crs", f"The format of “{name}” does not keep its CRS. GeoPackage does.")
     elif not crs.isValid() and is_coded and found.isValid():
-        progress.warn(f"The image has no CRS, but programs will take “{name}” for degrees. Use .gpkg.")
+        progress.warn(
+            "format_assumes_degrees", f"The image has no CRS, but programs will take “{name}” for degrees. Use .gpkg."
+        )
 
 
 def _read_back(path: Path) -> tuple[int, QgsCoordinateReferenceSystem | None, bool]:

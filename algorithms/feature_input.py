@@ -60,8 +60,9 @@ def warn_of_rows_without_position(layer: QgsVectorLayer, title: str, progress: P
     rows = QgsVectorLayer(bytes(url.toEncoded()).decode(), "", "delimitedtext").featureCount()
     if (lost := rows - layer.dataProvider().featureCount()) > 0:
         progress.warn(
+            "rows_without_position",
             f"{lost:,} of the {rows:,} rows of “{title}” have no readable position and were skipped. Check their "
-            "coordinates and the decimal separator."
+            "coordinates and the decimal separator.",
         )
 
 
@@ -77,8 +78,9 @@ def other_folders(layer: QgsVectorLayer, title: str, progress: Progress) -> list
     first, names = parts[0].GetName(), ", ".join(f"“{name}”" for name in list(others.values())[:8])
     if not file.path.lower().endswith((".kml", ".kmz")):
         progress.warn(
+            "first_layer_only",
             f"Only the first layer of “{title}” was read, “{first}”; it also holds {names}. To choose, add the layer "
-            f"to the project, or write |layername={first} after the path."
+            f"to the project, or write |layername={first} after the path.",
         )
         return []
     progress.info(f"All folders of “{title}” were read: “{first}”, {names}.")

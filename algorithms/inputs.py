@@ -139,7 +139,7 @@ class Inputs:
             ("MASK_VALUES", values and not mask, "MASK"),
         ):
             if is_idle:
-                self._progress.warn(f"{option} has no effect, because {layer} is empty.")
+                self._progress.warn("unused_parameter", f"{option} has no effect, because {layer} is empty.")
         raster = replace(raster, bands=bands, nodata=nodata, exclude=exclude, exclude_buffer=margin)
         return replace(raster, mask=mask, mask_values=values, mask_bits=bits, extent=self.extent())
 
@@ -259,7 +259,9 @@ class Inputs:
         own = next((each.crs() for each in folders if each.crs().isValid()), source.sourceCrs())
         raster, crs = self._raster_layer("INPUT"), wkt_of(own)
         if not crs and wkt_of(raster.crs()):
-            self._progress.warn(f"“{title}” has no CRS, and is assumed to have that of “{raster.name()}”.")
+            self._progress.warn(
+                "assumed_crs", f"“{title}” has no CRS, and is assumed to have that of “{raster.name()}”."
+            )
         operation = chosen_operation(self._context, own, raster.crs())
         return Features(
             tuple(geometries), tuple(labels), title, crs, operation, tuple(names), tuple(colours), tuple(ids)
@@ -272,8 +274,9 @@ class Inputs:
             return ()
         if self.text("CLASS_FIELD").lower() == MAP_FIELD:
             self._progress.warn(
+                "reference_is_the_map",
                 f"“{MAP_FIELD}” holds the sampled map's own classes, so this compares two maps and measures no "
-                "accuracy. Leave CLASS_FIELD empty to use the labels."
+                "accuracy. Leave CLASS_FIELD empty to use the labels.",
             )
             return ()
         return tuple(label_of(feature, field) for feature in each_feature(source, []))

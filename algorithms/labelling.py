@@ -19,7 +19,7 @@ from ..core.shared.accuracy.sample_options import FIELDS, MAP_FIELD, NUMBER_FIEL
 from .feature_input import is_sample, label_of
 from .layer_files import open_vector
 from .styles import Style
-from .translation import tr
+from .wording import tr
 
 _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # what QGIS's drop-down stores as NULL
 _ADDED_BY_FORMATS = {"fid", "ogc_fid", "gml_id", "id", "tessellate", "extrude", "visibility"}

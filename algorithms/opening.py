@@ -79,8 +79,9 @@ def note_product(layer: QgsRasterLayer, progress: Progress) -> None:
     if not (dataset := try_open(_path_of(layer), gdal.OF_RASTER)) or not dataset.RasterCount:
         raise _product_refusal(layer.name(), kind)
     progress.warn(
+        "raw_product",
         f"“{layer.name()}” is a {kind} product read as it is stored: uncalibrated, and with its fill and any cloud. "
-        f"Run {_STACK_BANDS} on it first."
+        f"Run {_STACK_BANDS} on it first.",
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from . import parameters as p
 from .parameters import Parameter
-from .translation import tr
+from .wording import tr
 
 
 def image(label: str = "", one_band: bool = False, optional: bool = False) -> list[Parameter]:

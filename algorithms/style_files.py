@@ -100,7 +100,9 @@ def _stage_raster_style(source: str, staged: Path, target: Path, style: Style, p
         names = (present.with_suffix(f".old{number or ''}.qml") for number in count())
         kept = next(name for name in names if not name.exists()).name
         shutil.copyfile(present, staged.with_name(kept))
-        progress.warn(f"The style “{present.name}” named the earlier raster's classes. It is now “{kept}”.")
+        progress.warn(
+            "style_replaced", f"The style “{present.name}” named the earlier raster's classes. It is now “{kept}”."
+        )
     document = QDomDocument()
     layer.exportNamedStyle(document, QgsReadWriteContext(), QgsMapLayer.StyleCategory.Symbology)
     _write_beside(staged, document)
@@ -119,7 +121,10 @@ def stage_feature_style(staged: LayerFile, target: str, style: Style, progress: 
     elif not has_raster_twin(Path(target)) and (not present.exists() or is_our_style(present)):
         _write_beside(Path(staged.path), document)
     else:
-        progress.warn(f"The form of “{Path(target).name}” cannot be saved as “{present.name}”. Use .gpkg to keep it.")
+        progress.warn(
+            "form_not_saved",
+            f"The form of “{Path(target).name}” cannot be saved as “{present.name}”. Use .gpkg to keep it.",
+        )
 
 
 def remove_shared_style(raster: str) -> None:

@@ -26,7 +26,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ..core.data.labels.legend import REJECTED_COLOUR
-from .translation import tr
+from .wording import tr
 
 if TYPE_CHECKING:
     from ..core.data.labels.classmap import ClassCoding

@@ -11,7 +11,7 @@ from . import parameters as p
 from .inputs import Inputs
 from .outputs import Outputs
 from .review import reviewed_features
-from .translation import tr
+from .wording import tr
 
 if TYPE_CHECKING:
     from ..core.shared.supervised.job import SupervisedResult

@@ -1,10 +1,11 @@
-"""Messages that name a parameter as the dialog does."""
+"""Text for the user: translation, and messages that name a parameter as the dialog does."""
 
 from __future__ import annotations
 
 import re
 
 from qgis.core import QgsProcessingAlgorithm
+from qgis.PyQt.QtCore import QCoreApplication
 
 # Users' own text, in quotes or in a closing list of fields, is matched first so that it stays as it is.
 _NAME = re.compile(r"“[^”]*”|one of: .*|(?<![\w/\\.=-])(?<!” \()(?P<name>[A-Z][A-Z_]+)(?![\w/\\=]|\.\w)")
@@ -24,3 +25,8 @@ def with_labels(algorithm: QgsProcessingAlgorithm, message: str) -> str:
 def short_label(label: str) -> str:
     """Without a hint such as “(0: off)” or “, in place of areas”."""
     return re.sub(r" \(0: .*\)$|, in place of .*", "", label)
+
+
+def tr(text: str) -> str:
+    # pylupdate files the strings of a bare tr() under this context.
+    return QCoreApplication.translate("@default", text)

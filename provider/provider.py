@@ -15,7 +15,7 @@ from qgis.PyQt.QtGui import QIcon
 from .. import algorithms
 from ..algorithms import settings
 from ..algorithms.base import Algorithm
-from ..algorithms.translation import tr
+from ..algorithms.wording import tr
 from ..core.base.about import version
 from ..core.data.files.formats import offered_raster_formats
 

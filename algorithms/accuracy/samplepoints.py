@@ -8,7 +8,7 @@ from ..base import Algorithm
 from ..inputs import Inputs
 from ..labelling import labelling_form
 from ..outputs import Outputs
-from ..translation import tr
+from ..wording import tr
 
 
 class SamplePoints(Algorithm):

@@ -7,7 +7,7 @@ from ...core.shared.supervised.options import Priors
 from .. import parameter_sets, supervised
 from .. import parameters as p
 from ..inputs import Inputs
-from ..translation import tr
+from ..wording import tr
 
 
 def declare_training() -> list[p.Parameter]:

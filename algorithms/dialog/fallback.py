@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qgis.core import Qgis, QgsMessageLog
 
-from ..translation import tr
+from ..wording import tr
 
 
 def log_plain_dialog(error: Exception) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .. import parameters as p
-from ..translation import tr
+from ..wording import tr
 
 
 def noise_kind() -> p.Parameter:

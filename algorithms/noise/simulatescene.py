@@ -7,7 +7,7 @@ from .. import parameters as p
 from ..base import Algorithm
 from ..inputs import Inputs
 from ..outputs import Outputs
-from ..translation import tr
+from ..wording import tr
 
 
 class SimulateScene(Algorithm):
@@ -65,7 +65,7 @@ class SimulateScene(Algorithm):
         truth = outputs.optional_path("OUTPUT_TRUTH")
         scene = simulate_scene(self.options(given), outputs.path("OUTPUT"), truth, progress)
         if outputs.wanted("OUTPUT_TRAINING") and scene.training is None:
-            progress.warn(tr("This scene has no classes, so no training areas were written."))
+            progress.warn("unused_parameter", tr("This scene has no classes, so no training areas were written."))
         outputs.features("OUTPUT_TRAINING", scene.training, styles.outlines)
         outputs.style("OUTPUT", styles.grey)
         outputs.style("OUTPUT_TRUTH", styles.classes(scene.classes) if scene.classes else styles.mask(tr("Truth")))

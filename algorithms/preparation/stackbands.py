@@ -10,7 +10,7 @@ from .. import styles
 from ..base import Algorithm
 from ..inputs import Inputs
 from ..outputs import Outputs
-from ..translation import tr
+from ..wording import tr
 
 
 class StackBands(Algorithm):

@@ -9,7 +9,7 @@ from .. import parameters as p
 from ..base import Algorithm
 from ..inputs import Inputs
 from ..outputs import Outputs
-from ..translation import tr
+from ..wording import tr
 
 
 class TrainEdgeNetwork(Algorithm):

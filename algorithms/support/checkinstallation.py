@@ -10,7 +10,7 @@ from ..base import Algorithm
 from ..inputs import Inputs
 from ..outputs import Outputs
 from ..own_packages import own_packages
-from ..translation import tr
+from ..wording import tr
 from .warmup import warm_up
 
 

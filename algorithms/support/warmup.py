@@ -27,7 +27,10 @@ def warm_up(progress: Progress) -> None:
             _, succeeded = algorithm.run(parameters, QgsProcessingContext(), feedback)
             progress.check()
             if not succeeded:
-                progress.warn(f"“{algorithm.displayName()}” failed on a test scene: {feedback.textLog().strip()}")
+                progress.warn(
+                    "warm_up_failed",
+                    f"“{algorithm.displayName()}” failed on a test scene: {feedback.textLog().strip()}",
+                )
 
 
 def _runs(folder: str) -> list[tuple[str, dict[str, Any]]]:

@@ -20,7 +20,7 @@ from ...core.shared.objects.options import DetectionPaths, ObjectOptions
 from .. import parameters as p
 from ..inputs import Inputs
 from ..outputs import Outputs
-from ..translation import tr
+from ..wording import tr
 
 
 def target(default: int, is_odd: bool = False) -> p.Parameter:

@@ -45,6 +45,12 @@ class Progress:
     reword: Callable[[str], str] = str  # puts a message in the caller's terms
     request: Request = field(default_factory=Request)
     severities: dict[str, Severity] = field(default_factory=dict)  # of the warnings
+    codes: dict[str, str] = field(default_factory=dict)  # of the warnings
+
+    @property
+    def warning_codes(self) -> list[str]:
+        """The stable name of each of `warnings`, by which a script can tell it whatever its wording."""
+        return [self.codes[message] for message in self.warnings]
 
     def check(self) -> None:
         """Raise `Cancelled` if the user asked to stop. Call it several times a second."""
@@ -82,12 +88,25 @@ class Progress:
             self.notes.append(message)
             self.on_info(message)
 
-    def warn(self, message: str, severity: Severity = Severity.ORDINARY) -> None:
+    def warn(self, code: str, message: str, severity: Severity = Severity.ORDINARY) -> None:
+        """`code` names the kind of warning. The manual lists every code, and a released one never changes."""
         message = self.reword(message)
         if message not in self.warnings:
             self.warnings.append(message)
-            self.severities[message] = severity
+            self.severities[message], self.codes[message] = severity, code
             self.on_warning(message)
+
+    def warn_if(self, is_serious: bool, code: str, message: str) -> None:
+        """A warning if it is serious, and otherwise a note."""
+        if is_serious:
+            self.warn(code, message)
+        else:
+            self.info(message)
+
+    def repeat_warnings(self, quiet: Progress) -> None:
+        """Pass on what a `quiet` channel has held back."""
+        for message in quiet.warnings:
+            self.warn(quiet.codes[message], message, quiet.severities[message])
 
     def gravest_first(self) -> list[str]:
         return sorted(self.warnings, key=lambda message: self.severities.get(message, Severity.ORDINARY))

@@ -93,7 +93,7 @@ def test_warnings_follow_the_headline_and_only_the_terms_used_are_explained(tmp_
     page.headline([("Kappa", "0.5")])
     page.heading("First section")
     if warns:
-        progress.warn("A late <doubt>.")
+        progress.warn("late", "A late <doubt>.")
     page.write(tmp_path / "page.html", progress)
     text = (tmp_path / "page.html").read_text(encoding="utf-8").partition("<body>")[2]
     assert (text.index("0.5") < text.find("A late &lt;doubt&gt;.") < text.index("First section")) == warns

@@ -62,7 +62,7 @@ def check_installation(
         if statuses and statuses[DISTRIBUTED].problem:
             progress.info(f"distributed {statuses[DISTRIBUTED].problem}. It is needed only for {DISTRIBUTED.purpose}.")
         for line in result.advice.splitlines():
-            progress.warn(line)
+            progress.warn("installation_problem", line)
         if result.ready and warm_up:
             progress.info("Compiling the algorithms for this computer.")
             warm_up(progress)

@@ -17,11 +17,10 @@ from ...data.report.data import write_json
 from ...data.tiles.tile import Tile
 from ...methods.classify.options import StudyOptions, TrainingOptions
 from ...methods.classify.training import Trainer
-from ...shared.accuracy.assessment import check_matching, require_matchable
 from ...shared.accuracy.chance import warn_of_chance
-from ...shared.noise.additive import sample_for_noise
+from ...shared.accuracy.matching import check_matching, require_matchable
+from ...shared.noise.additive import measure_sigmas, sample_for_noise
 from ...shared.noise.corruption import AdditiveNoise, paper_unit, peak_value, psnr
-from ...shared.noise.workflow import measure_sigmas
 from ...shared.supervised.doubts import warn_of_alike_classes, warn_of_class_map
 from ...shared.supervised.folds import independent_places, make_folds
 from ...shared.supervised.model import check_bands, record_bands
@@ -83,7 +82,7 @@ def study_noise(
             study = replace(study, forecast=_forecast(study, other, progress.part(0.92, 0.94)))
         progress.info(f"Recommended: {study.recommended.title}. Use {study.recommended.recipe}.")
         if study.caution:
-            progress.warn(study.caution)
+            progress.warn("uncertain_recommendation", study.caution)
         best = levels[0].confusions[int(study.accuracies[0].argmax())]
         places = independent_places(reference, np.ones(len(reference.classes), bool), REACH)
         warn_of_chance(best, places, "Even with no added noise, the best accuracy", progress)
@@ -111,7 +110,10 @@ def _split(image: Image, labels: Labels, checks: Labels | None, progress: Progre
     progress.info(f"With no VALIDATION, half of each class's {labels.group_name} were held out to check against.")
     if plan.dependent:
         names = ", ".join(f"“{name}”" for name in plan.dependent)
-        progress.warn(f"The training of {names} is one connected area, so its figures are no independent test.")
+        progress.warn(
+            "single_training_area",
+            f"The training of {names} is one connected area, so its figures are no independent test.",
+        )
     fold = plan.folds[-1]
     return samples.where(fold.training), samples.where(fold.held).thinned(_MOST_CHECKED_FOR_A_CLASS)
 
@@ -143,5 +145,8 @@ def _forecast(study: Study, other: Image, progress: Progress) -> Forecast:
     extrapolated = added > 1.1 * study.levels[-1].sigma
     progress.info(f"“{other.name}” has noise of σ = {added:.3g} beyond that of “{study.image_name}”.")
     if extrapolated:
-        progress.warn(f"“{other.name}” is noisier than any level studied, so its forecast is unsure. Extend SIGMAS.")
+        progress.warn(
+            "noise_beyond_study",
+            f"“{other.name}” is noisier than any level studied, so its forecast is unsure. Extend SIGMAS.",
+        )
     return Forecast(other.name, sigmas, added, [float(law.accuracy(added)) for law in study.laws or ()], extrapolated)

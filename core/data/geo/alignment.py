@@ -52,11 +52,15 @@ def align(name: str, source: Grid, target_name: str, target: Grid, progress: Pro
                 f"“{name}” and “{target_name}” differ in size, and cannot be aligned without georeferencing "
                 "on both. Georeference them, or give rasters of the same size."
             )
-        progress.warn(f"Only one of “{name}” and “{target_name}” is georeferenced: matched pixel for pixel.")
+        progress.warn(
+            "matched_by_pixel", f"Only one of “{name}” and “{target_name}” is georeferenced: matched pixel for pixel."
+        )
         return None
 
     if bool(source.map_crs) != bool(target.map_crs):
-        progress.warn(f"One of “{name}” and “{target_name}” has no CRS, and is assumed to have the other's.")
+        progress.warn(
+            "assumed_crs", f"One of “{name}” and “{target_name}” has no CRS, and is assumed to have the other's."
+        )
     counts = min(target.height + 1, _MOST_NODES), min(target.width + 1, _MOST_NODES)
     spacing = target.height / (counts[0] - 1), target.width / (counts[1] - 1)
     lattice = np.indices(counts) * np.array(spacing)[:, None, None]

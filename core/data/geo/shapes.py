@@ -48,7 +48,7 @@ def place_features(features: Features, grid: Grid, progress: Progress, expect_al
     Without `expect_all`, as for a world's land, features off the raster are ordinary unless all of them are.
     """
     if features.crs and not grid.map_crs:
-        progress.warn(f"The raster has no CRS, and is assumed to have that of “{features.name}”.")
+        progress.warn("assumed_crs", f"The raster has no CRS, and is assumed to have that of “{features.name}”.")
     elif features.crs and not crs.is_same(features.crs, grid.map_crs):
         progress.info(f"“{features.name}” was reprojected to the raster's CRS.")
     usable, moved = _in_pixels(features, grid, progress)
@@ -72,7 +72,10 @@ def place_features(features: Features, grid: Grid, progress: Progress, expect_al
         ((usable - len(positions)) * (expect_all or not positions), "lie off the raster and were skipped"),
     ):
         if count:
-            progress.warn(f"{count:,} of the {len(features.geometries):,} features of “{features.name}” {what}.")
+            progress.warn(
+                "features_skipped_or_repaired",
+                f"{count:,} of the {len(features.geometries):,} features of “{features.name}” {what}.",
+            )
     return Shapes(tuple(geometries), np.array(bounds, float).reshape(-1, 4), np.array(positions, np.int64))
 
 

@@ -99,8 +99,9 @@ def open_class_map(source: Source, progress: Progress, are_labels: bool = False)
     colours = table_colours | colours | {code: colour for code, _, colour in source.classes}
     if repeated := [f"“{name}”" for name, count in Counter(names.values()).items() if name and count > 1]:
         progress.warn(
+            "repeated_class_name",
             f"Several codes of “{image.name}” are named {', '.join(repeated[:5])}. They count as separate classes; "
-            "reclassify the map if they are one."
+            "reclassify the map if they are one.",
         )
     named_codes = [code for code, name in names.items() if name and name != str(code)]
     return ClassMap(without_fill(image, progress, named_codes, are_labels), names, colours)

@@ -141,8 +141,9 @@ def open_labels(source: Features | Source, image: Image, progress: Progress) -> 
         raise NoisewiseError(f"“{source.title}” has no labelled pixel on “{image.name}”. Check its extent and nodata.")
     if class_map.image.bands[0].nodata is None and pixels.get(0, 0) > sum(pixels.values()) / 2:
         progress.warn(
+            "zero_is_a_class",
             f"Most of “{source.title}” is 0, which counts as a class. If 0 means unlabelled, set it as that "
-            "raster's nodata value."
+            "raster's nodata value.",
         )
     return RasterLabels(class_map.image, class_map.legend(list(pixels)), census)
 
@@ -163,7 +164,10 @@ def _narrowed(windows: Sequence[Window], bounds: np.ndarray) -> list[Window]:
 
 def warn_of_contested(count: int, labels: Labels, progress: Progress) -> None:
     if count:
-        progress.warn(f"{count:,} pixels lie in features of two classes in “{labels.name}” and were left out.")
+        progress.warn(
+            "overlapping_classes",
+            f"{count:,} pixels lie in features of two classes in “{labels.name}” and were left out.",
+        )
 
 
 def _warn_of_ids(features: Features, legend: Legend, count: int, progress: Progress) -> None:
@@ -174,8 +178,9 @@ def _warn_of_ids(features: Features, legend: Legend, count: int, progress: Progr
         return
     if sum(len(list(simple_parts(parse(wkb)))) for wkb in features.geometries) < 1.5 * len(features.geometries):
         progress.warn(
+            "labels_look_like_ids",
             f"The {count} features of “{features.name}” have {len(legend)} different labels, so the class field looks "
-            "like a feature id. If it is, choose the field that holds the classes."
+            "like a feature id. If it is, choose the field that holds the classes.",
         )
 
 
@@ -198,7 +203,9 @@ def _open_features(features: Features, image: Image, progress: Progress) -> Feat
     if not labelled:
         raise NoisewiseError(f"No feature of “{features.name}” has a class label. Check the class field.")
     if unlabelled := len(features.geometries) - len(labelled):
-        progress.warn(f"{unlabelled:,} features of “{features.name}” have no class label and were skipped.")
+        progress.warn(
+            "unlabelled_features", f"{unlabelled:,} features of “{features.name}” have no class label and were skipped."
+        )
     legend, classes = legend_of_labels([features.labels[index] for index in labelled], features.name, progress)
     _warn_of_ids(features, legend, len(labelled), progress)
     names, colours = (

@@ -131,7 +131,10 @@ def legend_of_labels(labels: Sequence[Label], layer_name: str, progress: Progres
     code_of: dict[int | str | None, int] = {key: code for key, code in codes.items()}  # noqa: C416
     if len(codes) < len(spellings):
         if codes:
-            progress.warn(f"“{layer_name}” has both numbers and text as labels, so all were numbered afresh from 1.")
+            progress.warn(
+                "mixed_labels",
+                f"“{layer_name}” has both numbers and text as labels, so all were numbered afresh from 1.",
+            )
         code_of = {key: code for code, key in enumerate(sorted(spellings, key=str), 1)}
     _warn_of_leading_zeros(key_of, layer_name, progress)
     names = {}
@@ -153,8 +156,9 @@ def _warn_of_leading_zeros(key_of: dict[Label, int | str | None], layer_name: st
             digits.setdefault(key, set()).add(re.split("[.,]", _tidy(label).lstrip("+"))[0])
     if joined := [" and ".join(f"“{text}”" for text in sorted(own)) for own in digits.values() if len(own) > 1]:
         progress.warn(
+            "labels_merged",
             f"These labels of “{layer_name}” are the same number, and were taken as one class: "
-            f"{'; '.join(sorted(joined))}. If they are different classes, give them different numbers or names."
+            f"{'; '.join(sorted(joined))}. If they are different classes, give them different numbers or names.",
         )
 
 
@@ -170,14 +174,19 @@ def dressed(
     _check_encoding(names, layer_name, progress)
     chosen = dict(zip(legend.codes, legend.names, strict=True))
     if names and any(entry.is_named for entry in legend.classes):
-        progress.warn(f"NAME_FIELD was not used, because the classes of “{layer_name}” are names already.")
+        progress.warn(
+            "unused_parameter", f"NAME_FIELD was not used, because the classes of “{layer_name}” are names already."
+        )
         names = ()
     for index, counts in _counts_by_class(classes, names).items():
         code = legend.codes[index]
         chosen[code] = min(counts, key=lambda text: (-counts[text], text))
         if len({label_key(name) for name in counts}) > 1:
             variants = ", ".join(f"“{text}”" for text in sorted(counts)[:5])
-            progress.warn(f"Class {code} of “{layer_name}” has several names, {variants}. “{chosen[code]}” was used.")
+            progress.warn(
+                "several_class_names",
+                f"Class {code} of “{layer_name}” has several names, {variants}. “{chosen[code]}” was used.",
+            )
     # Several spectral classes often share a name, and would then be matched with one another.
     repeats = Counter(map(label_key, chosen.values()))
     chosen = {code: f"{name} ({code})" if repeats[label_key(name)] > 1 else name for code, name in chosen.items()}
@@ -205,7 +214,7 @@ def _check_encoding(labels: Sequence[Label], layer_name: str, progress: Progress
         )
         if any(label.count("\ufffd") >= len(label) / 2 for label in garbled):
             raise NoisewiseError(message)
-        progress.warn(message)
+        progress.warn("unreadable_labels", message)
 
 
 def _tidy(label: Label) -> str:

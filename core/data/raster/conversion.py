@@ -55,7 +55,10 @@ def try_format(dataset: gdal.Dataset, path: str, driver: str, progress: Progress
     finally:
         shutil.rmtree(folder, ignore_errors=True)
     if lost:
-        progress.warn(f"The format of “{Path(path).name}” does not keep its {' or '.join(lost)}. GeoTIFF does.")
+        progress.warn(
+            "format_loses_metadata",
+            f"The format of “{Path(path).name}” does not keep its {' or '.join(lost)}. GeoTIFF does.",
+        )
 
 
 def convert(dataset: gdal.Dataset, path: str, driver: str, progress: Progress) -> None:

@@ -42,7 +42,7 @@ def place_excluded(features: Features, margin: float, grid: Grid, progress: Prog
         return place_features(features, grid, progress, expect_all=False)
     metres = grid.pixel_metres()
     if metres is None:
-        progress.warn(f"The raster has no CRS, so EXCLUDE_BUFFER was taken as {margin:g} pixels.")
+        progress.warn("buffer_in_pixels", f"The raster has no CRS, so EXCLUDE_BUFFER was taken as {margin:g} pixels.")
     # A polygon off the raster may still reach into it.
     rim = math.ceil(2 * margin / min(metres or (1,)))
     wider = grid.cropped(grid.window.grown(rim))

@@ -37,7 +37,11 @@ def report_left_out(image: Image, progress: Progress) -> None:
     for (cause, remedy, most, _), before, after in zip(stages, kept, kept[1:], strict=False):
         message = f"About {before - after:.0%} of “{image.name}” {cause}, and was left out."
         if before - after > most * before:
-            progress.warn(f"{message} That is most of its data. If you did not mean that, {remedy}.", Severity.MINOR)
+            progress.warn(
+                "mostly_left_out",
+                f"{message} That is most of its data. If you did not mean that, {remedy}.",
+                Severity.MINOR,
+            )
         elif before - after >= _WORTH_STATING:
             progress.info(message)
     if not image.mask:
@@ -60,8 +64,9 @@ def _warn_of_gaps(image: Image, mask: Mask, tiles: list[Tile], progress: Progres
     unknown = sum(int((tile.valid & ~own).sum()) for tile, own in zip(tiles, known, strict=True))
     if (share := unknown / max(sum(int(tile.valid.sum()) for tile in tiles), 1)) > _MOST_UNMASKED:
         progress.warn(
+            "mask_incomplete",
             f"MASK has no value for about {share:.0%} of “{image.name}”, and those pixels were kept. If they should "
-            "be left out, give a mask that covers the whole image and has no nodata."
+            "be left out, give a mask that covers the whole image and has no nodata.",
         )
 
 
@@ -78,8 +83,9 @@ def _warn_of_several_values(image: Image, mask: Layer, progress: Progress) -> No
     if len(values := values[values != 0]) > 1:
         listed = ", ".join(f"{value:g}" for value in values[:_MOST_LISTED]) + " and more" * (len(values) > _MOST_LISTED)
         progress.warn(
+            "mask_has_several_values",
             f"MASK holds the values {listed}, and all of them were left out. If they are classes or bit flags, some "
-            "may mark clear ground or water: choose with MASK_VALUES or MASK_BITS."
+            "may mark clear ground or water: choose with MASK_VALUES or MASK_BITS.",
         )
 
 

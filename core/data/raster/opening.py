@@ -47,7 +47,9 @@ def open_image(
     if source.crs and (grid.transform or grid.control_points):
         grid = replace(grid, crs=source.crs)
     if not grid.is_georeferenced and dataset.GetMetadata("GEOLOCATION"):
-        progress.warn(f"The geolocation arrays of “{name}” cannot be opened, so the results have no position.")
+        progress.warn(
+            "no_geolocation", f"The geolocation arrays of “{name}” cannot be opened, so the results have no position."
+        )
     bands, alpha_bands = _choose_bands(dataset, source, grid, as_stored, missing, progress)
     excluded = place_excluded(source.exclude, source.exclude_buffer, grid, progress) if source.exclude else None
     if source.extent:
@@ -72,8 +74,9 @@ def open_image(
         report_left_out(image, progress)
     if is_class_map and not as_stored:
         progress.warn(
+            "input_is_class_map",
             f"“{name}” is a class map, not an image, so the results mean nothing. Choose the image that it was made "
-            "from: QGIS offers the newest layer first."
+            "from: QGIS offers the newest layer first.",
         )
     elif not as_stored:
         _warn_of_fill(replace(image, missing=None), progress)
@@ -104,7 +107,10 @@ def _open_mask(
 ) -> Mask:
     layer = open_image(source, progress, as_stored=True).aligned_to(image, progress)
     if len(layer.bands) > 1:
-        progress.warn(f"The mask “{layer.name}” has {len(layer.bands)} bands. Only the first was used: see MASK_BAND.")
+        progress.warn(
+            "first_mask_band_only",
+            f"The mask “{layer.name}” has {len(layer.bands)} bands. Only the first was used: see MASK_BAND.",
+        )
     width = min(8 * layer.bands[0].dtype.itemsize, 63)
     if not all(0 <= bit < width for bit in bits):
         raise NoisewiseError(f"MASK_BITS must be from 0 to {width - 1} for “{layer.name}”. Give values as MASK_VALUES.")
@@ -149,7 +155,9 @@ def _choose_bands(
 
     if bad := sorted(bad_bands(dataset) & {band.number for band in bands}):
         if source.bands or len(bad) == len(bands):
-            progress.warn(f"“{name}” marks {list_bands(bad)} as bad. They are used, since they were chosen.")
+            progress.warn(
+                "bad_bands_used", f"“{name}” marks {list_bands(bad)} as bad. They are used, since they were chosen."
+            )
         else:
             progress.info(f"“{name}” marks {list_bands(bad)} as bad, so they were set aside. BANDS overrides that.")
             bands = tuple(band for band in bands if band.number not in bad)
@@ -168,22 +176,29 @@ def _choose_bands(
 
 def _name_sparse_bands(cover: inspection.Cover, name: str, is_imputed: bool, progress: Progress) -> None:
     if cover.dead:
-        progress.warn(f"“{name}” has too few valid pixels in {list_bands(cover.dead)}, which had to be set aside.")
-    say = progress.warn if cover.lost >= (_COSTLY_BEYOND_IMPUTING if is_imputed else _COSTLY_GAPS) else progress.info
+        progress.warn(
+            "sparse_bands_dropped",
+            f"“{name}” has too few valid pixels in {list_bands(cover.dead)}, which had to be set aside.",
+        )
+    is_costly = cover.lost >= (_COSTLY_BEYOND_IMPUTING if is_imputed else _COSTLY_GAPS)
     if is_imputed and (imputed := cover.incomplete - cover.lost) >= 0.005:
         progress.info(
             f"About {imputed:.0%} of the pixels of “{name}” lack some bands. Those are estimated from the others, and "
             "the confidence is lower there."
         )
     if is_imputed and cover.patchy:
-        say(
+        progress.warn_if(
+            is_costly,
+            "pixels_lack_bands",
             f"About {cover.lost:.0%} of the pixels of “{name}” lack more bands than MAX_MISSING allows, and stay "
-            "unmapped. Raise it to map them."
+            "unmapped. Raise it to map them.",
         )
     elif cover.patchy:
-        say(
+        progress.warn_if(
+            is_costly,
+            "pixels_lack_bands",
             f"About {cover.lost:.0%} of what most bands of “{name}” cover is nodata in {list_bands(cover.patchy)}, "
-            "and so in the results. To use those pixels, choose the other bands with BANDS."
+            "and so in the results. To use those pixels, choose the other bands with BANDS.",
         )
 
 
@@ -194,15 +209,17 @@ def _warn_of_complex_part(
         return
     if is_named_as_complex_part(band):
         progress.warn(
+            "incomplete_complex_pair",
             f"“{name}” has only one of i and q of a complex radar image in {band.title}, and one alone is no "
-            "brightness. Put both in one file, or compute the intensity i² + q² first."
+            "brightness. Put both in one file, or compute the intensity i² + q² first.",
         )
         return
     for first in (band.number, band.number - 1) if band.number % 2 else (band.number - 1, band.number):
         if 0 < first < band_count and inspection.looks_like_complex_parts(read, [first, first + 1], windows):
             progress.warn(
+                "unnamed_complex_pair",
                 f"Bands {first} and {first + 1} of “{name}” look like i and q of a complex radar image, and one alone "
-                "is no brightness. If so, name them i and q, or compute the intensity i² + q² first."
+                "is no brightness. If so, name them i and q, or compute the intensity i² + q² first.",
             )
             return
 
@@ -222,8 +239,9 @@ def _describe_storage(dataset: gdal.Dataset, bands: tuple[Band, ...]) -> Storage
 def _warn_of_fill(image: Image, progress: Progress) -> None:
     if _has_zero_border(image):
         progress.warn(
+            "zero_border",
             f"“{image.name}” has zeros along its border, and they count as data. If they are empty pixels, set "
-            "NODATA to 0."
+            "NODATA to 0.",
         )
         return
     bands = image.bands[:: -(-len(image.bands) // _INSPECTED_BANDS)]
@@ -233,8 +251,9 @@ def _warn_of_fill(image: Image, progress: Progress) -> None:
         if band.palette is None and (value := find_fill(tiles, index, is_lossy)) is not None:
             where = f" in {band.title}" * (len(bands) > 1)
             progress.warn(
+                "possible_fill_value",
                 f"Many pixels of “{image.name}” hold the one value {value:.9g}{where}, and they count as data. If "
-                f"they are empty pixels, set NODATA to {value:.9g}."
+                f"they are empty pixels, set NODATA to {value:.9g}.",
             )
             return
 
@@ -243,7 +262,7 @@ def with_background(mask: Image, progress: Progress) -> Image:
     """A mask whose 0 counts, even where it was tagged as nodata to be drawn transparent."""
     if mask.bands[0].nodata != 0:
         return mask
-    progress.warn(f"The nodata value of “{mask.name}” is 0. Those pixels count as background.")
+    progress.warn("zero_is_background", f"The nodata value of “{mask.name}” is 0. Those pixels count as background.")
     return mask.with_bands((replace(mask.bands[0], nodata=None),))
 
 
@@ -262,15 +281,17 @@ def without_fill(image: Image, progress: Progress, named: Container[int] = (), a
             return image
         if marker is not None and not (are_labels and np.mean(values == marker) > 0.5):
             progress.warn(
+                "possible_fill_value",
                 f"The value {marker} of “{image.name}” is far from its others, and counts as data. If it marks empty "
-                "pixels, set it as nodata in the layer's properties."
+                "pixels, set it as nodata in the layer's properties.",
             )
             return image
     if marker is None:
         return image
     progress.warn(
+        "fill_value_assumed",
         f"The value {marker} of “{image.name}” was taken for empty pixels, though it is not tagged as nodata. If it "
-        "is data, give it another value."
+        "is data, give it another value.",
     )
     return image.with_bands((replace(band, nodata_ranges=(*band.nodata_ranges, (marker, marker))), *image.bands[1:]))
 

@@ -18,7 +18,8 @@ REPORT_VERSION = 1
 def write_json(path: str, kind: str, figures: Mapping[str, Any], progress: Progress) -> None:
     """Write `figures`, which may hold NumPy values, with the job's messages. Undefined numbers become null."""
     header = {"format": "noisewise-report", "kind": kind, "version": REPORT_VERSION, "written_by": version()}
-    document = _plain({**header, **figures, "warnings": progress.warnings, "notes": progress.notes})
+    messages = {"warnings": progress.warnings, "warning_codes": progress.warning_codes, "notes": progress.notes}
+    document = _plain({**header, **figures, **messages})
     text = json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False)
     Path(path).write_text(text + "\n", encoding="utf-8", errors="replace")
 

@@ -91,7 +91,9 @@ def independent_bands(image: Image, moments: Moments, progress: Progress) -> np.
         )
     if dropped := [band.title for index, band in enumerate(image.bands) if index not in kept]:
         listed = ", ".join(dropped[:12]) + (f" and {len(dropped) - 12} more" if len(dropped) > 12 else "")
-        progress.warn(f"Bands of “{image.name}” that are constant or repeat others add nothing: {listed}.")
+        progress.warn(
+            "redundant_bands", f"Bands of “{image.name}” that are constant or repeat others add nothing: {listed}."
+        )
     return np.array(kept)
 
 

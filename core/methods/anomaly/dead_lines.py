@@ -34,11 +34,15 @@ def without_dead_lines(image: Image, keep_bands: bool, progress: Progress) -> Im
     )
     if keep_bands or len(dead) > _MOST_SET_ASIDE * len(image.bands):
         progress.warn(
+            "dead_lines",
             f"{found} They may be marked, and may hide anomalies near them. Give the value as NODATA, or leave those "
-            "bands out of BANDS."
+            "bands out of BANDS.",
         )
         return image
-    progress.warn(f"{found} They would hide anomalies, so those bands were left out. To keep them, list all in BANDS.")
+    progress.warn(
+        "dead_line_bands_dropped",
+        f"{found} They would hide anomalies, so those bands were left out. To keep them, list all in BANDS.",
+    )
     return image.with_bands(tuple(band for index, band in enumerate(image.bands) if index not in dead))
 
 

@@ -71,9 +71,10 @@ def design_detector(
     independent = min(background.positions, moments.count / pixels_worth_one(tiles, components) * inside)
     if independent < _FEWEST_INDEPENDENT * len(background.moments.mean):
         progress.warn(
+            "few_independent_pixels",
             f"“{image.name}” is so small and smooth that it holds only about {independent:,.0f} independent "
             "positions, too few to learn its background well. Expect more false alarms than FALSE_ALARM asks for. "
-            "Use a larger image or fewer COMPONENTS."
+            "Use a larger image or fewer COMPONENTS.",
         )
     fallbacks, method = background.fallbacks, options.method
     predictors = background.predictors(progress.part(0.75, 0.85))

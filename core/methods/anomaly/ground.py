@@ -155,8 +155,9 @@ def design_ground(image: Image, predictor: Detector, options: AnomalyOptions, pr
     tiles = list(map(learn_ordinary(image, tiles, progress.part(0.2, 0.3)).part_of, tiles))
     if has_speckle(tiles):
         progress.warn(
+            "input_has_speckle",
             f"“{image.name}” has speckle, as radar does, and its bright grains will be taken for objects. For radar, "
-            "use detectships or detecttargets, or despeckle it first."
+            "use detectships or detecttargets, or despeckle it first.",
         )
     detector = GroundDetector(
         predictor,

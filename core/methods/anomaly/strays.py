@@ -42,8 +42,9 @@ def learn_ordinary(image: Image, tiles: Sequence[Tile], progress: Progress) -> O
     strays = np.concatenate([tile.values[ordinary.strays(tile)] for tile, _ in progress.part(0.7, 1).each(tiles)])
     if len(strays):
         progress.warn(
+            "outliers_left_out",
             f"“{image.name}” holds {strays[np.abs(strays).argmax()]:.7g}, far from all other values. The background "
             "was learnt without such pixels, but they may be marked. If they are empty or saturated, give the value as "
-            "NODATA."
+            "NODATA.",
         )
     return ordinary

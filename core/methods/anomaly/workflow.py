@@ -72,13 +72,16 @@ def _design(
     image: Image, signal: Signal, options: AnomalyOptions, paths: DetectionPaths, progress: Progress
 ) -> AnyDetector:
     if options.levels and options.method != Method.KNOWN_LEVELS:
-        progress.warn("LEVELS is used only by the known-level rule.")
+        progress.warn("unused_parameter", "LEVELS is used only by the known-level rule.")
     wanted = Wanted(bool(paths.score), bool(paths.levels), paths.objects or paths.reports)
     rates = sorted({*_REPORTED_RATES, options.false_alarm}, reverse=True) if paths.reports else [_BULK_RATE]
     detector: AnyDetector
     if options.method == Method.GLOBAL_RX:
         if signal.side > 1 or options.components:
-            progress.warn("Global RX tests single pixels in all bands: TARGET, TEMPLATE and COMPONENTS are not used.")
+            progress.warn(
+                "unused_parameter",
+                "Global RX tests single pixels in all bands: TARGET, TEMPLATE and COMPONENTS are not used.",
+            )
         detector = design_global_rx(image, options, wanted, rates, progress)
     else:
         require_room(image, options.window)
@@ -117,8 +120,9 @@ def _compare_with_theory(found: Detections, wanted: Wanted, options: AnomalyOpti
     bulk = found.exceedances[[rate for rate, _ in wanted.checks].index(_BULK_RATE)]
     if found.marked > _NOTABLE_EXCESS * expected + 10 and bulk > _BULK_EXCESS * _BULK_RATE * found.tested + 10:
         progress.warn(
+            "background_not_gaussian",
             f"The background is not Gaussian, so FALSE_ALARM does not hold, and many marks may be false. {message} "
-            "Rank the objects by peak score, or lower FALSE_ALARM."
+            "Rank the objects by peak score, or lower FALSE_ALARM.",
         )
         return
     progress.info(message)

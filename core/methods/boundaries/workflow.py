@@ -63,22 +63,30 @@ def fit_boundaries(
 def _tell(findings: list[Finding], options: BoundaryOptions, title: str, progress: Progress) -> None:
     name = options.shape.name.lower()
     if not findings:
-        progress.warn(f"“{title}” has no {name} whose support reaches {options.min_support:g} and beats chance.")
+        progress.warn(
+            "no_boundary", f"“{title}” has no {name} whose support reaches {options.min_support:g} and beats chance."
+        )
         return
     supports = ", ".join(f"{finding.boundary.support:.2f}" for finding in findings)
     progress.info(f"Support: {supports}.")
     doubts = [f"The {name} of rank {rank} {one.doubt}." for rank, one in enumerate(findings, 1) if one.doubt]
     for doubt in doubts[:_MOST_DOUBTS_TOLD]:
-        progress.warn(doubt)
+        progress.warn("doubtful_boundary", doubt)
     if len(doubts) > _MOST_DOUBTS_TOLD:
-        progress.warn(f"{len(doubts)} of the {len(findings)} curves are in doubt. The field “doubt” says why.")
+        progress.warn(
+            "doubtful_boundaries",
+            f"{len(doubts)} of the {len(findings)} curves are in doubt. The field “doubt” says why.",
+        )
 
 
 def _outline(template: Features | None, plane: Plane, progress: Progress) -> Outline:
     if template is None or not template.geometries:
         raise NoisewiseError("A template search needs TEMPLATE: a layer with one line or polygon, drawn at true size.")
     if len(template.geometries) > 1:
-        progress.warn(f"“{template.name}” has {len(template.geometries):,} features. Only the first is the template.")
+        progress.warn(
+            "first_template_only",
+            f"“{template.name}” has {len(template.geometries):,} features. Only the first is the template.",
+        )
     drawn = outline_pixels(template.geometries[0], plane.grid, template.crs)
     paths = [plane.from_pixels(path) for path in drawn if len(path) > 1]
     if not paths or not path_length(paths) > 0 or sum(map(len, paths)) > _MOST_TEMPLATE_VERTICES:

@@ -24,8 +24,9 @@ def warn_of_doubts(name: str, survey: Survey, options: TargetOptions, found: Det
     is_excess = found.marked > 2 * expected + chance + 2
     if survey.seems_despeckled and (is_excess or not _may_be_thermal(survey)):
         progress.warn(
+            "smoother_than_speckle",
             f"“{name}” is smoother than radar speckle. If it was despeckled, detect targets in the original instead: "
-            "a filter spreads targets and keeps the brightest speckle, which is then marked."
+            "a filter spreads targets and keeps the brightest speckle, which is then marked.",
         )
     if not survey.fits or options.slow_step or options.is_typed:
         return
@@ -43,13 +44,15 @@ def warn_of_doubts(name: str, survey: Survey, options: TargetOptions, found: Det
     if not fit.is_close and (is_gross or is_over or is_under):
         what = f"The {fit.clutter.title} model does not fit" if options.model else "No clutter model fits"
         progress.warn(
+            "clutter_model_misfit",
             f"{what} “{name}”, so FALSE_ALARM is only a rough guide. {marked} Leave land and cloud out with EXCLUDE, "
-            "use an image that was not despeckled, or rank the objects by their peak."
+            "use an image that was not despeckled, or rank the objects by their peak.",
         )
     elif is_excess and survey.clutter.correlation.correlation > _SMOOTH_CORRELATION and not survey.clutter.floor.value:
         progress.warn(
+            "few_independent_cells",
             f"“{name}” is so smooth that a ring holds few independent cells, so FALSE_ALARM is only a rough guide. "
-            f"{marked} Widen GUARD and WINDOW, or use the original if it was despeckled or resampled."
+            f"{marked} Widen GUARD and WINDOW, or use the original if it was despeckled or resampled.",
         )
 
 

@@ -171,8 +171,7 @@ def _radar_models(options: TargetOptions) -> tuple[Model, ...]:
 def _repeat(held: Progress, progress: Progress) -> None:
     for note in held.notes:
         progress.info(note)
-    for warning in held.warnings:
-        progress.warn(warning)
+    progress.repeat_warnings(held)
 
 
 def _choose(
@@ -228,7 +227,7 @@ def _unfitted_clutter(image: Image, chosen: _Candidate, progress: Progress) -> C
         raise NoisewiseError(f"{cause} Choose exponential or Gaussian CLUTTER, or gamma with LOOKS.")
     is_gamma = chosen.looks and Model.GAMMA in chosen.models
     clutter = Clutter(Model.GAMMA, (chosen.looks,)) if is_gamma else Clutter(model)
-    progress.warn(f"{cause} It is taken as {clutter.title}.")
+    progress.warn("clutter_assumed", f"{cause} It is taken as {clutter.title}.")
     return clutter
 
 

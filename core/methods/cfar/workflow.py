@@ -68,7 +68,7 @@ def detect_targets(source: Source, paths: DetectionPaths, options: TargetOptions
 
 def _survey(image: Image, options: TargetOptions, progress: Progress) -> Survey:
     if options.slow_start is not None and not options.slow_step:
-        progress.warn("SLOW_START is used only with a SLOW_STEP.")
+        progress.warn("unused_parameter", "SLOW_START is used only with a SLOW_STEP.")
     if options.needs_model:
         return survey_clutter(image, options, progress)
     # Taken as Gaussian, values stay as they are stored unless SCALE is set.
@@ -152,11 +152,13 @@ def _check_guard(
     extents = found.objects.extents() if found.objects else np.zeros(0)
     if outgrown := int((extents > guard).sum()):
         progress.warn(
+            "objects_exceed_guard",
             f"Objects larger than the guard of {guard} pixels: {outgrown:,}, up to {extents.max():,} pixels across. "
-            f"They raise their own background, so parts of them may be missed. {remedy}"
+            f"They raise their own background, so parts of them may be missed. {remedy}",
         )
     if missed := overview.missed(found.objects, guard, survey.scale):
         progress.warn(
+            "large_objects_missed",
             f"Bright objects that are too large for the guard of {guard} pixels, and were mostly or wholly missed: "
-            f"{len(missed):,}, up to about {max(missed):,} pixels across. {remedy}"
+            f"{len(missed):,}, up to about {max(missed):,} pixels across. {remedy}",
         )

@@ -28,6 +28,7 @@ def adapt_model(model: Model, image: Image, sigmas: np.ndarray, progress: Progre
     # Once the classes were widened, nothing would look unfamiliar in it.
     if is_pure_noise(image, progress.part(0, 0)):
         progress.warn(
+            "pure_noise",
             f"Neighbouring pixels of “{image.name}” are no more alike than distant ones, so it looks like pure noise, "
             "and its map means nothing. The model was not adapted. Check the image and its bands.",
             Severity.GRAVE,
@@ -43,8 +44,9 @@ def adapt_model(model: Model, image: Image, sigmas: np.ndarray, progress: Progre
         return replace(model, rule=rule)
     if not isinstance(model.rule, GaussianRule):
         progress.warn(
+            "model_cannot_adapt",
             f"The image is noisier than the training image ({change}), but this kind of model "
-            f"({model.rule.title}) cannot adapt. Train on this image, or use Automatic or Johnson SB."
+            f"({model.rule.title}) cannot adapt. Train on this image, or use Automatic or Johnson SB.",
         )
         return model
     progress.info(adapted)

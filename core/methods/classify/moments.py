@@ -34,7 +34,7 @@ def informative_bands(samples: Samples, titles: list[str], progress: Progress) -
         twins = [titles[other] for other in used if alike[band, other]]
         if not varies[band] or twins:
             fault = f"duplicates {twins[0]}" if varies[band] else "is constant"
-            progress.warn(f"In the training areas, {title} {fault}, so it adds nothing.")
+            progress.warn("redundant_bands", f"In the training areas, {title} {fault}, so it adds nothing.")
         else:
             used.append(band)
     if not used:
@@ -79,8 +79,9 @@ def warn_of_thin_classes(samples: Samples, width: int, progress: Progress) -> No
     thin = [f"“{name}” ({count})" for name, count in zip(samples.legend.names, counts, strict=True) if count <= width]
     if thin:
         progress.warn(
+            "covariance_regularised",
             f"These classes have no more training pixels than the {width} bands, so their covariance was "
-            f"regularised towards the other classes': {', '.join(thin)}. Add training areas or use fewer bands."
+            f"regularised towards the other classes': {', '.join(thin)}. Add training areas or use fewer bands.",
         )
 
 

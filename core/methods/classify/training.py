@@ -90,7 +90,10 @@ def _candidates(method: Method, progress: Progress) -> list[Method]:
     if method != Method.BEST:
         return [method]
     if problem := status_of(SCIKIT_LEARN).problem:
-        progress.warn(f"The forest is out of the contest, because scikit-learn {problem}. Run “Check installation”.")
+        progress.warn(
+            "scikit_learn_missing",
+            f"The forest is out of the contest, because scikit-learn {problem}. Run “Check installation”.",
+        )
         return [Method.JOHNSON_SB, Method.GAUSSIAN]
     return [Method.JOHNSON_SB, Method.GAUSSIAN, Method.RANDOM_FOREST]
 
@@ -98,7 +101,10 @@ def _candidates(method: Method, progress: Progress) -> list[Method]:
 def _winner(contest: list[Contestant], progress: Progress) -> int:
     accuracies = np.array([entry.accuracy for entry in contest])
     if np.isnan(accuracies).all():
-        progress.warn("No class has two separate training areas, so there was no contest. Johnson SB was used.")
+        progress.warn(
+            "single_training_area",
+            "No class has two separate training areas, so there was no contest. Johnson SB was used.",
+        )
         return 0
     best = int(np.nanargmax(accuracies))
     results = "; ".join(f"{entry.model.rule.title} {entry.accuracy:.1%}" for entry in contest)

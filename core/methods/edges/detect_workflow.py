@@ -83,19 +83,22 @@ def detect_edges(
         progress.info(f"{edges:,} pixels are edges: {edges / valid:.2%} of the valid ones.")
         if edges > (0.5 + options.false_alarm_rate) * valid:
             progress.warn(
+                "mostly_edges",
                 f"Most of “{image.name}” is marked: its ground varies more than its speckle does, as in a heavily "
-                "averaged image. Set a lower LOOKS, or threshold OUTPUT_SCORE yourself."
+                "averaged image. Set a lower LOOKS, or threshold OUTPUT_SCORE yourself.",
             )
         elif max(speckle.correlation_x, speckle.correlation_y) > _SMOOTHEST_SPECKLE:
             progress.warn(
+                "smoother_than_speckle",
                 f"“{image.name}” is smoother than the speckle that sets the threshold, as if filtered or enlarged, so "
-                "FALSE_ALARM may not hold and the marks may be chance. Use the image before filtering or resampling."
+                "FALSE_ALARM may not hold and the marks may be chance. Use the image before filtering or resampling.",
             )
         expected = options.false_alarm_rate * valid
         if unthinned <= _most_by_chance(expected, valid):
             progress.warn(
+                "no_edges",
                 f"“{image.name}” shows no more edges than chance: {unthinned:,} pixels pass the threshold, and flat "
-                f"speckle would give about {expected:,.0f}. Take the marks for false alarms, unless they form lines."
+                f"speckle would give about {expected:,.0f}. Take the marks for false alarms, unless they form lines.",
             )
         lines = skeleton.lines(threshold, progress) if wants_lines else None
     return EdgeResult(speckle, threshold, edges, valid, lines)

@@ -144,13 +144,18 @@ def _judge(curves: Mapping[str, Roc], chance: Chance, is_image: bool, progress: 
     better = {name for name, roc in curves.items() if roc.auc > curves[TRAINED].auc + _CLEARLY_BETTER}
     if not chance.is_beaten_by(curves[TRAINED].auc):
         progress.warn(
+            "no_better_than_chance",
             f"The trained network is no better than chance: its AUC is {curves[TRAINED].auc:.3f}, and chance reaches "
-            f"{chance.highest:.3f}. Do not use it. Check that the reference marks this image's edges, or mark more."
+            f"{chance.highest:.3f}. Do not use it. Check that the reference marks this image's edges, or mark more.",
         )
     elif is_image and SHIPPED in better:
-        progress.warn("The shipped network does better on this image. Keep to it, or mark more edges.")
+        progress.warn(
+            "shipped_network_better", "The shipped network does better on this image. Keep to it, or mark more edges."
+        )
     elif UNTUNED in better:
-        progress.warn("The network did better before its inputs were tuned. Train it again with TUNE off.")
+        progress.warn(
+            "tuning_made_worse", "The network did better before its inputs were tuned. Train it again with TUNE off."
+        )
 
 
 def _simulate(options: TrainingOptions) -> tuple[Sequence[Lesson], Sequence[Lesson]]:

@@ -46,9 +46,10 @@ def tune_edge_detectors(
                 progress.on_info(f"{trial.method.label}: AUC {trial.roc.auc:.4f} with {describe(trial)}")
         else:
             progress.warn(
+                "no_better_than_chance",
                 f"Every detector is no better than chance, so no setting is the best: the highest AUC of {len(trials)} "
                 f"trials is {best[0].roc.auc:.3f}, and chance reaches {chance.highest:.3f}. Check that "
-                f"“{reference.name}” marks the edges of “{image.name}”, or mark more of them."
+                f"“{reference.name}” marks the edges of “{image.name}”, or mark more of them.",
             )
         if json:
             figures = {

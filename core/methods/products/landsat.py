@@ -61,7 +61,10 @@ def read_landsat(download: Download, options: StackOptions, _parts: Parts, progr
         cause = f"“{download.title}” marks {', '.join(lacking)} as missing from the acquisition"
         if options.band_names or not chosen:
             raise NoisewiseError(f"{cause}. List other bands in BAND_NAMES, or take another date.")
-        progress.warn(f"{cause}, so the stack has only {', '.join(chosen)}. Take another date if you need them all.")
+        progress.warn(
+            "product_lacks_bands",
+            f"{cause}, so the stack has only {', '.join(chosen)}. Take another date if you need them all.",
+        )
 
     bands = []
     for name in chosen:

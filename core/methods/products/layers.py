@@ -42,8 +42,9 @@ def read_layers(sources: Sequence[Source], parts: Parts, may_coarsen: bool, prog
         require_whole(image.open_dataset(), image.name, max(band.number for band in image.bands))
     if any(_PRODUCT_BAND.search(image.path) for image in images):
         progress.warn(
+            "raw_product",
             "Some LAYERS are bands of a Sentinel-2 or Landsat product, and keep their raw numbers and clouds. For "
-            "reflectance without cloud, give the product's archive or metadata file as PRODUCT."
+            "reflectance without cloud, give the product's archive or metadata file as PRODUCT.",
         )
     dtype, nodata = _storage([band for _, band in pairs])
     names = [_name(image, band) for image, band in pairs]

@@ -41,7 +41,9 @@ def lay_out(stack: Stack, resolution: float, extent: Features | None, progress: 
     for band in stack.bands:
         if band.layer:
             owner = next(other.layer for other in stack.bands if other.pieces[0].grid is base)
-            if align(band.layer, band.pieces[0].grid, owner, base, replace(progress.quiet(), on_warning=progress.warn)):
+            alignment = align(band.layer, band.pieces[0].grid, owner, base, quiet := progress.quiet())
+            progress.repeat_warnings(quiet)
+            if alignment:
                 progress.info(f"“{band.layer}” is on another grid, and was resampled to that of “{owner}”.")
     if all(grid.same_pixels_as(base) or not (grid.is_georeferenced and base.is_georeferenced) for grid in grids):
         shared = None if all(map(_is_north_up, grids)) else in_pixels(base)
@@ -86,11 +88,12 @@ def _tell_of_cut(name: str, own: Grid, base: Grid, grid: Grid, has_extent: bool,
     )
     if cut > _NOTABLE_SHARE and covered < 1 - _NOTABLE_SHARE:
         progress.warn(
+            "layers_do_not_overlap",
             f"{told} LAYERS become bands of one area. To join neighbouring tiles, first make a mosaic with Raster ▸ "
-            "Miscellaneous ▸ Build Virtual Raster."
+            "Miscellaneous ▸ Build Virtual Raster.",
         )
     elif cut > 0.5 and not has_extent:
-        progress.warn(f"{told} To keep all of it, stack it without the smaller layers.", Severity.MINOR)
+        progress.warn("layers_cut", f"{told} To keep all of it, stack it without the smaller layers.", Severity.MINOR)
     else:
         progress.info(told)
 

@@ -67,9 +67,10 @@ def _warn_of_border_noise(title: str, manifest: str, progress: Progress) -> None
     processor = re.search(r"<(?:\w+:)?software\s(?=[^>]*IPF)[^>]*version=[\"'](\d+\.\d+)", manifest)
     if processor and (version := float(processor[1])) < _FIRST_CLEAN_BORDER:
         progress.warn(
+            "border_noise",
             f"“{title}” was made by processor {version:.2f}, which leaves border noise: strips along the image's "
             "edges that are very dark but not 0. They count as data, and pass for water, edges or change. Keep EXTENT "
-            "clear of the edges, or first run Remove GRD Border Noise in ESA's SNAP."
+            "clear of the edges, or first run Remove GRD Border Noise in ESA's SNAP.",
         )
 
 

@@ -123,9 +123,14 @@ def _level1_clouds(download: Download, tile: str, grid: Grid, parts: Parts, prog
         download.find(rf"{re.escape(tile)}QI_DATA/.*MSK_{name}") for name in (r"CLASSI.*\.(jp2|tif)", r"CLOUDS.*\.gml")
     )
     if not (rasters or polygons):
-        progress.warn(f"“{download.title}” lacks its cloud mask, so cloud and shadow remain in the stack.")
+        progress.warn(
+            "no_cloud_mask", f"“{download.title}” lacks its cloud mask, so cloud and shadow remain in the stack."
+        )
         return []
-    progress.warn("Level-1C marks only the plainest clouds, and no shadow. Take the Level-2A product if there is one.")
+    progress.warn(
+        "weak_cloud_mask",
+        "Level-1C marks only the plainest clouds, and no shadow. Take the Level-2A product if there is one.",
+    )
     if rasters:
         piece = open_piece(download, rasters[0], None, ((0, 0), (1, CLOUD)))
         return [piece, replace(piece, band="2")]

@@ -165,7 +165,10 @@ def _copy(stack: Stack, grid: Grid, parts: Parts, path: str, progress: Progress)
         _tell_of_losses(stack, lost_counts / (grid.height * grid.width), progress)
         _tell_of_clouds(stack.title, clear, cloudy, progress)
     if empty := [f"“{band.name}”" for band, has_any in zip(stack.bands, is_filled, strict=True) if not has_any]:
-        progress.warn(f"These bands of the stack have no valid pixels: {', '.join(empty)}. Check nodata and EXTENT.")
+        progress.warn(
+            "empty_bands",
+            f"These bands of the stack have no valid pixels: {', '.join(empty)}. Check nodata and EXTENT.",
+        )
 
 
 def _tell_of_losses(stack: Stack, shares: np.ndarray, progress: Progress) -> None:
@@ -173,9 +176,11 @@ def _tell_of_losses(stack: Stack, shares: np.ndarray, progress: Progress) -> Non
         listed = (
             f"{100 * share:.3g}% of {band.name}" for band, share in zip(stack.bands, shares, strict=True) if share
         )
-        (progress.warn if shares.max() > _MUCH_LOST else progress.info)(
+        progress.warn_if(
+            shares.max() > _MUCH_LOST,
+            "lost_packets",
             f"“{stack.title}” marks pixels as lost or degraded in transmission, and they were left out: "
-            f"{', '.join(listed)}. To fill the gaps, take another date, or other bands in BAND_NAMES."
+            f"{', '.join(listed)}. To fill the gaps, take another date, or other bands in BAND_NAMES.",
         )
 
 
@@ -188,6 +193,8 @@ def _tell_of_clouds(title: str, clear: int, cloudy: int, progress: Progress) -> 
         )
         raise NoisewiseError(f"“{title}” {remedy}.")
     if share := cloudy / (cloudy + clear):
-        (progress.warn if share > _MOSTLY_CLOUD else progress.info)(
-            f"Cloud and shadow cover {share:.1%} of the image, and were left out."
+        progress.warn_if(
+            share > _MOSTLY_CLOUD,
+            "mostly_cloud",
+            f"Cloud and shadow cover {share:.1%} of the image, and were left out.",
         )

@@ -41,14 +41,16 @@ def survey(image: Image, are_chosen: bool, options: RegionOptions, progress: Pro
     bands, scales, filters = zip(*(measured if are_chosen else _like_the_first(measured)), strict=True)
     if unused := {band.number for band in image.bands} - {band.number for band in bands}:
         progress.warn(
+            "bands_without_speckle",
             f"“{image.name}” seems to hold no radar brightness in {list_bands(sorted(unused))}, which had to be set "
-            "aside. BANDS overrides that."
+            "aside. BANDS overrides that.",
         )
     image, speckles = image.with_bands(bands), [each.speckle for each in filters]
     if any(map(is_filtered, speckles)):
         progress.warn(
+            "smoother_than_speckle",
             f"“{image.name}” is smoother than radar speckle, as if filtered or enlarged, so its noise is uncertain. If "
-            "the regions are too many or too few, change MERGING or use the original."
+            "the regions are too many or too few, change MERGING or use the original.",
         )
     tiles = sample_tiles(
         image, SAMPLE_SIDE, SAMPLE_TILES // 2 if len(bands) > 8 else SAMPLE_TILES, progress.part(0.7, 1)

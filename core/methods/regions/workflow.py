@@ -49,8 +49,9 @@ def segment_regions(source: Source, labels: str | None, options: RegionOptions, 
         progress.info(f"There are {len(graph):,} regions, of {np.median(pixels):,.0f} pixels at the median.")
     if not len(graph.borders):
         progress.warn(
+            "no_regions",
             f"“{image.name}” shows no border that speckle does not explain, so it is not divided. A lower MERGING "
-            "or MIN_PIXELS accepts fainter and smaller regions."
+            "or MIN_PIXELS accepts fainter and smaller regions.",
         )
     return RegionResult(
         len(graph), region_table(image, outlines, pixels, graph.means[:, len(image.bands) :], ground.scales)

@@ -90,8 +90,9 @@ def _checked_sea(level: Level, progress: Progress) -> Sea:
         )
     if level.radar.is_quicklook and sea.headroom < _LEAST_HEADROOM:
         progress.warn(
+            "sea_near_white",
             f"In “{name}” the sea itself comes near white, so ships hardly stand out and many may be missed. "
-            "Use the original data, or a quicklook stretched so that the sea is dark."
+            "Use the original data, or a quicklook stretched so that the sea is dark.",
         )
     return sea
 
@@ -102,8 +103,9 @@ def _longest_pixels(grid: Grid, options: ShipOptions, progress: Progress) -> flo
     wanted = max(asked, LONGEST_METRES) / min(metres) if metres else max(asked, _LONGEST_PIXELS)
     if wanted > _MOST_PIXELS and max(grid.window.shape) > _MOST_PIXELS:
         progress.warn(
+            "ships_too_long_to_find",
             f"Ships longer than {grid.describe_length(_MOST_PIXELS)} may be taken for land. To find them, resample "
-            "the image to larger pixels."
+            "the image to larger pixels.",
         )
     return wanted
 
@@ -145,8 +147,9 @@ def _choose(fleet: Fleet, grid: Grid, options: ShipOptions, progress: Progress) 
     if not options.max_length and (count := np.count_nonzero(is_spared & (confidence >= options.min_confidence))):
         fits |= is_spared
         progress.warn(
+            "overlong_ships_kept",
             f"Objects with the exact shape of a hull, but longer than any ship: {count:,}. They were kept, in case the "
-            "pixel size is wrong. MAX_LENGTH leaves them out."
+            "pixel size is wrong. MAX_LENGTH leaves them out.",
         )
     if count := np.count_nonzero((confidence >= options.min_confidence) & ~fits):
         progress.info(f"Objects left out for their length: {count:,}. MIN_LENGTH and MAX_LENGTH set the limits.")
@@ -164,7 +167,8 @@ def _describe(image: Image, ground: Ground, fleet: Fleet, progress: Progress) ->
         )
     if min(image.grid.pixel_metres() or (0,)) > _COARSEST_METRES:
         progress.warn(
+            "pixels_too_coarse",
             f"In “{image.name}”, {image.grid.describe_length(1)} is as large as a ship, so sizes and bearings mean "
-            "little, and towns may pass for ships. Use the image at its full resolution."
+            "little, and towns may pass for ships. Use the image at its full resolution.",
         )
     progress.info(f"Ships found: {len(fleet):,}.")

@@ -93,12 +93,16 @@ def _warn_of_weak_training(samples: Samples, spread_by_band: np.ndarray, progres
     thin = [f"“{name}” ({n})" for name, n in zip(samples.legend.names, samples.counts(), strict=True) if n < 2 * size]
     if thin:
         progress.warn(
+            "covariance_regularised",
             f"These classes have few training patches for the {size} values in one, so their covariance was "
-            f"regularised: {', '.join(thin)}. Draw larger areas, or use a smaller WINDOW or fewer bands."
+            f"regularised: {', '.join(thin)}. Draw larger areas, or use a smaller WINDOW or fewer bands.",
         )
     bands = samples.values[:2000].reshape(-1, *spread_by_band.shape)
     for index, spread in enumerate(spread_by_band):
         twins = [other for other in range(index) if np.array_equal(bands[:, index], bands[:, other])]
         if twins or not spread.any():
             fault = f"duplicates number {twins[0] + 1}" if twins else "is constant"
-            progress.warn(f"Number {index + 1} of the chosen bands {fault}, so it was regularised and adds nothing.")
+            progress.warn(
+                "redundant_bands",
+                f"Number {index + 1} of the chosen bands {fault}, so it was regularised and adds nothing.",
+            )

@@ -73,8 +73,9 @@ def _train(image: Image, labels: Labels, options: TextureOptions, progress: Prog
         choice = choose_smoothing(image, samples, _Trainer(replace(options, surround=1)), progress.part(0.2, 0.7))
         if choice and not choice.tells_apart(len(samples.legend)):
             progress.warn(
+                "classes_alike",
                 "The classes' textures can hardly be told apart, so the map may be no better than chance. Check the "
-                "band and the class field, or try another WINDOW."
+                "band and the class field, or try another WINDOW.",
             )
         side = choice.side if choice else _SMOOTHING_WITHOUT_EVIDENCE
         surround = max(side + _SURROUND_MARGIN, _LEAST_SURROUND) if options.surround is None else options.surround

@@ -87,8 +87,9 @@ def _split_defects(
             is_fixed |= np.hypot(*(places - places[index]).T) <= 2 * _SAME_PLACE
     if defects := [spot for spot in defects if spot.confidence >= max(min_confidence, DOUBTFUL)]:
         progress.warn(
+            "fixed_objects_set_aside",
             f"Objects that stay at the same pixels in most frames were set aside as defects of the sensor: "
             f"{len(defects):,}. If the camera did not move, or the bands are of one moment, they may be real; "
-            "KEEP_FIXED keeps them."
+            "KEEP_FIXED keeps them.",
         )
     return [spot for spot, fixed in zip(spots, is_fixed, strict=True) if not fixed], defects

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Features, Label, Source
 from ...data.engine.engine import ReadTile, map_tiles, plan_tiles
@@ -23,10 +22,11 @@ from ...data.labels.provenance import NEAR_TRAINING
 from ...data.report.data import write_csv, write_json
 from ...data.report.page import Page
 from ...data.tiles.tile import Tile
-from . import sections
+from . import area_report, sections
 from .areas import AdjustedAccuracy, adjust_for_area
 from .chance import independent_pixels, warn_of_chance
 from .confusion import Confusion, confusion_of
+from .matching import check_matching, require_matchable
 from .picking import PickedPairs, pick_pairs
 from .sample_check import read_design, warn_of_skipped
 
@@ -92,8 +92,9 @@ def assess_accuracy(
             adjusted = adjust_for_area(np.vstack([confusion.counts, confusion.rejected]), mapped)
         if adjusted.unsampled_area:
             progress.warn(
+                "unsampled_classes",
                 f"Map classes covering {adjusted.unsampled_area:,.4g} {areas.unit} have no reference pixel, so "
-                "the area-adjusted estimates leave them out."
+                "the area-adjusted estimates leave them out.",
             )
         if design or (isinstance(labels, FeatureLabels) and confusion.total <= len(labels.shapes.geometries)):
             _warn_of_heavy_points(confusion.legend, adjusted, areas.unit, progress)
@@ -104,8 +105,8 @@ def assess_accuracy(
             subtitle = f"“{source.title}” against the reference “{labels.name}”"
             page = Page("Accuracy assessment", subtitle, class_map.image)
             if design:
-                sections.add_sample_headline(page, confusion, adjusted, areas)
-                sections.add_adjusted(page, confusion.legend, adjusted, mapped, areas.unit, is_random=True)
+                area_report.add_sample_headline(page, confusion, adjusted, areas)
+                area_report.add_adjusted(page, confusion.legend, adjusted, mapped, areas.unit, is_random=True)
             else:
                 sections.add_headline(page, confusion, unmapped=unmapped)
             picture = thumbnail(class_map.image, progress.part(0.8, 1), sections.MAP_SIDE)
@@ -113,59 +114,26 @@ def assess_accuracy(
             page.heading("The points as counted, not weighted by area" if design else "Accuracy")
             sections.add_confusion(page, confusion)
             if not design:
-                sections.add_adjusted(page, confusion.legend, adjusted, mapped, areas.unit, is_random=False)
+                area_report.add_adjusted(page, confusion.legend, adjusted, mapped, areas.unit, is_random=False)
             page.write(staging.path(report), progress)
         if json:
             figures = {"map": source.title, "reference": labels.name, **sections.confusion_json(confusion)}
             figures |= {"areas": areas.to_json(), "unmapped_share": unmapped}
-            figures["area_adjusted"] = sections.adjusted_json(confusion.legend, adjusted, areas.unit)
+            figures["area_adjusted"] = area_report.adjusted_json(confusion.legend, adjusted, areas.unit)
             write_json(staging.path(json), "assessaccuracy", figures, progress)
         if matrix:
             write_csv(staging.path(matrix), sections.confusion_csv(confusion))
     return Assessment(confusion, areas, adjusted)
 
 
-def check_matching(confusion: Confusion, reference_name: str, map_name: str, progress: Progress) -> None:
-    """Refuse a reference that shares no class with the map, and warn of any class that the map lacks."""
-    if not confusion.total:
-        raise NoisewiseError(
-            f"No label of “{reference_name}” lies on a valid pixel of “{map_name}”. Check their extents and nodata."
-        )
-    known = len(confusion.legend) - len(confusion.unmapped)
-    unmapped = ", ".join(f"“{name}”" for name in confusion.unmapped[:12])
-    if not confusion.reference_totals[:known].any():
-        raise NoisewiseError(
-            f"No class of “{reference_name}” ({unmapped}) matches a class of “{map_name}” "
-            f"({', '.join(confusion.legend.names[:known][:12])}). "
-            "Choose a class field that holds the map's names or codes."
-        )
-    if confusion.by_code:
-        progress.warn(
-            f"Only one of “{map_name}” and “{reference_name}” names its classes, so they were matched by code: "
-            f"{', '.join(confusion.by_code)}. Text labels are numbered alphabetically, so check that both sides mean "
-            "the same by each code."
-        )
-    if unmapped:
-        progress.warn(f"“{map_name}” has no class {unmapped}, so those reference pixels count as errors.")
-
-
-def require_matchable(legend: Legend, labels: Labels, map_name: str) -> None:
-    """Text labels can meet bare codes only by their alphabetical numbers. Refuse unless those are the same codes."""
-    is_text = isinstance(labels, FeatureLabels) and any(entry.is_named for entry in labels.legend.classes)
-    if is_text and not any(entry.is_named for entry in legend.classes) and legend.codes != labels.legend.codes:
-        raise NoisewiseError(
-            f"No class of “{labels.name}” matches “{map_name}”, which has codes but no names. "
-            "Choose a class field that holds those codes."
-        )
-
-
 def _warn_of_heavy_points(legend: Legend, adjusted: AdjustedAccuracy, unit: str, progress: Progress) -> None:
     areas = zip(legend.names, adjusted.areas.value, strict=True)
     if rare := [f"“{name}”" for name, area in areas if adjusted.heaviest_point > _HEAVY_POINT * area][:_MOST_NAMED]:
         progress.warn(
+            "heavy_sample_points",
             f"One point stands for up to {adjusted.heaviest_point:,.3g} {unit}, so a single label could change the "
             f"area of {', '.join(rare)} by over {_HEAVY_POINT:.0%}. Quote the interval with the area. More points in "
-            "the large classes would narrow it."
+            "the large classes would narrow it.",
         )
 
 
@@ -192,14 +160,16 @@ def _warn_of_training_areas(class_map: ClassMap, labels: Labels, reference_pixel
     remedy = "Assess it on data that took no part in training"
     if share > _SHARED_WITH_TRAINING and hits >= min(3, len(trained.points)):
         progress.warn(
+            "reference_overlaps_training",
             f"About {share:.0%} of the pixels of “{labels.name}” lie in the areas that trained "
-            f"“{class_map.image.name}”, so these figures flatter it. {remedy}."
+            f"“{class_map.image.name}”, so these figures flatter it. {remedy}.",
         )
     elif near_share > NEAR_TRAINING and near >= 3:
         progress.warn(
+            "reference_near_training",
             f"About {near_share:.0%} of the pixels of “{labels.name}” lie within {reach} pixels of the areas that "
             f"trained “{class_map.image.name}”, which is as far as its method reaches, so these figures are no "
-            f"independent test. {remedy} and lie further from it."
+            f"independent test. {remedy} and lie further from it.",
         )
 
 
@@ -222,7 +192,9 @@ def _compare(class_map: ClassMap, legend: Legend, labels: Labels, progress: Prog
         contested, on_nodata = contested + overlapping, on_nodata + int(pairs[NODATA_INDEX].sum())
     warn_of_contested(contested, labels, progress)
     if on_nodata:
-        progress.warn(f"{on_nodata:,} reference pixels lie on nodata in the map and were left out.")
+        progress.warn(
+            "reference_on_nodata", f"{on_nodata:,} reference pixels lie on nodata in the map and were left out."
+        )
     confusion = confusion_of(legend, labels.legend, counts[:-1], counts[-1])
     return replace(confusion, unmapped_share=on_nodata / max(on_nodata + confusion.total, 1)), picked
 

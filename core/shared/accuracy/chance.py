@@ -25,11 +25,16 @@ def warn_of_chance(confusion: Confusion, places: int, what: str, progress: Progr
     right = accuracy * places
     is_likely = right <= 0 or special.betainc(right, places - right + 1, chance) > _SIGNIFICANCE
     if not confusion.kappa >= _LEAST_KAPPA:
-        progress.warn(f"{what}, {accuracy:.0%}, is no better than chance, which gives {chance:.0%}.", Severity.GRAVE)
+        progress.warn(
+            "no_better_than_chance",
+            f"{what}, {accuracy:.0%}, is no better than chance, which gives {chance:.0%}.",
+            Severity.GRAVE,
+        )
     elif is_likely and accuracy < 1:
         progress.warn(
+            "few_validation_areas",
             f"{what}, {accuracy:.0%}, rests on only about {places} independent places, and may be chance, which "
-            f"gives {chance:.0%} on average."
+            f"gives {chance:.0%} on average.",
         )
 
 

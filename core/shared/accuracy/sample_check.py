@@ -83,12 +83,14 @@ class Design:
         is_short, is_other = most < (1 - _SLACK) * total, self.agreement < 1
         if not self.is_on_grid:
             progress.warn(
+                "sample_on_other_grid",
                 f"“{self.sample.name}” was drawn on other pixels than this map's. The estimates hold if it was drawn "
-                "from all of this map's ground, which could not be checked."
+                "from all of this map's ground, which could not be checked.",
             )
             return {}
         if (is_short and is_other) or (fewest > (1 + _SLACK) * total and len(drawn) > len(reached)):
             progress.warn(
+                "sample_area_differs",
                 f"The points of “{self.sample.name}” stand for {likeliest / total:.0%} of this map, so the estimates "
                 "may be biased. Leave out the same pixels as when it was drawn, or use one sample of the whole map.",
                 Severity.GRAVE,
@@ -101,6 +103,7 @@ class Design:
         if shares:
             covered = sum(pixels * shares.get(code, 1) for code, pixels in census.pixels.items())
             progress.warn(
+                "sample_covers_part",
                 f"“{self.sample.name}” was drawn from only {covered / total:.0%} of this map, so the accuracy and the "
                 "estimated areas are those of that part alone. Leave out the same pixels as when it was drawn, or "
                 "sample the whole map.",
@@ -135,14 +138,16 @@ def read_design(
     has_labels = any(label_key(sample.labels[point]) is not None for point in mapped)
     if not has_labels or (design.agreement < 1 and not all(size for _, size in strata.values())):
         progress.warn(
+            "not_a_random_sample",
             f"“{sample.name}” is not a sample of “{class_map.image.name}” as it was drawn, so the area-adjusted "
-            f"estimates are biased. Keep its shapes as points, with the fields “{MAP_FIELD}” and “{SIZE_FIELD}”."
+            f"estimates are biased. Keep its shapes as points, with the fields “{MAP_FIELD}” and “{SIZE_FIELD}”.",
         )
         return None
     if added := len(codes) - len(strata):
         progress.warn(
+            "points_added_to_sample",
             f"{added:,} points of “{sample.name}” have no “{MAP_FIELD}”, so they were not drawn at random. They are in "
-            "the confusion matrix, but were left out of the area-adjusted estimates."
+            "the confusion matrix, but were left out of the area-adjusted estimates.",
         )
     if design.agreement < 1:
         progress.info(
@@ -160,6 +165,7 @@ def warn_of_skipped(design: Design, numbers: Sequence[Label], progress: Progress
     needless = {number for point, number in numbered.items() if point not in design.mapped and number <= last}
     if (skipped := last - len((labelled | needless) - {0})) > _MOST_SKIPPED * last:
         progress.warn(
+            "sample_partly_labelled",
             f"{skipped:,} of the first {last:,} points of “{design.sample.name}” are unlabelled, deleted or filtered "
             "out. If they lie in one part of the map, or were the hard ones, the estimates are biased and their "
             "intervals do not hold. Label the points in the order of their numbers.",

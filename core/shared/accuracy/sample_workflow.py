@@ -76,7 +76,7 @@ def _design(
     fewest = np.minimum(pixels, each)
     total = options.count or max(sample_size(areas, accuracy, options.standard_error), int(fewest.sum()))
     if total > pixels.sum():
-        progress.warn(f"The map has only {pixels.sum():,} pixels, so each of them is a point.")
+        progress.warn("sample_is_census", f"The map has only {pixels.sum():,} pixels, so each of them is a point.")
         total = int(pixels.sum())
     if total > MOST_POINTS:
         raise NoisewiseError(
@@ -88,12 +88,17 @@ def _design(
             f"COUNT is too small for an interval, which needs two points a class. Give at least {needed}."
         )
     if total < fewest.sum():
-        progress.warn(f"COUNT is too small for {each} points in every class, so the classes share it equally.")
+        progress.warn(
+            "too_few_points_for_classes",
+            f"COUNT is too small for {each} points in every class, so the classes share it equally.",
+        )
         counts = allocate(total, np.ones(len(areas)), np.zeros(len(areas)), pixels)
     else:
         counts = allocate(total, areas, fewest, pixels)
     if ((counts < _FEW) & (counts < pixels)).any():
-        progress.warn(f"Some classes have fewer than {_FEW} points, so their 95% intervals will be wide.")
+        progress.warn(
+            "few_points_in_class", f"Some classes have fewer than {_FEW} points, so their 95% intervals will be wide."
+        )
     error = np.sqrt(((areas / areas.sum()) ** 2 * accuracy * (1 - accuracy) / counts).sum())
     progress.info(
         f"If the map is as accurate as expected, its overall accuracy will have a standard error of {error:.2g}."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,6 @@ from ...data.labels.legend import REJECTED_COLOUR, REJECTED_NAME, Legend, MapCla
 from ...data.report.maps import map_picture
 from ...data.report.page import Cell, Page, number, percent
 from ...data.report.plots import coloured, stretched
-from .areas import AdjustedAccuracy, Estimate
 from .confusion import Confusion
 
 SQUARE_METRES_IN_A_HECTARE = 10_000
@@ -90,19 +89,6 @@ def add_headline(page: Page, confusion: Confusion, label: str = "Overall accurac
     )
 
 
-def add_sample_headline(page: Page, confusion: Confusion, adjusted: AdjustedAccuracy, areas: MappedAreas) -> None:
-    """A stratified sample favours small classes, so its plain share of right points is not the map's accuracy."""
-    page.headline(
-        [
-            ("Overall accuracy, area-adjusted", _share(adjusted.overall)),
-            (f"{areas.unit.capitalize()} mapped", _area(float(areas.amounts.sum()))),
-            ("Points checked", f"{confusion.total:,}"),
-        ],
-        "Accuracy is the share of the map’s area that has its right class, estimated from random points. "
-        "Its 95% interval follows in brackets.",
-    )
-
-
 def add_map(
     page: Page,
     grid: Grid,
@@ -128,7 +114,13 @@ def add_map(
     page.table(
         ["Class", "Code", "Pixels", *["Hectares"] * len(hectares), "Share"],
         [
-            [class_cell(c), str(c.code), f"{areas.pixels[i]:,}", *(_area(h[i]) for h in hectares), percent(shares[i])]
+            [
+                class_cell(c),
+                str(c.code),
+                f"{areas.pixels[i]:,}",
+                *(format_area(h[i]) for h in hectares),
+                percent(shares[i]),
+            ]
             for i, c in enumerate(areas.classes)
         ],
         "Areas as mapped, errors included." + ("" if hectares else " The raster has no CRS, so they are in pixels."),
@@ -174,40 +166,6 @@ def add_confusion(page: Page, confusion: Confusion) -> None:
     )
 
 
-def add_adjusted(
-    page: Page, legend: Legend, adjusted: AdjustedAccuracy, mapped: np.ndarray, unit: str, is_random: bool
-) -> None:
-    page.heading("Area-adjusted estimates")
-    page.text(
-        "These weigh each map class by its area, and correct the mapped areas for the map’s errors (Olofsson "
-        "et al., 2014). "
-        + (
-            "The reference is a stratified random sample, so quote the estimated areas."
-            if is_random
-            else "They hold only if the reference is a probability sample, such as stratified random points. For "
-            "chosen polygons they are biased, and the intervals are too narrow."
-        )
-    )
-    page.facts([("Area-adjusted overall accuracy", _share(adjusted.overall))])
-    page.table(
-        ["Class", f"Mapped {unit}", f"Estimated {unit}", "Published ±", "User’s accuracy", "Producer’s accuracy"],
-        [
-            [
-                class_cell(entry),
-                _area(mapped[i]),
-                _with_interval(adjusted.areas, i, _area),
-                _area(adjusted.areas.margin[i]),
-                _share(adjusted.users, i),
-                _share(adjusted.producers, i),
-            ]
-            for i, entry in enumerate(legend.classes)
-        ],
-        "Brackets give the 95% interval. “Published ±” is the area’s 1.96 standard errors, as in that paper, which "
-        "are too few for a rare class. User’s accuracy: how much of the area mapped as the class is that class. "
-        "Producer’s: how much of it the map found.",
-    )
-
-
 def confusion_json(confusion: Confusion) -> dict[str, Any]:
     measures = zip(confusion.users_accuracy, confusion.producers_accuracy, confusion.f1, strict=True)
     return {
@@ -228,25 +186,6 @@ def confusion_json(confusion: Confusion) -> dict[str, Any]:
             "counts": confusion.counts,
             "rejected": confusion.rejected,
         },
-    }
-
-
-def adjusted_json(legend: Legend, adjusted: AdjustedAccuracy, unit: str) -> dict[str, Any]:
-    estimates = {"area": adjusted.areas, "users_accuracy": adjusted.users, "producers_accuracy": adjusted.producers}
-    return {
-        "holds_for": "a probability sample",
-        "area_unit": unit,
-        "overall_accuracy": adjusted.overall.value,
-        "overall_accuracy_margin_95": adjusted.overall.margin,
-        "overall_accuracy_interval_95": [adjusted.overall.low, adjusted.overall.high],
-        "unsampled_area": adjusted.unsampled_area,
-        "classes": [
-            {"code": entry.code, "name": entry.name}
-            | {name: estimate.value[index] for name, estimate in estimates.items()}
-            | {f"{name}_margin_95": estimate.margin[index] for name, estimate in estimates.items()}
-            | {f"{name}_interval_95": [each.low[index], each.high[index]] for name, each in estimates.items()}
-            for index, entry in enumerate(legend.classes)
-        ],
     }
 
 
@@ -272,14 +211,5 @@ def _omissions(confusion: Confusion) -> str:
     )
 
 
-def _share(estimate: Estimate, index: Any = ()) -> str:
-    return _with_interval(estimate, index, percent)
-
-
-def _area(amount: float) -> str:
+def format_area(amount: float) -> str:
     return number(amount, ",.0f" if amount >= 1000 or amount % 1 == 0 else ",.1f" if amount >= 10 else ".3g")
-
-
-def _with_interval(estimate: Estimate, index: Any, show: Callable[[float], str]) -> str:
-    value, low, high = (show(max(float(each[index]), 0)) for each in (estimate.value, estimate.low, estimate.high))
-    return f"{value} ({low} to {high})" if low[0].isdigit() else value

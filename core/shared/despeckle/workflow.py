@@ -88,7 +88,9 @@ def _joined(operation: _DespeckleTile, image: Image, progress: Progress) -> _Des
         return operation
     alike = alike_in_speckle(filters)
     for band in (band for n, band in enumerate(image.bands) if n not in alike):
-        progress.warn(f"The speckle of {band.title} is unlike that of the others, so it is filtered alone.")
+        progress.warn(
+            "band_filtered_alone", f"The speckle of {band.title} is unlike that of the others, so it is filtered alone."
+        )
     if len(alike) < 2:
         return operation
     tiles = sample_tiles(image, SAMPLE_SIDE, _JOINT_SAMPLE_TILES, progress)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from ...base.errors import NoisewiseError
 from ...base.fourier import fft
 from ...base.progress import Progress
 from ...data.engine.sampling import sample_tiles
@@ -62,3 +63,14 @@ def _blocks(plane: np.ndarray) -> np.ndarray:
     down, across = plane.shape[0] // BLOCK, plane.shape[1] // BLOCK
     grid = plane[: down * BLOCK, : across * BLOCK].reshape(down, BLOCK, across, BLOCK)
     return grid.swapaxes(1, 2).reshape(-1, BLOCK * BLOCK)
+
+
+def measure_sigmas(image: Image, progress: Progress) -> np.ndarray:
+    """Each band's additive noise. Refuses an image in which it cannot be measured."""
+    sigmas = estimate_sigmas(sample_for_noise(image, progress.part(0, 0.7)), progress)
+    if np.isnan(sigmas).any():
+        raise NoisewiseError(
+            f"“{image.name}” has no block of {BLOCK} × {BLOCK} valid pixels, so its noise cannot be measured. "
+            "Use a larger area, or check its nodata value."
+        )
+    return sigmas

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 from osgeo import gdal
 
-from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Source
 from ...data.engine.engine import map_part
@@ -24,7 +23,7 @@ from ...data.tiles.tile import Tile
 from ..speckle.scale import Scale, from_intensity, to_intensity
 from ..speckle.scale_choice import resolve_scales
 from ..speckle.speckle import SAMPLE_SIDE, SAMPLE_TILES, Speckle, estimate_speckle, no_speckle, speckle_field
-from .additive import BLOCK, estimate_sigmas, sample_for_noise
+from .additive import measure_sigmas, sample_for_noise
 from .corruption import AdditiveNoise, paper_unit, peak_value, psnr
 from .options import NoiseKind, NoiseOptions
 
@@ -96,17 +95,6 @@ def add_noise(source: Source, output: str, options: NoiseOptions, progress: Prog
     peak = peak_value(image, tiles) if image.stored_type == np.uint8 else peak
     progress.info(f"MSE {mse:.4g}; PSNR {psnr(mse, peak):.2f} dB for a peak of {peak:g}.")
     return Distortion(mse, psnr(mse, peak))
-
-
-def measure_sigmas(image: Image, progress: Progress) -> np.ndarray:
-    """Each band's additive noise. Refuses an image in which it cannot be measured."""
-    sigmas = estimate_sigmas(sample_for_noise(image, progress.part(0, 0.7)), progress)
-    if np.isnan(sigmas).any():
-        raise NoisewiseError(
-            f"“{image.name}” has no block of {BLOCK} × {BLOCK} valid pixels, so its noise cannot be measured. "
-            "Use a larger area, or check its nodata value."
-        )
-    return sigmas
 
 
 def _estimate_additive(image: Image, progress: Progress) -> NoiseEstimate:

@@ -93,7 +93,9 @@ def write_detections(
         )
     progress.info(f"{marked:,} of {tested:,} pixels are over the threshold: a share of {marked / tested:.3g}.")
     if held > MAX_RUN_BYTES:
-        progress.warn(_too_many(image, sum(map(len, parts)), marked / tested) + " They were not counted.")
+        progress.warn(
+            "too_many_objects", _too_many(image, sum(map(len, parts)), marked / tested) + " They were not counted."
+        )
         return Detections(tested, marked, None, exceedances)
 
     runs = Runs.in_reading_order(parts)

@@ -58,11 +58,14 @@ def evaluate_detector(
         if options.tolerance:
             progress.info(f"At this tolerance, unrelated scores get an AUC of about {chance.mean:.3f}.")
         if roc.auc < min(0.45, chance.lowest):
-            progress.warn("The AUC is below 0.5. If the scores run the other way, change LOWER_IS_TARGET.")
+            progress.warn(
+                "auc_below_half", "The AUC is below 0.5. If the scores run the other way, change LOWER_IS_TARGET."
+            )
         elif not chance.is_beaten_by(roc.auc):
             progress.warn(
+                "no_better_than_chance",
                 f"The AUC of {roc.auc:.3f} is no better than chance: against this reference, unrelated scores as "
-                f"patchy as these reach {chance.highest:.3f}. Check that the layers match, or mark more targets."
+                f"patchy as these reach {chance.highest:.3f}. Check that the layers match, or mark more targets.",
             )
         if json:
             write_json(staging.path(json), "detector-evaluation", evaluation_figures(roc, chance, options), progress)
@@ -89,8 +92,9 @@ def _measure(image: Image, reference: Reference, options: EvaluationOptions, pro
         require_both_kinds(len(targets), len(background), reference, image)
         if unscored:
             progress.warn(
+                "targets_without_score",
                 f"{unscored:,} of the {unscored + len(targets):,} target pixels have no score in “{image.name}”, and "
-                "were left out instead of counting as missed. Check its nodata, and any pixels that you left out."
+                "were left out instead of counting as missed. Check its nodata, and any pixels that you left out.",
             )
         if unknown:
             progress.info(

@@ -107,16 +107,18 @@ def resolve_scale(
         progress.info(f"The values of “{image.name}” are taken as {name}, as SCALE says.")
     elif not (is_stated or when_unsure or scale == Scale.DECIBELS) and leans_downward(tiles, band):
         progress.warn(
+            "implausible_speckle",
             f"“{image.name}” has plausible speckle in no scale. Its values were taken as {name}, so contrasts and "
             f"false-alarm rates may be wrong. They may be decibels that were multiplied or stretched. {_RESCALE} "
-            "Otherwise use the original data, or set SCALE."
+            "Otherwise use the original data, or set SCALE.",
         )
     elif certain:
         progress.info(f"The values of “{image.name}” were judged to be {name}. SCALE sets another.")
     else:
         progress.warn(
+            "uncertain_scale",
             f"“{image.name}” shows too little pure speckle to tell its scale. Its values were taken as {name}; "
-            "set SCALE if that is wrong."
+            "set SCALE if that is wrong.",
         )
     return scale
 
@@ -137,8 +139,9 @@ def resolve_scales(
             progress.info(f"The values of {title} were judged to be {scale.name.lower()}.")
         if scales[band] != Scale.DECIBELS and (share := np.mean(values < 0)) > _STRAY_NEGATIVES:
             progress.warn(
+                "negative_values",
                 f"In “{image.name}”, {title} was taken as {scales[band].name.lower()}, so its negative values "
-                f"({share:.0%}) count as 0. If they are decibels, run that band apart and set SCALE."
+                f"({share:.0%}) count as 0. If they are decibels, run that band apart and set SCALE.",
             )
     return tuple(scales)
 
@@ -215,7 +218,9 @@ def _check_decibels(image: Image, values: np.ndarray, progress: Progress) -> Non
             "set SCALE."
         )
     if np.quantile(values, 0.99) > 120:
-        progress.warn(f"“{image.name}” has values above 120, which is very high for decibels. Check SCALE.")
+        progress.warn(
+            "doubtful_decibels", f"“{image.name}” has values above 120, which is very high for decibels. Check SCALE."
+        )
 
 
 def _check_decibel_speckle(
@@ -224,8 +229,9 @@ def _check_decibel_speckle(
     """Linear values and tenths of a decibel stay within the range of decibels, but vary otherwise or lie too low."""
     if _are_linear_speckle(tiles, band, values):
         progress.warn(
+            "doubtful_decibels",
             f"“{image.name}” was taken as decibels, but its values are small and never negative, as calibrated linear "
-            "ones are. The results may be wrong: check SCALE."
+            "ones are. The results may be wrong: check SCALE.",
         )
     if (excess := excess_over_speckle(tiles, band)) > _MOST_EXCESS:
         cause = f"its flattest parts vary {excess:.1f} times as much as any speckle can"
@@ -238,7 +244,10 @@ def _check_decibel_speckle(
             f"“{image.name}” is plausible radar in no scale: taken as decibels, {cause}. {_RESCALE} If they are "
             "whole decibels, set SCALE."
         )
-    progress.warn(f"“{image.name}” was taken as decibels, but {cause}, so the results may be wrong. {_RESCALE}")
+    progress.warn(
+        "doubtful_decibels",
+        f"“{image.name}” was taken as decibels, but {cause}, so the results may be wrong. {_RESCALE}",
+    )
 
 
 def _check_negatives(
@@ -254,10 +263,12 @@ def _check_negatives(
         )
     if share < _MOST_SMALL_NEGATIVES:
         progress.warn(
-            f"“{image.name}” has a few negative values ({share:.1%}), as noise removal leaves. They count as 0."
+            "negative_values",
+            f"“{image.name}” has a few negative values ({share:.1%}), as noise removal leaves. They count as 0.",
         )
     else:
         progress.warn(
+            "many_negative_values",
             f"{share:.0%} of the values of “{image.name}” are negative. They count as 0, so its dark parts come out "
-            f"too bright. If {restore}."
+            f"too bright. If {restore}.",
         )

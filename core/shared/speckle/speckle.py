@@ -124,14 +124,15 @@ def _measure(
         )
     elif floor:
         progress.warn(
+            "noise_floor",
             f"Dark parts of “{image.name}” have many pixels at one lowest value, the floor that noise removal leaves. "
             "They vary more than speckle, and may give false edges or regions. Despeckle the image first, or use one "
-            "whose thermal noise was not removed."
+            "whose thermal noise was not removed.",
         )
     if speckle is None and not looks:
         raise no_speckle(image, "Check the band and its nodata value, or set LOOKS.")
     if speckle and looks and not 0.5 < looks / speckle.looks < 2:
-        progress.warn(f"LOOKS is {looks:g}, but “{image.name}” appears to have {speckle.looks:.3g}.")
+        progress.warn("looks_differ", f"LOOKS is {looks:g}, but “{image.name}” appears to have {speckle.looks:.3g}.")
     speckle = speckle or Speckle()
     speckle = replace(speckle, looks=looks or speckle.looks)
     progress.info(

@@ -33,6 +33,7 @@ def warn_of_class_map(image: Image, progress: Progress) -> None:
     )
     if len(repeats) and repeats.mean() > _FEWEST_REPEATS:
         progress.warn(
+            "input_is_class_map",
             f"“{image.name}” holds only {len(levels)} values, in patches, so it looks like a class map and not an "
             "image. If it is one, the accuracy means nothing: choose the image that it was made from.",
             Severity.GRAVE,
@@ -87,6 +88,7 @@ def warn_of_alike_classes(samples: Samples, bands: int, progress: Progress) -> N
     # Areas are each other's matches, so a very small gain needs more than two standard errors.
     if len(by_place) >= 4 and by_place.mean() < max(min(2 * error, 0.35), min(3 * error, 0.05)):
         progress.warn(
+            "classes_alike",
             "Training areas of different classes are as alike in these bands as those of one class, so the map may "
             "be no better than chance. Check the image and the class field, or add areas.",
             Severity.GRAVE,

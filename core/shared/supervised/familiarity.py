@@ -49,6 +49,7 @@ def report_unfamiliar(image: Image, model: Model, progress: Progress) -> float:
         progress.info(message)
     else:
         progress.warn(
+            "unfamiliar_regions",
             f"{message} Whole regions are affected, as by a cover that has no class, cloud, or another date in a "
             "mosaic, and their classes are guesses. Add training areas where the confidence is lowest, or mask them.",
             Severity.GRAVE,
@@ -64,12 +65,19 @@ def compare_images(image: Image, model: Model, found: Sequence[BandRecord], prog
     is_same = all((old.low, old.high) == (new.low, new.high) for old, new in zip(model.bands, found, strict=True))
     if shift := _describe_shift(model.bands, found, image):
         progress.warn(
-            f"“{image.name}” is unlike the image that trained the model: {shift} {unlike} {_REMEDY}", Severity.GRAVE
+            "unlike_training_image",
+            f"“{image.name}” is unlike the image that trained the model: {shift} {unlike} {_REMEDY}",
+            Severity.GRAVE,
         )
     elif not is_same and all(band.low == band.high for band in found):
-        progress.warn(f"“{image.name}” holds one value nearly everywhere, so its map means nothing.", Severity.GRAVE)
+        progress.warn(
+            "constant_image",
+            f"“{image.name}” holds one value nearly everywhere, so its map means nothing.",
+            Severity.GRAVE,
+        )
     elif not is_same and share > (_MOSTLY_UNFAMILIAR if own is None else own + _MORE_UNFAMILIAR):
         progress.warn(
+            "unfamiliar_pixels",
             f"“{image.name}” holds much that the model has not seen, such as cloud or another season. {unlike} "
             "They get the nearest class, unless REJECT is set.",
             Severity.GRAVE,

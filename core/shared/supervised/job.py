@@ -21,9 +21,9 @@ from ...data.raster.missing import MissingBands
 from ...data.raster.opening import open_image
 from ...data.tiles.random import position_keys
 from ..accuracy import sections
-from ..accuracy.assessment import check_matching, require_matchable
 from ..accuracy.chance import warn_of_chance
 from ..accuracy.confusion import Confusion
+from ..accuracy.matching import check_matching, require_matchable
 from .doubts import warn_of_class_map
 from .familiarity import report_unfamiliar
 from .folds import independent_places
@@ -172,8 +172,9 @@ def _validate(training: Training, classifier: Classifier, labels: Labels, progre
     check_matching(confusion, labels.name, training.labels.name, progress)
     if confusion.unmapped_share >= _MUCH_UNMAPPED:
         progress.warn(
+            "map_partly_blank",
             f"The map is blank at {confusion.unmapped_share:.0%} of the pixels of “{labels.name}”, and the accuracy "
-            f"holds only for the rest. With them as errors it is {confusion.accuracy_with_unmapped:.0%}."
+            f"holds only for the rest. With them as errors it is {confusion.accuracy_with_unmapped:.0%}.",
         )
     places = independent_places(reference, np.ones(len(reference.classes), bool), classifier.halo)
     warn_of_chance(confusion, places, "The accuracy on the validation features", progress)

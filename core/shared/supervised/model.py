@@ -124,7 +124,7 @@ def check_bands(model: Model, image: Image, found: Sequence[BandRecord], chosen:
         is_misplaced = any(name != own and name in trained for name, own in zip(given, trained, strict=True))
         if is_misplaced and (not chosen or sorted(given) == sorted(trained)):
             raise NoisewiseError(message)
-        progress.warn(message)
+        progress.warn("model_bands_differ", message)
     for old, new, band in zip(model.bands, found, image.bands, strict=True):
         # Noise widens a range without changing what the values mean.
         slack, size = 3 * new.sigma, max(abs(old.low), abs(old.high))
@@ -137,7 +137,7 @@ def check_bands(model: Model, image: Image, found: Sequence[BandRecord], chosen:
         if is_apart and old.low < old.high and new.low < new.high and not size / 20 < new_size < size * 20:
             raise NoisewiseError(f"{ranges} Rescale the image to the same units, or train on it.")
         if is_apart or new_size > 20 * size + slack or new_size < size / 20:
-            progress.warn(f"{ranges} Check that both images have the same units.")
+            progress.warn("model_range_differs", f"{ranges} Check that both images have the same units.")
             return
 
 

@@ -138,6 +138,7 @@ def warn_of_mislabelled(review: Review, name: str, progress: Progress) -> None:
     )
     more = len(review.mislabelled) - _MOST_NAMED
     progress.warn(
+        "mislabelled_areas",
         f"In “{name}”, {named}{f'; and {more:,} more look mislabelled' * (more > 0)}. A wrong label teaches the wrong "
         "class, so check each against the image. If it is right, add more areas like it.",
         Severity.GRAVE,
@@ -151,13 +152,15 @@ def warn_of_confusion(confusion: Confusion, progress: Progress) -> None:
     if failed:
         listed = ", ".join(f"“{names[k]}” ({rates[k, k]:.0%} found)" for k in failed[:_MOST_NAMED])
         progress.warn(
+            "classes_failed",
             f"These classes failed on held-out training areas: {listed}{' and more' * (len(failed) > _MOST_NAMED)}. "
-            "The map misses most of each. Add areas of them, or merge each with the class that it is taken for."
+            "The map misses most of each. Add areas of them, or merge each with the class that it is taken for.",
         )
     pairs = (max((rates[i, j], j, i), (rates[j, i], i, j)) for i, j in combinations(range(len(names)), 2))
     if confused := sorted((pair for pair in pairs if pair[0] >= _CONFUSED), reverse=True):
         listed = "; ".join(f"{rate:.0%} of “{names[a]}” was taken for “{names[b]}”" for rate, a, b in confused[:3])
         progress.warn(
+            "classes_confused",
             f"Some classes are confused on held-out training areas: {listed}. Expect the same in the map. Add areas "
             "of both, add bands or dates, or merge them.",
             Severity.MINOR,
@@ -168,6 +171,7 @@ def warn_of_vanished(legend: Legend, pixels: np.ndarray, progress: Progress) -> 
     """`pixels` is how many each class has in the map."""
     if absent := ", ".join(f"“{name}”" for name, count in zip(legend.names, pixels, strict=False) if not count):
         progress.warn(
+            "classes_vanished",
             f"These classes vanished: no pixel of the map is {absent}. Add training areas of them, lower CONTEXT or "
-            "REJECT, or set PRIORS to equal."
+            "REJECT, or set PRIORS to equal.",
         )

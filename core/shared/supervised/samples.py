@@ -104,7 +104,9 @@ def collect_samples(image: Image, labels: Labels, describer: Describer, progress
     warn_of_contested(found.contested, labels, progress)
     for index in np.flatnonzero(found.totals == 0):
         cause = _why_lost(image, found.lost.get(index))
-        progress.warn(f"The class “{labels.legend.names[index]}” of “{labels.name}” was dropped: {cause}.")
+        progress.warn(
+            "class_dropped", f"The class “{labels.legend.names[index]}” of “{labels.name}” was dropped: {cause}."
+        )
     if not found.totals.any():
         raise NoisewiseError(
             f"No label of “{labels.name}” lies on a valid pixel of “{image.name}”. Check the nodata value, the "

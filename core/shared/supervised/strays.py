@@ -43,8 +43,9 @@ def without_strays(samples: Samples, image: Image, progress: Progress, for_a_ban
     if not is_odd.any():
         return samples
     progress.warn(
+        "outliers_left_out",
         f"Training left out {is_odd.sum():,} of its pixels, where “{image.name}” holds "
         f"{' or '.join(f'{value:.10g}' for value in sorted(found)[:4])}, far from all other values. If that marks "
-        "empty or saturated pixels, give it as NODATA."
+        "empty or saturated pixels, give it as NODATA.",
     )
     return samples.where(~is_odd)

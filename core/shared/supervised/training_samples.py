@@ -50,6 +50,7 @@ def _report_lost_training(samples: Samples, image: Image, name: str, progress: P
         return
     listed = ", ".join(f"{shares[k]:.0%} of “{samples.legend.names[k]}”" for k in worst)
     progress.warn(
+        "training_pixels_lost",
         f"{message} {f'That includes {listed}. ' * bool(worst)}The classes were learned from what is left, so add "
         "areas where the image is clear.",
         Severity.GRAVE if share >= _MUCH_OF_A_CLASS else Severity.ORDINARY,

@@ -38,6 +38,7 @@ def warn_of_uneven_gaps(image: Image, samples: Samples, progress: Progress) -> N
     if lacking[worst].mean() >= _MANY_BANDS:
         bands = list_bands([band.number for band, lacks in zip(image.bands, lacking[worst], strict=True) if lacks])
         progress.warn(
+            "gaps_follow_class",
             f"Nearly all training pixels of “{few.legend.names[worst]}” lack {bands}, which other classes have. The "
             "gap itself may be learned as that class, and cross-validation would not notice. Add areas of it where "
             "those bands are clear, or leave them out with BANDS.",

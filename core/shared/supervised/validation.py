@@ -113,16 +113,19 @@ def warn_of_weak_test(crossed: CrossValidation, progress: Progress) -> None:
     untested, dependent = (", ".join(f"“{name}”" for name in names) for names in (crossed.untested, crossed.dependent))
     if untested:
         progress.warn(
+            "classes_untested",
             f"Cross-validation could not test {untested}: a class needs training areas that are more than "
-            f"{crossed.buffer} pixels apart. The accuracy says nothing of how well it is mapped."
+            f"{crossed.buffer} pixels apart. The accuracy says nothing of how well it is mapped.",
         )
     if dependent:
         progress.warn(
+            "single_training_area",
             f"The training of {dependent} is one connected area, or nearly, so cross-validation tested it on pieces of "
-            "itself. That figure is no independent test, and may be far too high. Add areas elsewhere."
+            "itself. That figure is no independent test, and may be far too high. Add areas elsewhere.",
         )
     if crossed.is_starved:
         progress.warn(
+            "training_areas_too_close",
             "The training areas lie so close together that cross-validation had little left to train on. Its "
             "accuracy may be far lower than the map's. Spread the areas out, or give VALIDATION.",
             Severity.MINOR,
@@ -163,12 +166,15 @@ def warn_of_nearness(training: Samples, reference: Samples, reach: int, name: st
     shared, near = (np.average(distances <= most, weights=weights) for most in (0, reach))
     if shared > 0.01:
         progress.warn(
-            f"{shared:.0%} of the pixels of “{name}” also trained the model, so they flatter it.", Severity.GRAVE
+            "reference_overlaps_training",
+            f"{shared:.0%} of the pixels of “{name}” also trained the model, so they flatter it.",
+            Severity.GRAVE,
         )
     elif near > NEAR_TRAINING:
         progress.warn(
+            "reference_near_training",
             f"{near:.0%} of the pixels of “{name}” lie within {reach} pixels of the training areas, where the method "
-            "sees the same ground for both. Their accuracy is no independent test, and may be too high."
+            "sees the same ground for both. Their accuracy is no independent test, and may be too high.",
         )
 
 

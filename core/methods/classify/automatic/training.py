@@ -113,8 +113,9 @@ def _deal(samples: Samples, progress: Progress) -> tuple[Samples, Sequence[Fold]
 def _available_learners(progress: Progress) -> list[Learner]:
     if problem := status_of(SCIKIT_LEARN).problem:
         progress.warn(
+            "scikit_learn_missing",
             f"The trees were left out of the vote, because scikit-learn {problem}. The map is usually a little "
-            "less accurate without them. Run “Check installation”."
+            "less accurate without them. Run “Check installation”.",
         )
     return [learner for learner in LEARNERS if not (problem and learner.is_trees)]
 
