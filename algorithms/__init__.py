@@ -1,1 +1,1 @@
-"""The toolbox: one file an algorithm, one folder a group, and the parts that they share."""
+"""The toolbox: one folder for each group, one file for each algorithm, and the adapter that they share."""

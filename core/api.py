@@ -5,9 +5,10 @@ from .base.progress import Progress
 from .base.settings import Settings, use_settings
 from .base.sources import Features, Source
 from .base.vectors import VectorTable
-from .combined.applying import apply_classifier
-from .combined.noise_study.workflow import study_noise
 from .data.files.features import read_features
+from .methods.accuracy.assessment import assess_accuracy
+from .methods.accuracy.sample_options import SampleOptions
+from .methods.accuracy.sample_workflow import sample_points
 from .methods.anomaly.curves_workflow import anomaly_curves
 from .methods.anomaly.options import AnomalyOptions
 from .methods.anomaly.options import CurveOptions as AnomalyCurveOptions
@@ -38,9 +39,12 @@ from .methods.cfar.options import (
     Windows as CfarWindows,
 )
 from .methods.cfar.workflow import detect_targets
+from .methods.classify.applying import apply_classifier
 from .methods.classify.options import JohnsonFit, StudyOptions, TrainingOptions
 from .methods.classify.options import Method as ClassifyMethod
 from .methods.classify.workflow import classify
+from .methods.despeckle.options import DespeckleOptions, SpeckleFilter
+from .methods.despeckle.workflow import despeckle
 from .methods.edges.detect_workflow import detect_edges
 from .methods.edges.options import (
     EdgeMethod,
@@ -57,28 +61,24 @@ from .methods.edges.train_workflow import train_edge_network
 from .methods.edges.tune_workflow import tune_edge_detectors
 from .methods.label_filters.options import FilterOptions, LabelFilter
 from .methods.label_filters.workflow import filter_classes
+from .methods.noise.options import NoiseKind, NoiseOptions
+from .methods.noise.workflow import add_noise, estimate_noise
+from .methods.noise_study.workflow import study_noise
 from .methods.products.options import StackOptions
 from .methods.products.workflow import stack_bands
 from .methods.regions.options import RegionOptions
 from .methods.regions.workflow import segment_regions
+from .methods.roc.options import EvaluationOptions
+from .methods.roc.workflow import evaluate_detector
 from .methods.ships.options import ShipOptions, ShipPaths
 from .methods.ships.workflow import detect_ships
+from .methods.simulate.options import SceneKind, SceneOptions
+from .methods.simulate.workflow import simulate_scene
 from .methods.texture.options import TextureMethod, TextureOptions
 from .methods.texture.workflow import segment_texture
 from .methods.thermal.options import Polarity, ThermalOptions, ThermalPaths
 from .methods.thermal.workflow import detect_thermal
-from .shared.accuracy.assessment import assess_accuracy
-from .shared.accuracy.sample_options import SampleOptions
-from .shared.accuracy.sample_workflow import sample_points
-from .shared.despeckle.options import DespeckleOptions, SpeckleFilter
-from .shared.despeckle.workflow import despeckle
-from .shared.noise.options import NoiseKind, NoiseOptions
-from .shared.noise.workflow import add_noise, estimate_noise
 from .shared.objects.options import DetectionPaths, ObjectOptions
-from .shared.roc.options import EvaluationOptions
-from .shared.roc.workflow import evaluate_detector
-from .shared.simulate.options import SceneKind, SceneOptions
-from .shared.simulate.workflow import simulate_scene
 from .shared.speckle.scale import Scale
 from .shared.supervised.options import MappingOptions, Priors, Products
 

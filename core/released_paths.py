@@ -8,49 +8,48 @@ from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from types import ModuleType
 
+_METHODS = "anomaly", "boundaries", "cfar", "classify", "edges", "products", "regions", "ships", "texture"
+_ONCE_SHARED = "accuracy", "noise", "simulate"
 # A folder stands for all of its modules, apart from those that are listed themselves.
-MOVED = {
+FOLDERS = {
+    **{name: f"methods.{name}" for name in (*_METHODS, *_ONCE_SHARED)},
+    **{f"shared.{name}": f"methods.{name}" for name in (*_ONCE_SHARED, "despeckle", "roc")},
+    **{name: f"shared.{name}" for name in ("supervised", "objects")},
+    **{f"combined.{name}": f"methods.{name}" for name in ("noise_study", "installation")},
+    "combined": "methods.classify",
+    "raster": "data.raster",
+}
+MODULES = {
     **{name: f"base.{name}" for name in ("about", "errors", "progress", "settings", "vectors")},
-    **{name: f"shared.{name}" for name in ("accuracy", "noise", "simulate", "supervised", "objects")},
-    **{
-        name: f"methods.{name}"
-        for name in ("anomaly", "boundaries", "cfar", "classify", "edges", "products", "regions", "ships", "texture")
-    },
-    "applying": "combined.applying",
-    "accuracy.detector_options": "shared.roc.options",
-    "accuracy.detector_workflow": "shared.roc.workflow",
+    **{f"{start}accuracy.confusion": "shared.confusion.matrix" for start in ("", "shared.")},
+    "applying": "methods.classify.applying",
+    "accuracy.detector_options": "methods.roc.options",
+    "accuracy.detector_workflow": "methods.roc.workflow",
     "classify.filter_options": "methods.label_filters.options",
     "classify.filter_workflow": "methods.label_filters.workflow",
-    "classify.study_workflow": "combined.noise_study.workflow",
-    "noise.despeckle_options": "shared.despeckle.options",
-    "noise.despeckle_workflow": "shared.despeckle.workflow",
+    "classify.study_workflow": "methods.noise_study.workflow",
+    "noise.despeckle_options": "methods.despeckle.options",
+    "noise.despeckle_workflow": "methods.despeckle.workflow",
     "noise.scale": "shared.speckle.scale",
-    "raster": "data.raster",
     "raster.classmap": "data.labels.classmap",  # a cluster's workers are asked for it, whatever their version
     "raster.sources": "base.sources",
 }
 _CORE = __name__.rpartition(".")[0]
-_FOLDERS = {name for name in MOVED if "." not in name} - {
-    "about",
-    "errors",
-    "progress",
-    "settings",
-    "vectors",
-    "applying",
-}
 
 
 class _Finder:
     """Gives the module itself under its other name, so that its classes and kernels exist only once."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        old = name.removeprefix(f"{_CORE}.")
-        folder, _, module = old.partition(".")
-        if old == name or folder not in MOVED:
+        if not name.startswith(f"{_CORE}."):
             return None
-        if old in _FOLDERS:
+        old = name.removeprefix(f"{_CORE}.")
+        folder, _, module = old.rpartition(".")
+        if old in FOLDERS:
             return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
-        new = f"{_CORE}.{MOVED.get(old) or f'{MOVED[folder]}.{module}'}"
+        if old not in MODULES and folder not in FOLDERS:
+            return None
+        new = f"{_CORE}.{MODULES.get(old) or f'{FOLDERS[folder]}.{module}'}"
         return ModuleSpec(name, self, loader_state=new) if find_spec(new) else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:

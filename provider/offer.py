@@ -9,7 +9,7 @@ from qgis.core import Qgis, QgsApplication, QgsProcessingAlgRunnerTask, QgsProce
 from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QPushButton
 
-from ..algorithms.wording import tr
+from ..algorithms.adapter.wording import tr
 from ..core.base.dependencies import INSTALLABLE, SCIPY, install_advice, listed, problem_at_a_glance
 
 _TITLE = "Noisewise"

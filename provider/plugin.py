@@ -8,7 +8,7 @@ from qgis.core import QgsApplication
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
 
-from ..algorithms.own_packages import own_packages
+from ..algorithms.adapter.own_packages import own_packages
 from ..core.base.about import PACKAGE_FOLDER
 from .offer import InstallOffer
 from .provider import NoisewiseProvider

@@ -13,9 +13,9 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .. import algorithms
-from ..algorithms import settings
-from ..algorithms.base import Algorithm
-from ..algorithms.wording import tr
+from ..algorithms.adapter import settings
+from ..algorithms.adapter.base import Algorithm
+from ..algorithms.adapter.wording import tr
 from ..core.base.about import version
 from ..core.data.files.formats import offered_raster_formats
 
@@ -77,9 +77,9 @@ class NoisewiseProvider(QgsProcessingProvider):
 def _algorithm_classes() -> Iterator[type[Algorithm]]:
     """Every algorithm defined in a group's folder."""
     for found in pkgutil.walk_packages(algorithms.__path__, algorithms.__name__ + "."):
-        if ".dialog." in found.name:  # it needs the desktop
+        if ".adapter." in found.name:
             continue
         for member in vars(importlib.import_module(found.name)).values():
             defined_here = isinstance(member, type) and member.__module__ == found.name
-            if defined_here and issubclass(member, Algorithm) and member is not Algorithm:
+            if defined_here and issubclass(member, Algorithm):
                 yield member

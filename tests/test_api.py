@@ -7,7 +7,7 @@ import pytest
 from osgeo import gdal
 
 from noisewise.core import api
-from noisewise.core.released_paths import MOVED
+from noisewise.core.released_paths import FOLDERS, MODULES
 from support import landscape
 from support.files import CRS, read_raster
 
@@ -48,7 +48,10 @@ def test_what_cannot_be_read_is_refused_with_the_choices(tmp_path):
 
 
 def test_the_older_paths_lead_to_the_same_objects():
-    assert all(importlib.import_module(f"noisewise.core.{old}") for old in MOVED)
+    assert all(
+        importlib.import_module(f"noisewise.core.{old}")
+        for old in (*FOLDERS, *MODULES, "combined.applying", "shared.despeckle.workflow")
+    )
     from noisewise.core import errors
     from noisewise.core.classify.options import TrainingOptions
     from noisewise.core.raster import sources

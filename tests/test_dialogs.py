@@ -26,14 +26,14 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDialog, QTextEdit
 
-from noisewise.algorithms import styles
-from noisewise.algorithms.stacking import stack
-from noisewise.algorithms.wording import with_labels
+from noisewise.algorithms.adapter import styles
+from noisewise.algorithms.adapter.layer_order import stack
+from noisewise.algorithms.adapter.wording import with_labels
 from support import landscape
 from support.files import write_features, write_raster
 from support.toolbox import run
 
-WINDOW = "noisewise.algorithms.dialog.window"
+WINDOW = "noisewise.algorithms.adapter.dialog.window"
 
 
 @pytest.fixture
@@ -146,7 +146,7 @@ def test_the_log_announces_a_page_only_if_there_is_one(dialog, results, monkeypa
 def test_a_batch_lists_the_pages_that_it_made(dialog):
     from processing.core.ProcessingResults import resultsList
 
-    from noisewise.algorithms.dialog.window import BatchAlgorithmDialog
+    from noisewise.algorithms.adapter.dialog.window import BatchAlgorithmDialog
 
     batch, before = BatchAlgorithmDialog(algorithm("cfarcurves")), len(resultsList.getResults())
     rows = [{}, {"OUTPUT_REPORT": "page.html"}]

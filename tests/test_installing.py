@@ -16,7 +16,7 @@ import numpy
 import pytest
 
 from noisewise.core.base import dependencies
-from noisewise.core.combined.installation.trial import tried_status
+from noisewise.core.methods.installation.trial import tried_status
 from support.files import ROOT
 
 WORKS = "def njit(function): return function\n"

@@ -11,12 +11,19 @@ LAYERS = [
     "provider",
     "algorithms",
     "core.api",
-    "core.combined",
     "core.methods",
     "core.shared",
     "core.data",
     "core.base",
 ]
+# The few methods that are built from others' models. The list is explicit, so that it grows only on purpose.
+BUILDS_ON = {
+    "anomaly": {"simulate"},
+    "classify": {"texture"},
+    "edges": {"despeckle", "roc", "simulate"},
+    "noise_study": {"classify", "label_filters", "noise"},
+    "regions": {"despeckle"},
+}
 SOURCES = sorted(path for folder in ("provider", "algorithms", "core") for path in (ROOT / folder).rglob("*.py"))
 MODULES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in SOURCES}
 
@@ -45,14 +52,16 @@ def folder_of(module):
     return ".".join(module.split(".")[:-1][:3])
 
 
-def test_imports_run_down_the_layers_and_no_method_imports_another(uses):
+def test_imports_run_down_the_layers_and_few_methods_build_on_others(uses):
     def layer(module):
         return next((number for number, name in enumerate(LAYERS) if module.startswith(name)), 2)
 
     pairs = [(module, other) for module, used in uses.items() for other in used]
     assert len(pairs) > 1000 and not [pair for pair in pairs if layer(pair[0]) > layer(pair[1])]
     among_methods = [pair for pair in pairs if all(name.startswith("core.methods") for name in pair)]
-    assert not [pair for pair in among_methods if folder_of(pair[0]) != folder_of(pair[1])]
+    across = [(module.split(".")[2], other) for module, other in among_methods if folder_of(module) != folder_of(other)]
+    assert not [other for _, other in across if other.endswith("workflow")]
+    assert {(own, other.split(".")[2]) for own, other in across} == {(a, b) for a in BUILDS_ON for b in BUILDS_ON[a]}
 
 
 def test_no_files_and_no_folders_of_core_import_each_other(uses):

@@ -13,7 +13,7 @@ from qgis.PyQt.QtCore import QUrl
 from scipy import ndimage
 
 import noisewise
-from noisewise.algorithms.settings import stored_settings
+from noisewise.algorithms.adapter.settings import stored_settings
 from support import jobs, landscape, toolbox
 from support.files import ROOT, read_features, read_json, read_raster, write_raster
 from support.toolbox import run

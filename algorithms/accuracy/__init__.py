@@ -1,1 +1,1 @@
-"""The toolbox group “Accuracy”."""
+"""The toolbox group “Assess accuracy”."""

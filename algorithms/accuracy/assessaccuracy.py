@@ -1,13 +1,13 @@
 from __future__ import annotations
 
 from ...core.base.progress import Progress
-from ...core.shared.accuracy.sample_options import MAP_FIELD, NUMBER_FIELD, SIZE_FIELD
-from .. import parameter_sets, supervised
-from .. import parameters as p
-from ..base import Algorithm
-from ..inputs import Inputs
-from ..outputs import Outputs
-from ..wording import tr
+from ...core.methods.accuracy.sample_options import MAP_FIELD, NUMBER_FIELD, SIZE_FIELD
+from ..adapter import parameter_sets, supervised
+from ..adapter import parameters as p
+from ..adapter.base import Algorithm
+from ..adapter.inputs import Inputs
+from ..adapter.outputs import Outputs
+from ..adapter.wording import tr
 
 
 class AssessAccuracy(Algorithm):
@@ -41,7 +41,7 @@ class AssessAccuracy(Algorithm):
         given.require_labels("REFERENCE")
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
-        from ...core.shared.accuracy.assessment import assess_accuracy
+        from ...core.methods.accuracy.assessment import assess_accuracy
 
         paths = *outputs.report_paths(), outputs.optional_path("OUTPUT_MATRIX")
         image, reference = given.image(), given.labels("REFERENCE")

@@ -1,13 +1,13 @@
 from __future__ import annotations
 
 from ...core.base.progress import Progress
-from ...core.shared.roc.options import EvaluationOptions
-from .. import parameter_sets
-from .. import parameters as p
-from ..base import Algorithm
-from ..inputs import Inputs
-from ..outputs import Outputs
-from ..wording import tr
+from ...core.methods.roc.options import EvaluationOptions
+from ..adapter import parameter_sets
+from ..adapter import parameters as p
+from ..adapter.base import Algorithm
+from ..adapter.inputs import Inputs
+from ..adapter.outputs import Outputs
+from ..adapter.wording import tr
 
 
 class EvaluateDetector(Algorithm):
@@ -62,7 +62,7 @@ class EvaluateDetector(Algorithm):
         return EvaluationOptions(given.whole("TOLERANCE"), given.numbers("FALSE_ALARMS"), given.flag("LOWER_IS_TARGET"))
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
-        from ...core.shared.roc.workflow import evaluate_detector
+        from ...core.methods.roc.workflow import evaluate_detector
 
         reports = outputs.report_paths()
         roc = evaluate_detector(given.image(), given.labels("REFERENCE", None), *reports, self.options(given), progress)

@@ -1,14 +1,14 @@
 from __future__ import annotations
 
 from ...core.base.progress import Progress
-from ...core.shared.accuracy.sample_options import SampleOptions
-from .. import parameter_sets
-from .. import parameters as p
-from ..base import Algorithm
-from ..inputs import Inputs
-from ..labelling import labelling_form
-from ..outputs import Outputs
-from ..wording import tr
+from ...core.methods.accuracy.sample_options import SampleOptions
+from ..adapter import parameter_sets
+from ..adapter import parameters as p
+from ..adapter.base import Algorithm
+from ..adapter.inputs import Inputs
+from ..adapter.labelling import labelling_form
+from ..adapter.outputs import Outputs
+from ..adapter.wording import tr
 
 
 class SamplePoints(Algorithm):
@@ -74,7 +74,7 @@ class SamplePoints(Algorithm):
         )
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
-        from ...core.shared.accuracy.sample_workflow import sample_points
+        from ...core.methods.accuracy.sample_workflow import sample_points
 
         outputs.path("OUTPUT")  # which refuses an empty one before the work
         sample = sample_points(given.image(), self.options(given), progress)

@@ -1,1 +1,1 @@
-"""The toolbox group “Classification”."""
+"""The toolbox group “Map land cover”."""

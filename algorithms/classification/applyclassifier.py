@@ -2,12 +2,12 @@ from __future__ import annotations
 
 from ...core.base.progress import Progress
 from ...core.shared.supervised.options import MappingOptions
-from .. import parameter_sets, supervised
-from .. import parameters as p
-from ..base import Algorithm
-from ..inputs import Inputs
-from ..outputs import Outputs
-from ..wording import tr
+from ..adapter import parameter_sets, supervised
+from ..adapter import parameters as p
+from ..adapter.base import Algorithm
+from ..adapter.inputs import Inputs
+from ..adapter.outputs import Outputs
+from ..adapter.wording import tr
 
 
 class ApplyClassifier(Algorithm):
@@ -52,7 +52,7 @@ class ApplyClassifier(Algorithm):
         return supervised.mapping_options(given)
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
-        from ...core.combined.applying import apply_classifier
+        from ...core.methods.classify.applying import apply_classifier
 
         mapping, model, confidence = (
             self.options(given),

@@ -4,12 +4,12 @@ import re
 
 from ...core.base.progress import Progress
 from ...core.methods.label_filters.options import FilterOptions, LabelFilter
-from .. import parameter_sets, styles
-from .. import parameters as p
-from ..base import Algorithm
-from ..inputs import Inputs
-from ..outputs import Outputs
-from ..wording import tr
+from ..adapter import parameter_sets, styles
+from ..adapter import parameters as p
+from ..adapter.base import Algorithm
+from ..adapter.inputs import Inputs
+from ..adapter.outputs import Outputs
+from ..adapter.wording import tr
 
 
 class FilterClasses(Algorithm):

@@ -3,12 +3,12 @@ from __future__ import annotations
 from ...core.base.progress import Progress
 from ...core.methods.classify.options import TrainingOptions
 from ...core.shared.supervised.options import MappingOptions
-from .. import parameter_sets, supervised
-from .. import parameters as p
-from ..base import Algorithm
-from ..inputs import Inputs
-from ..outputs import Outputs
-from ..wording import tr
+from ..adapter import parameter_sets, supervised
+from ..adapter import parameters as p
+from ..adapter.base import Algorithm
+from ..adapter.inputs import Inputs
+from ..adapter.outputs import Outputs
+from ..adapter.wording import tr
 from .training_parameters import declare_training, training_options
 
 

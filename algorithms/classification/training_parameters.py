@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from ...core.methods.classify.options import JohnsonFit, Method, TrainingOptions
 from ...core.shared.supervised.options import Priors
-from .. import parameter_sets, supervised
-from .. import parameters as p
-from ..inputs import Inputs
-from ..wording import tr
+from ..adapter import parameter_sets, supervised
+from ..adapter import parameters as p
+from ..adapter.inputs import Inputs
+from ..adapter.wording import tr
 
 
 def declare_training() -> list[p.Parameter]:

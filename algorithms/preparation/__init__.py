@@ -1,1 +1,1 @@
-"""The toolbox group “Preparation”."""
+"""The toolbox group “Prepare imagery”."""

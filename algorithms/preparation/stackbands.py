@@ -5,12 +5,12 @@ import re
 from ...core.base.errors import NoisewiseError
 from ...core.base.progress import Progress
 from ...core.methods.products.options import StackOptions
-from .. import parameters as p
-from .. import styles
-from ..base import Algorithm
-from ..inputs import Inputs
-from ..outputs import Outputs
-from ..wording import tr
+from ..adapter import parameters as p
+from ..adapter import styles
+from ..adapter.base import Algorithm
+from ..adapter.inputs import Inputs
+from ..adapter.outputs import Outputs
+from ..adapter.wording import tr
 
 
 class StackBands(Algorithm):

@@ -3,14 +3,14 @@ from __future__ import annotations
 from qgis.core import Qgis, QgsProcessingOutputBoolean, QgsProcessingOutputString
 
 from ...core.base.progress import Progress
-from ...core.combined.installation.workflow import check_installation
-from .. import parameter_sets
-from .. import parameters as p
-from ..base import Algorithm
-from ..inputs import Inputs
-from ..outputs import Outputs
-from ..own_packages import own_packages
-from ..wording import tr
+from ...core.methods.installation.workflow import check_installation
+from ..adapter import parameter_sets
+from ..adapter import parameters as p
+from ..adapter.base import Algorithm
+from ..adapter.inputs import Inputs
+from ..adapter.outputs import Outputs
+from ..adapter.own_packages import own_packages
+from ..adapter.wording import tr
 from .warmup import warm_up
 
 

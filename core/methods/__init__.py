@@ -1,1 +1,1 @@
-"""One folder for each method. None imports another."""
+"""One folder for each subject, with the workflows that the toolbox calls."""

@@ -1,1 +1,1 @@
-"""What several methods build on. Some of it is also an algorithm of its own."""
+"""Building blocks that several methods use."""

@@ -15,7 +15,7 @@ import pytest
 from osgeo import gdal, ogr
 from qgis.core import QgsProcessingException, QgsProcessingOutputLayerDefinition, QgsProject, QgsRasterLayer
 
-from noisewise.algorithms import style_files
+from noisewise.algorithms.adapter import style_files
 from noisewise.core.data.files.staging import Staging
 from support.files import ROOT, box, files_in, read_raster, write_features, write_raster
 from support.jobs import JOBS, outcome, scene

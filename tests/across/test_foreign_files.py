@@ -16,7 +16,7 @@ from qgis.PyQt.QtGui import QColor
 from scipy import ndimage
 from scipy.io import netcdf_file
 
-from noisewise.algorithms.style_files import styled_classes
+from noisewise.algorithms.adapter.style_files import styled_classes
 from noisewise.core.base.progress import Progress
 from noisewise.core.base.sources import Source
 from noisewise.core.data.raster.opening import open_image

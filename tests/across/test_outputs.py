@@ -27,7 +27,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QCoreApplication
 from qgis.PyQt.QtGui import QColor
 
-from noisewise.algorithms.base import Algorithm
+from noisewise.algorithms.adapter.base import Algorithm
 from support import landscape
 from support.files import CRS, box, files_in, read_features, read_raster, write_features, write_raster
 from support.globe import DEGREES

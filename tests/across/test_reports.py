@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProject, QgsVectorLayer
 
-from noisewise.algorithms.command import _SECRETS
+from noisewise.algorithms.adapter.command import _SECRETS
 from noisewise.core.base.about import version
 from noisewise.core.base.progress import Progress
 from noisewise.core.base.sources import Source

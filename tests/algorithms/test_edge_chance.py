@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 from sklearn.metrics import roc_auc_score
 
-from noisewise.core.shared.roc.chance import Piece, chance_of
+from noisewise.core.methods.roc.chance import Piece, chance_of
 from support.files import read_json, write_raster
 from support.radar import blobs, edges_of, speckled
 from support.toolbox import run

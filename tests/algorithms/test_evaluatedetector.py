@@ -3,7 +3,7 @@ import pytest
 from qgis.core import QgsProcessingException
 from sklearn.metrics import roc_auc_score, roc_curve
 
-from noisewise.core.shared.roc import workflow as detector_workflow
+from noisewise.core.methods.roc import workflow as detector_workflow
 from support.files import box, read_json, write_features, write_raster
 from support.toolbox import run
 

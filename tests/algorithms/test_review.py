@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from osgeo import gdal, ogr
 
-from noisewise.core.shared.accuracy.interval import clustered_interval
+from noisewise.core.shared.confusion.interval import clustered_interval
 from support import landscape
 from support.files import TRANSFORM, box, read_features, read_json, read_raster, write_features, write_raster
 from support.toolbox import run

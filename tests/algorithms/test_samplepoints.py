@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingException, QgsVectorLayer
 from qgis.gui import QgsAttributeForm, QgsGui
 from qgis.PyQt.QtWidgets import QComboBox, QLabel
 
-from noisewise.core.shared.accuracy.areas import adjust_by_strata, adjust_for_area
+from noisewise.core.methods.accuracy.areas import adjust_by_strata, adjust_for_area
 from support import surveys
 from support.files import box, read_features, read_json, read_raster, write_features, write_raster
 from support.toolbox import run

@@ -6,9 +6,9 @@ import numpy as np
 
 from noisewise.core.base.progress import Progress
 from noisewise.core.base.sources import Features, Source
-from noisewise.core.shared.accuracy.assessment import assess_accuracy
-from noisewise.core.shared.accuracy.sample_options import SampleOptions
-from noisewise.core.shared.accuracy.sample_workflow import sample_points
+from noisewise.core.methods.accuracy.assessment import assess_accuracy
+from noisewise.core.methods.accuracy.sample_options import SampleOptions
+from noisewise.core.methods.accuracy.sample_workflow import sample_points
 
 from .files import TRANSFORM, write_raster
 

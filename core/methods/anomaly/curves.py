@@ -10,7 +10,7 @@ from scipy import optimize
 
 from ...base.progress import Progress
 from ...data.geo.window import Window
-from ...shared.simulate.signals import BandField
+from ..simulate.signals import BandField
 from .features import Features, filter_bank
 from .layout import Layout
 from .options import CurveOptions, Method

@@ -24,9 +24,9 @@ from .detector import Detector, GlobalRx, Unevenness, Wanted
 from .features import filter_bank
 from .layout import Layout
 from .options import AnomalyOptions, Method
+from .outliers import Ordinary, learn_ordinary
 from .rules import Rules, statistic
 from .signal import Signal
-from .strays import Ordinary, learn_ordinary
 
 _SAMPLE_BYTES, _SAMPLE_TILES, _RANGE_TILES = 64 * 2**20, 64, 16
 _MOST_FOOTPRINT_VALUES, _MOST_RING_VALUES = 1000, 400

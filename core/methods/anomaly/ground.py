@@ -20,8 +20,8 @@ from . import ground_kernels as kernels
 from .components import Components
 from .detector import Detector, Wanted
 from .options import AnomalyOptions
+from .outliers import learn_ordinary
 from .planes import blurred, lines_under
-from .strays import learn_ordinary
 
 _RING_POINTS = 16
 _PREDICTION_WEIGHT, _POINT_WEIGHT = 0.3, 0.55

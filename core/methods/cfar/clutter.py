@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...shared.speckle.speckle import Speckle
-from .laws import SCORES, Law, gamma_quantiles, normal_weights
+from .distributions import SCORES, Law, gamma_quantiles, normal_weights
 from .options import Model
 
 SHAPE_NAMES = {

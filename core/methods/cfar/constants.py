@@ -12,9 +12,9 @@ from scipy import interpolate, special
 from ...base.progress import Progress
 from ...data.tiles.boxes import cells, square
 from ...shared.speckle.speckle import Speckle
-from . import ring_laws, simulation, theory
+from . import ring_distributions, simulation, theory
 from .clutter import Clutter
-from .laws import Law
+from .distributions import Law
 from .options import Model, Rule
 from .ring import FEWEST_CELLS, Ring
 
@@ -122,7 +122,7 @@ def _ratio_solver(rule: Rule, clutter: Clutter, _: Ring, correlations: list[np.n
     def solve(count: int, groups: int) -> list[float]:
         if has_closed_form and groups == rule.groups:
             return [math.log(theory.threshold_constant(rule, count, false_alarm))]
-        logs, weights = ring_laws.log_levels(rule, law, count, groups)
+        logs, weights = ring_distributions.log_levels(rule, law, count, groups)
 
         def log_constant(target: Law) -> float:
             return theory.solve_falling(lambda log_c: (target.survival(log_c + logs) * weights).sum(), false_alarm)
@@ -140,7 +140,7 @@ def _gaussian_solver(
 
     def solve(count: int, groups: int) -> list[float]:
         freedom = min(max(count * for_spread / for_level - 1, 2) * clutter.floor.steadiness, 1e6)
-        exceedance = ring_laws.gaussian_exceedance(rule, count, groups, freedom)
+        exceedance = ring_distributions.gaussian_exceedance(rule, count, groups, freedom)
         # Correlated cells vary less about their own mean than their count leads the variance to assume.
         pixels = count * ring.size / for_level
         shortfall = 1 if rule == Rule.FIXED_LEVEL else math.sqrt((1 - 1 / count) / (1 - 1 / pixels))

@@ -15,11 +15,11 @@ from ...shared.objects.runs import Runs, bounded, threshold_mask
 from ...shared.speckle.scale import LARGEST_INTENSITY, Scale, to_intensity
 from .clipping import Clipping
 from .constants import Constants, find_constants
+from .estimation import Survey
 from .options import Rule, TargetOptions
 from .ring import FEWEST_CELLS, Ring
-from .ring_laws import censor_factor
+from .ring_distributions import censor_factor
 from .statistics import GAUSSIAN_CENSOR, Background, RingStatistics
-from .survey import Survey
 
 _ROUNDING = 1e-5
 

@@ -15,9 +15,9 @@ from ...shared.objects.detections import Detections
 from ...shared.objects.options import DetectionPaths
 from ...shared.objects.report import add_headline, add_objects, add_overview, detection_figures
 from .detector import Detector
+from .estimation import Survey
 from .fitting import Fit
 from .options import Rule, TargetOptions
-from .survey import Survey
 
 
 def write_reports(

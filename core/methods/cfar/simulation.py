@@ -12,10 +12,10 @@ from scipy import special
 from ...base.progress import Progress
 from ...data.tiles.boxes import cells
 from .clutter import Clutter
-from .laws import SCORES, Law, gamma_quantiles
+from .distributions import SCORES, Law, gamma_quantiles
 from .options import Model, Rule
 from .ring import Ring
-from .ring_laws import censor_factor, sorted_rings, statistics_by_median
+from .ring_distributions import censor_factor, sorted_rings, statistics_by_median
 
 _PATCH_VALUES, _FEWEST_PATCHES, _MOST_PATCHES = 6_000_000, 2500, 40_000
 _CHAIN = 5  # each level keeps one patch in so many, and walks each as many steps

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from .laws import normal_weights
+from .distributions import normal_weights
 from .options import Rule
 
 CLOSED_FORMS: tuple[Rule, ...] = tuple(rule for rule in Rule if rule != Rule.CENSORED_MEAN)

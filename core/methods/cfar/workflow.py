@@ -23,11 +23,11 @@ from ...shared.objects.runs import Runs
 from ...shared.objects.table import object_table
 from . import kernels
 from .detector import Detector
-from .doubts import warn_of_doubts
+from .diagnostics import warn_of_doubts
+from .estimation import Survey, survey_clutter
 from .large_objects import Overview
 from .options import Model, Rule, TargetOptions
 from .report import write_reports
-from .survey import Survey, survey_clutter
 
 _WIDEN = "Widen GUARD and WINDOW, or use detectships for radar or detectthermal for thermal frames."
 

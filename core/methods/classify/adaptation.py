@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.progress import Progress, Severity
 from ...data.raster.image import Image
-from ...shared.supervised.doubts import is_pure_noise
+from ...shared.supervised.diagnostics import is_pure_noise
 from ...shared.supervised.model import Model
 from .automatic.adapting import adapt_automatic
 from .automatic.rule import AutomaticRule

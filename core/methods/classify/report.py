@@ -14,7 +14,7 @@ from ...base.progress import Progress
 from ...data.raster.image import Image
 from ...data.report.page import Cell, Page, number, percent
 from ...data.report.strips import Histogram, histogram_strip
-from ...shared.accuracy.sections import column_cells
+from ...shared.confusion.sections import column_cells
 from ...shared.supervised.model import Model
 from ...shared.supervised.samples import Samples
 from ...shared.supervised.validation import CrossValidation

@@ -10,8 +10,8 @@ import numpy as np
 from ...base.fourier import fft
 from ...data.tiles.plane_kernels import correlate
 from ...data.tiles.planes import bridged
-from ...shared.despeckle.classic_kernels import local_statistics
 from ...shared.speckle.speckle import Speckle
+from ..despeckle.classic_kernels import local_statistics
 from . import window_kernels as kernels
 from .options import BEST_DCT_THRESHOLD, BEST_RANK, EdgeMethod, EdgeOptions
 from .prefilter import LEE_WINDOW, lee_filtered

@@ -17,12 +17,12 @@ from ...data.raster.image import Image
 from ...data.tiles.planes import inside
 from ...data.tiles.random import position_keys
 from ...data.tiles.tile import Tile
-from ...shared.roc.chance import Chance, Piece, chance_of
-from ...shared.roc.reference import Reference, require_both_kinds
-from ...shared.roc.roc import Roc, roc_curve
-from ...shared.simulate.parcels import varied_parcels
 from ...shared.speckle.scale import Scale, to_intensity
 from ...shared.speckle.speckle import Speckle
+from ..roc.chance import Chance, Piece, chance_of
+from ..roc.reference import Reference, require_both_kinds
+from ..roc.roc import Roc, roc_curve
+from ..simulate.parcels import varied_parcels
 from .detectors import Detector, to_score
 from .networks import MultiScaleNetwork
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...data.tiles.planes import inside
-from ...shared.despeckle import classic_kernels
 from ...shared.speckle.speckle import Speckle
+from ..despeckle import classic_kernels
 
 LEE_WINDOW = 5
 

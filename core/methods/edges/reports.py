@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from ...base.progress import Progress
 from ...data.raster.image import Image
 from ...data.report.page import Cell, Page, percent
-from ...shared.roc.chance import Chance
-from ...shared.roc.report import AUC_MEANING, ROC_NOTE, auc_label, chance_text, roc_figure
-from ...shared.roc.roc import Roc
+from ..roc.chance import Chance
+from ..roc.report import AUC_MEANING, ROC_NOTE, auc_label, chance_text, roc_figure
+from ..roc.roc import Roc
 from .options import EdgeMethod, NetworkInputs
 from .tuning import PARAMETERS, Trial, best_trial, describe, ranked_methods
 

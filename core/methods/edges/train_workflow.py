@@ -16,10 +16,10 @@ from ...data.files.staging import Staging
 from ...data.raster.image import Image
 from ...data.raster.opening import open_image
 from ...data.report.data import write_json
-from ...shared.roc.chance import Chance
-from ...shared.roc.reference import Reference, open_reference
-from ...shared.roc.roc import Roc
 from ...shared.speckle.speckle import Speckle, measure_speckle
+from ..roc.chance import Chance
+from ..roc.reference import Reference, open_reference
+from ..roc.roc import Roc
 from .detectors import Detector, make_detector
 from .examples import Example, Lesson, SimulatedLessons, count_kinds, measure, measure_chance, read_examples
 from .networks import FourInputNetwork, Network, read_network, shipped_model, write_network

@@ -10,8 +10,8 @@ from ...base.sources import Features, Source
 from ...data.files.staging import Staging
 from ...data.raster.opening import open_image
 from ...data.report.data import write_json
-from ...shared.roc.reference import open_reference
 from ...shared.speckle.speckle import measure_speckle
+from ..roc.reference import open_reference
 from .examples import measure_chance, read_examples
 from .options import TuningOptions
 from .reports import write_tuning_page

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...base.progress import Progress
-from ...shared.roc.roc import Roc
 from ...shared.speckle.speckle import Speckle
+from ..roc.roc import Roc
 from .detectors import Detector, make_detector
 from .elementary import ElementaryDetector, scaled_rank
 from .examples import Example, Lesson, measure

@@ -9,10 +9,10 @@ import numpy as np
 from ...data.tiles.plane_kernels import correlate
 from ...data.tiles.planes import cropped, gaussian_taps, inside
 from ...data.tiles.tile import Tile
-from ...shared.despeckle import points
-from ...shared.despeckle.adaptive import MEAN_REACH, PILOT_REACH, AdaptiveFilter, means_of_like
 from ...shared.speckle.scale import Scale
 from ...shared.speckle.speckle import intensities_of
+from ..despeckle import points
+from ..despeckle.adaptive import MEAN_REACH, PILOT_REACH, AdaptiveFilter, means_of_like
 from . import border_kernels
 from .graph import Graph, Rule
 from .graph_kernels import DARKEST

@@ -17,11 +17,11 @@ from ...data.raster.image import Image
 from ...data.raster.opening import open_image
 from ...data.raster.writer import RasterFormat, RasterWriter
 from .blocks import FindPieces, Ground, SettleBorders
+from .estimation import survey
 from .graph import Graph
 from .options import MAX_BANDS, RegionOptions
 from .outlines import Outlines
 from .pieces import BLOCK, LabelPlane, join, most_pieces
-from .survey import survey
 from .table import region_table
 
 _LABELS = RasterFormat("int32", 0, ("region",), compress=True)

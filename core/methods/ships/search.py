@@ -122,6 +122,7 @@ class Search:
         confidences = calibration.confidence(scores_of(outputs, self.is_all_water))
         for index in np.flatnonzero(confidences > self.least):
             outline = _outline(centres[index], outputs[index, SHAPE:HULL])
+            anywhere, on_water = confidences[index].tolist()
             brightness = self._brightness(outline, planes[0], tile.padded_window)
             candidates.append(Candidate(outline, float(confidences[index]), *brightness))
         logits, side = response.of_cells(IS_WATER, tile.window.in_cells(CELL)), CELL_SIDE // CELL

@@ -10,7 +10,7 @@ import numpy as np
 from ...base.progress import Progress
 from ...data.report.page import Page, number
 from ...data.report.plots import new_figure
-from ...shared.accuracy.sections import class_cell
+from ...shared.confusion.sections import class_cell
 from ...shared.supervised.samples import Samples
 from .rule import TextureRule
 from .smoothing import SIDES, SmoothingChoice

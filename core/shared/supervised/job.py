@@ -20,22 +20,22 @@ from ...data.raster.image import Image
 from ...data.raster.missing import MissingBands
 from ...data.raster.opening import open_image
 from ...data.tiles.random import position_keys
-from ..accuracy import sections
-from ..accuracy.chance import warn_of_chance
-from ..accuracy.confusion import Confusion
-from ..accuracy.matching import check_matching, require_matchable
-from .doubts import warn_of_class_map
-from .familiarity import report_unfamiliar
+from ..confusion import sections
+from ..confusion.chance import warn_of_chance
+from ..confusion.matching import check_matching, require_matchable
+from ..confusion.matrix import Confusion
+from .diagnostics import warn_of_class_map
 from .folds import independent_places
 from .imputation import with_fitted_imputer
 from .job_report import JobReport
+from .map_statistics import MapSurvey
 from .mapping import Classifier, write_class_map
 from .model import Model, record_bands, save_model
+from .novelty import report_unfamiliar
 from .options import MappingOptions, Products
 from .review import Review, review_training, warn_of_confusion, warn_of_mislabelled, warn_of_vanished
 from .samples import Spectra, collect_samples
 from .suggestions import suggest_areas
-from .survey import MapSurvey
 from .training import Training
 from .validation import CrossValidation, buffer_for, cross_validate, validate, warn_of_nearness, warn_of_weak_test
 

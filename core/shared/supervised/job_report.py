@@ -9,11 +9,11 @@ from ...base.progress import Progress
 from ...data.files.staging import Staging
 from ...data.report.data import write_json
 from ...data.report.page import Page
-from ..accuracy import sections
-from ..accuracy.confusion import Confusion
+from ..confusion import sections
+from ..confusion.matrix import Confusion
+from .map_statistics import MapSurvey
 from .options import MappingOptions, Products
 from .review import Review
-from .survey import MapSurvey
 from .training import Training
 from .validation import CrossValidation
 

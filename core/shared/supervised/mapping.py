@@ -18,10 +18,10 @@ from ...data.raster.image import Image
 from ...data.raster.writer import RasterWriter, float_format
 from ...data.tiles.tile import Operation, Tile
 from .context import Context
+from .map_statistics import Findings, MapSurvey, Surveyor
 from .model import Model
 from .options import MappingOptions
 from .rule import ContextualRule, Pooling, Rule
-from .survey import Findings, MapSurvey, Surveyor
 
 _CELL = 64
 _STRIP_SCORES = 1_300_000  # so that a whole tile of a few classes needs no copying

@@ -17,8 +17,8 @@ from ...data.raster.image import Image
 from ...data.raster.missing import Imputer
 from ...data.raster.opening import MAX_BANDS
 from ...data.tiles.tile import Tile
-from ..noise.additive import estimate_sigmas, sample_for_noise
 from .imputation import FactorModel
+from .noise_level import estimate_sigmas, sample_for_noise
 from .options import Priors
 from .rule import Rule
 from .samples import Samples

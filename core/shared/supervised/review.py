@@ -16,8 +16,8 @@ from ...data.geo.shapes import geometries_to_map
 from ...data.labels.labels import FeatureLabels, Labels
 from ...data.labels.legend import Legend
 from ...data.report.page import Page, percent
-from ..accuracy.confusion import Confusion
-from ..accuracy.sections import class_cell
+from ..confusion.matrix import Confusion
+from ..confusion.sections import class_cell
 from .validation import HeldOut
 
 # An area looks mislabelled if nearly all of it is taken for one other class, while both classes are otherwise known.

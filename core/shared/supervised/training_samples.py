@@ -6,9 +6,9 @@ from ...base.errors import NoisewiseError
 from ...base.progress import Progress, Severity
 from ...data.labels.labels import Labels
 from ...data.raster.image import Image
-from .doubts import warn_of_alike_classes
+from .diagnostics import warn_of_alike_classes
+from .outliers import without_strays
 from .samples import Describer, Samples, collect_samples
-from .strays import without_strays
 
 _MUCH_OF_ALL, _MUCH_OF_A_CLASS, _MOST_NAMED = 0.1, 0.3, 5
 

@@ -12,9 +12,9 @@ from ...data.labels.classmap import NODATA_INDEX, REJECTED_INDEX
 from ...data.labels.legend import Legend
 from ...data.labels.provenance import NEAR_TRAINING
 from ...data.raster.image import Image
-from ..accuracy.chance import warn_of_chance
-from ..accuracy.confusion import Confusion, confusion_of
-from ..accuracy.interval import clustered_interval
+from ..confusion.chance import warn_of_chance
+from ..confusion.interval import clustered_interval
+from ..confusion.matrix import Confusion, confusion_of
 from .folds import independent_places, make_folds, sampling_clusters
 from .mapping import Classifier, TileClassifier, label_pixels
 from .model import Model

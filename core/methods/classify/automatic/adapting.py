@@ -10,7 +10,7 @@ from ....base.progress import Progress
 from ....data.geo.window import Window
 from ....data.raster.image import Image
 from ....data.tiles.tile import Tile
-from .committee import Committee
+from .ensemble import Committee
 from .examples import Examples
 from .network_training import fit_network
 from .novelty import NoveltyModel

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....base.progress import Progress
 from ..options import TrainingOptions
-from .committee import Committee, Quantiser
+from .ensemble import Committee, Quantiser
 from .examples import Examples
 from .network_training import fit_network
 from .pyramid import View

@@ -14,7 +14,7 @@ from ....data.tiles.tile import Tile
 from ....shared.supervised.context import Context
 from ....shared.supervised.rule import Evidence, Pooling
 from ..densities import GaussianRule
-from .committee import Committee, Quantiser
+from .ensemble import Committee, Quantiser
 from .migration import from_format_1
 from .novelty import NoveltyModel
 from .pyramid import BLOCK_ROWS, STEPS, Pyramid, sweep_bytes

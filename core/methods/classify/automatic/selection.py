@@ -13,7 +13,7 @@ from ....shared.supervised.folds import Fold
 from ....shared.supervised.samples import Samples
 from ....shared.supervised.validation import HeldOut
 from ..options import TrainingOptions
-from .committee import Quantiser
+from .ensemble import Quantiser
 from .examples import Examples
 from .learners import Learner, Weights, training_job
 from .pyramid import STEPS, Pyramid, View

@@ -21,7 +21,7 @@ from ....shared.supervised.training_samples import spectral_samples
 from ....shared.supervised.uneven_gaps import warn_of_uneven_gaps
 from ..moments import informative_bands
 from ..options import TrainingOptions
-from .committee import Quantiser
+from .ensemble import Quantiser
 from .examples import Examples
 from .learners import LEARNERS, Learner, assemble, training_job, tree_counts
 from .novelty import fit_novelty

@@ -7,7 +7,7 @@ import numpy as np
 from ....base.progress import Progress
 from ..forest_training import choose_levels, flatten_tree
 from ..trees import MAX_LEAVES, Tree
-from .committee import Quantiser
+from .ensemble import Quantiser
 from .examples import Examples
 from .pyramid import View
 

@@ -8,7 +8,7 @@ from noisewise.core.methods.anomaly.layout import Layout
 from noisewise.core.methods.anomaly.options import Method
 from noisewise.core.methods.anomaly.rules import Rules, statistic
 from noisewise.core.methods.anomaly.signal import Signal
-from noisewise.core.shared.simulate.signals import BandField
+from noisewise.core.methods.simulate.signals import BandField
 from support import fields
 
 

@@ -7,7 +7,7 @@ from noisewise.core.data.tiles.boxes import area, cells
 from noisewise.core.methods.cfar import theory
 from noisewise.core.methods.cfar.clutter import Clutter
 from noisewise.core.methods.cfar.constants import find_constants
-from noisewise.core.methods.cfar.laws import Law
+from noisewise.core.methods.cfar.distributions import Law
 from noisewise.core.methods.cfar.options import Model, Rule, Windows
 from noisewise.core.methods.cfar.ring import Ring
 

@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 from noisewise.core.base.progress import Progress
-from noisewise.core.combined.noise_study.error_law import fit_error_law
 from noisewise.core.data.labels.legend import make_legend
 from noisewise.core.methods.classify.densities import fit_gaussian_rule, fit_johnson_rule, theoretical_confusion
 from noisewise.core.methods.classify.forest import ForestRule
@@ -11,6 +10,7 @@ from noisewise.core.methods.classify.forest_kernels import FULL_VOTE
 from noisewise.core.methods.classify.forest_training import flatten_tree
 from noisewise.core.methods.classify.johnson import fit_johnson
 from noisewise.core.methods.classify.options import JohnsonFit
+from noisewise.core.methods.noise_study.error_model import fit_error_law
 from noisewise.core.shared.supervised.samples import Samples
 
 

@@ -1,0 +1,1 @@
+"""What the algorithms share: parameters, inputs, outputs, styles and dialogs."""

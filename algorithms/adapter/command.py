@@ -1,0 +1,131 @@
+"""A run as its report records it: the inputs, and the qgis_process command that repeats it."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+from typing import Any
+
+from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsRasterLayer,
+)
+
+from ...core.base.request import Request
+from .inputs import Inputs
+from .wording import short_label
+
+# A report leaves the office, so it holds no password, and no key from a web address.
+_SECRETS = re.compile(
+    r"""\s?\b(password|pwd)=('(\\.|[^'\\])*'|"[^"]*"|[^\s;,|]*)|(?<=://)[^/@\s]*@|\?[\w.%-]+=[^|\s]*""", re.IGNORECASE
+)
+
+
+def request_of(
+    algorithm: QgsProcessingAlgorithm,
+    parameters: dict[str, Any],
+    context: QgsProcessingContext,
+    given: Inputs,
+    destinations: dict[str, str],
+) -> Request:
+    inputs, settings, caveats = [], {}, []
+    for definition in algorithm.parameterDefinitions():
+        name, kind = definition.name(), definition.type()
+        if name in destinations:
+            settings[name] = _destination(definition, destinations[name])
+        elif definition.isDestination() or not given.has(name):
+            continue
+        elif kind in ("raster", "source") and (layer := given.layer(name)) is not None:
+            settings[name] = _source(layer)
+            inputs.append((short_label(definition.description()), settings[name]))
+            caveats += _caveats(layer, parameters[name])
+        elif kind == "file":
+            settings[name] = given.file(name) or ""
+            inputs.append((short_label(definition.description()), settings[name]))
+        elif kind == "extent":
+            box = algorithm.parameterAsExtent(parameters, name, context)
+            crs = "" if given.is_bare_extent() else _crs_name(algorithm.parameterAsExtentCrs(parameters, name, context))
+            sides = box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum()
+            settings[name] = ",".join(map(repr, sides)) + (f" [{crs}]" if crs else "")
+        else:
+            settings[name] = _value(definition, given)
+    words = (f"{name}={_quoted(value)}" for name, value in settings.items())
+    command = " ".join(["qgis_process run", algorithm.id(), "--", *words])
+    return Request(tuple(inputs), command, tuple(dict.fromkeys(caveats)), f"QGIS {Qgis.version().partition('-')[0]}")
+
+
+def _crs_name(crs: QgsCoordinateReferenceSystem) -> str:
+    """A custom CRS has no code, or one that only this profile knows."""
+    has_code = crs.authid() and not crs.authid().startswith("USER")
+    return crs.authid() if has_code or not crs.isValid() else f"PROJ4:{crs.toProj()}"
+
+
+def _value(definition: Any, given: Inputs) -> str:
+    name, kind = definition.name(), definition.type()
+    if kind == "boolean":
+        return str(given.flag(name)).lower()
+    if kind == "enum":
+        return str(given.choice(name))
+    if kind == "number":
+        is_whole = definition.dataType() == definition.Type.Integer
+        return str(given.whole(name)) if is_whole else repr(given.number(name)).removesuffix(".0")
+    if name == "BANDS":
+        return ",".join(map(str, given.band_numbers()))
+    return given.text(name)
+
+
+def _source(layer: Any) -> str:
+    provider = layer.providerType()
+    if provider == "memory":
+        return f"{layer.name()}.gpkg"
+    source = _SECRETS.sub("", layer.source())
+    if provider in ("gdal", "ogr"):
+        path, bar, rest = source.partition("|")
+        return os.path.abspath(path) + bar + rest if os.path.exists(path) else source
+    return QgsProcessingUtils.encodeProviderKeyAndUri(provider, source)
+
+
+def _caveats(layer: Any, value: Any) -> list[str]:
+    name, provider = f"“{layer.name()}”", layer.dataProvider()
+    found = []
+    if layer.providerType() == "memory":
+        found.append(f"{name} was a temporary layer. Save it as “{_source(layer)}” first.")
+    elif _is_temporary(layer.source()):
+        found.append(f"{name} was a temporary file, which QGIS deletes when it closes. Save it, and give its path.")
+    if layer.providerType() != "memory" and _SECRETS.search(layer.source()):
+        found.append(f"The password or key of {name} is left out.")
+    if isinstance(value, QgsProcessingFeatureSourceDefinition) and (
+        value.selectedFeaturesOnly or value.featureLimit >= 0 or getattr(value, "filterExpression", "")
+    ):
+        found.append(f"Only some features of {name} were used. Save those as a layer, and give its path.")
+    if isinstance(layer, QgsRasterLayer):
+        has_own_nodata = any(provider.userNoDataValues(band + 1) for band in range(layer.bandCount()))
+        if has_own_nodata or layer.crs() != provider.crs():
+            found.append(f"The project gave {name} a CRS or nodata value that its file lacks.")
+    elif layer.isModified():
+        found.append(f"{name} had edits that were not saved.")
+    return found
+
+
+def _destination(definition: Any, destination: str) -> str:
+    """A temporary output gets a plain name, in the folder where the command is run."""
+    if destination.startswith("memory:") or destination == "TEMPORARY_OUTPUT" or _is_temporary(destination):
+        return f"{definition.name().lower()}.{definition.defaultFileExtension()}"
+    path, _, table = destination.partition("|layername=")
+    return f"ogr:dbname='{path}' table=\"{table}\" (geom)" if table else _SECRETS.sub("", destination)
+
+
+def _is_temporary(path: str) -> bool:
+    return path.startswith(QgsProcessingUtils.tempFolder())
+
+
+def _quoted(value: str) -> str:
+    if os.name == "nt":
+        return value if re.fullmatch(r"[\w:/\\.-]+", value) else '"' + value.replace('"', '""') + '"'
+    return shlex.quote(value)

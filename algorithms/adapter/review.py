@@ -1,0 +1,58 @@
+"""The review of the training areas as a copy of the training layer."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsField, QgsGeometry, QgsProcessingFeatureSource, QgsVectorLayer, QgsWkbTypes
+
+from ...core.base.vectors import VectorTable
+from .feature_input import each_feature, wkt_of
+
+if TYPE_CHECKING:
+    from ...core.shared.supervised.review import Review
+
+_ADDED = {"feature_id": int, "agreement": float, "suggested": str}
+# A GeoPackage would take “fid” for its key, and put the features back in that order.
+_RESERVED = "fid", "geom", *_ADDED
+
+
+def reviewed_features(review: Review, source: QgsProcessingFeatureSource, folders: list[QgsVectorLayer]) -> VectorTable:
+    """The least agreeing come first, and those that could not be tested last, with no agreement."""
+    features, names = list(each_feature(source, folders)), source.fields().names()
+    verdicts = {area.position: (area.agreement, review.suggested(area)) for area in review.areas}
+    order = [*(at for at in verdicts if at is not None), *(at for at in range(len(features)) if at not in verdicts)]
+    rows = []
+    for at in order:
+        own = dict(zip(features[at].fields().names(), features[at].attributes()))  # noqa: B905 (Python 3.9)
+        rows.append([*map(own.get, names), features[at].id(), *verdicts.get(at, (None, ""))])
+    kind, shapes = _of_one_type([QgsGeometry(features[at].geometry()) for at in order])
+    crs = next((each.crs() for each in folders if each.crs().isValid()), source.sourceCrs())
+    fields = [*_own_fields(source), *_ADDED.items()]
+    return VectorTable(kind, wkt_of(crs), fields, [bytes(shape.asWkb()) for shape in shapes], rows)
+
+
+def _own_fields(source: QgsProcessingFeatureSource) -> list[tuple[str, Any]]:
+    """A field whose name is reserved keeps its values under one that begins with “source_”."""
+    taken, fields = {*_RESERVED, *map(str.lower, source.fields().names())}, []
+    for field in map(QgsField, source.fields()):
+        if field.name().lower() in _RESERVED:
+            while field.name().lower() in taken:
+                field.setName(f"source_{field.name()}")
+            taken.add(field.name().lower())
+        fields.append((field.name(), field))
+    return fields
+
+
+def _of_one_type(shapes: list[QgsGeometry]) -> tuple[str, list[QgsGeometry]]:
+    """Most formats hold one type of geometry. Where points and polygons are mixed, a point stands for each."""
+    drawn = [shape for shape in shapes if not shape.isNull()]
+    if len({shape.type() for shape in drawn}) > 1:
+        return _of_one_type([shape.pointOnSurface() for shape in shapes])
+    if len({shape.wkbType() for shape in drawn}) > 1:
+        for shape in drawn:
+            shape.convertToStraightSegment()
+            shape.convertToMultiType()
+            shape.get().dropZValue()
+            shape.get().dropMValue()
+    return QgsWkbTypes.displayString(drawn[0].wkbType()), shapes

@@ -1,0 +1,1 @@
+"""The toolbox group “Find edges and boundaries”."""

@@ -1,0 +1,1 @@
+"""The toolbox group “Detect objects”."""

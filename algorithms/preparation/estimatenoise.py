@@ -1,0 +1,46 @@
+from __future__ import annotations
+
+from ...core.base.progress import Progress
+from ...core.methods.noise.options import NoiseKind
+from ...core.shared.speckle.scale import Scale
+from ..adapter import parameter_sets
+from ..adapter import parameters as p
+from ..adapter.base import Algorithm
+from ..adapter.inputs import Inputs
+from ..adapter.noise_kind import noise_kind
+from ..adapter.outputs import Outputs
+from ..adapter.wording import tr
+
+
+class EstimateNoise(Algorithm):
+    help_page = "noise"
+
+    def displayName(self) -> str:
+        return tr("Estimate noise")
+
+    def summary(self) -> str:
+        return tr(
+            "Measures each band's noise from the flattest parts of the image itself. Use it to compare scenes, to "
+            "find bad bands, or to learn a radar image's number of looks."
+        )
+
+    def keywords(self) -> str:
+        return tr("sigma, standard deviation, ENL, looks, speckle, correlation, quality, SNR")
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            *parameter_sets.image(),
+            noise_kind(),
+            *p.advanced(parameter_sets.radar_scale()),
+            parameter_sets.json_output(main=True),
+            p.number_output("SIGMA", tr("Additive noise σ, root mean square over the bands")),
+            p.number_output("LOOKS", tr("Number of looks, median over the bands")),
+            p.number_output("CORRELATION", tr("Correlation of neighbouring pixels' speckle")),
+        ]
+
+    def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
+        from ...core.methods.noise.workflow import estimate_noise
+
+        kind, scale = NoiseKind(given.choice("NOISE")), Scale(given.choice("SCALE"))
+        estimate = estimate_noise(given.image(), kind, scale, outputs.optional_path("OUTPUT_JSON"), progress)
+        outputs.numbers(SIGMA=estimate.sigma, LOOKS=estimate.looks, CORRELATION=estimate.correlation)

@@ -1,0 +1,89 @@
+"""Classifying with a saved model, whichever method trained it."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.errors import NoisewiseError
+from ...base.progress import Progress
+from ...base.sources import Source
+from ...data.files.gdal_calls import open_dataset
+from ...data.files.staging import Staging
+from ...data.labels.classmap import ClassCoding
+from ...data.raster.bands import list_bands
+from ...data.raster.image import Image
+from ...data.raster.missing import MissingBands
+from ...data.raster.opening import open_image
+from ...shared.supervised.diagnostics import warn_of_class_map
+from ...shared.supervised.job import SupervisedResult
+from ...shared.supervised.mapping import Classifier, write_class_map
+from ...shared.supervised.model import Model, RuleReader, check_bands, load_model, record_bands
+from ...shared.supervised.novelty import compare_images
+from ...shared.supervised.options import MappingOptions
+from ...shared.supervised.rule import Pooling
+from ..texture import rule as texture_rule
+from .adaptation import adapt_model
+from .automatic.rule import AutomaticRule
+from .densities import GaussianRule, JohnsonRule
+from .forest import ForestRule
+
+_READERS: dict[str, RuleReader] = {
+    rule.method: rule.read for rule in (JohnsonRule, GaussianRule, ForestRule, AutomaticRule)
+}
+_READERS |= texture_rule.READERS
+
+
+def apply_classifier(
+    source: Source,
+    model_path: str,
+    output: str,
+    mapping: MappingOptions,
+    progress: Progress,
+    confidence: str | None = None,
+    adapt: bool = True,
+) -> SupervisedResult:
+    """Classify with a saved model. With `adapt`, its classes widen for any noise beyond the training image's."""
+    model = load_model(model_path, _READERS)
+    image = _with_model_bands(source, model, mapping, progress)
+    with Staging([output, confidence], (*image.files, model_path)) as staging:
+        found = record_bands(image, progress.part(0, 0.05))
+        check_bands(model, image, found, bool(source.bands), progress)
+        progress.info(f"The model is {model.rule.title}, with {len(model.legend)} classes.")
+        if model.rule.pooling == Pooling.COMPLETE:
+            progress.info("This model has its own smoothing, so CONTEXT is not used.")
+        if adapt:
+            model = adapt_model(model, image, np.array([band.sigma for band in found]), progress.part(0.05, 0.08))
+        warn_of_class_map(image, progress.part(0.08, 0.08))
+        share = compare_images(image, model, found, progress.part(0.08, 0.1))
+        staged_confidence = staging.path(confidence) if confidence else None
+        write_class_map(
+            image, Classifier(model, mapping), staging.path(output), staged_confidence, progress.part(0.1, 1)
+        )
+    return SupervisedResult(model, ClassCoding.for_legend(model.legend), unfamiliar_share=share)
+
+
+def _with_model_bands(source: Source, model: Model, mapping: MappingOptions, progress: Progress) -> Image:
+    """Unless the user chose bands, take those that the model was trained on from a like image."""
+    numbers = tuple(band.number for band in model.bands)
+    band_count = open_dataset(os.fspath(source.path), source.title, source.open_options).RasterCount
+    if not source.bands and band_count == model.image_band_count:
+        if len(numbers) < band_count or list(numbers) != sorted(numbers):
+            progress.info(f"Using bands {', '.join(map(str, numbers))} of “{source.title}”, as in training.")
+        source = replace(source, bands=numbers)
+    missing = MissingBands(mapping.max_missing, model.imputer) if model.imputer else None
+    image = open_image(source, progress, missing=missing)
+    if len(image.bands) == len(numbers):
+        return image
+    if len(source.bands) == len(numbers):
+        lost = sorted(set(source.bands) - {band.number for band in image.bands})
+        raise NoisewiseError(
+            f"The model needs {list_bands(lost)} of “{image.name}”, where this image has no values of its own. "
+            "Train a model without them."
+        )
+    raise NoisewiseError(
+        f"The model was trained on {len(numbers)} bands, but {len(image.bands)} bands of “{image.name}” are "
+        "given. Choose the matching bands with BANDS, or train a model on this image."
+    )

@@ -1,1 +1,0 @@
-"""Accuracy and areas of class maps, and the samples that measure them."""

@@ -1,0 +1,1 @@
+"""The confusion matrix of a class map against a reference, and how to report it."""
