@@ -1,24 +1,28 @@
-"""The workflows, their options and the errors, from one import. These names keep working in later versions."""
+"""The workflows, their options and the errors, from one import. These names keep working in later versions.
 
-from .base.errors import Cancelled, NoisewiseError
+Options and `Progress` may be left out, and a path may stand for a `Source`. For arrays, see `noisewise.core.arrays`.
+"""
+
+from .base.calling import convenient
+from .base.errors import Cancelled, NoisewiseError, NoisewiseWarning
 from .base.progress import Progress
 from .base.settings import Settings, use_settings
 from .base.sources import Features, Source
 from .base.vectors import VectorTable
-from .data.files.features import read_features
-from .methods.accuracy.assessment import assess_accuracy
+from .data.files.features import read_features, write_features
+from .methods.accuracy.assessment import assess_accuracy as _assess_accuracy
 from .methods.accuracy.sample_options import SampleOptions
-from .methods.accuracy.sample_workflow import sample_points
-from .methods.anomaly.curves_workflow import anomaly_curves
+from .methods.accuracy.sample_workflow import sample_points as _sample_points
+from .methods.anomaly.curves_workflow import anomaly_curves as _anomaly_curves
 from .methods.anomaly.options import AnomalyOptions
 from .methods.anomaly.options import CurveOptions as AnomalyCurveOptions
 from .methods.anomaly.options import Method as AnomalyMethod
-from .methods.anomaly.workflow import detect_anomalies
+from .methods.anomaly.workflow import detect_anomalies as _detect_anomalies
 from .methods.boundaries.options import BoundaryOptions
 from .methods.boundaries.options import Shape as BoundaryShape
-from .methods.boundaries.workflow import fit_boundaries
-from .methods.cfar.background_workflow import remove_background
-from .methods.cfar.curves_workflow import cfar_curves
+from .methods.boundaries.workflow import fit_boundaries as _fit_boundaries
+from .methods.cfar.background_workflow import remove_background as _remove_background
+from .methods.cfar.curves_workflow import cfar_curves as _cfar_curves
 from .methods.cfar.options import (
     BackgroundOptions,
     TargetOptions,
@@ -38,14 +42,14 @@ from .methods.cfar.options import (
 from .methods.cfar.options import (
     Windows as CfarWindows,
 )
-from .methods.cfar.workflow import detect_targets
-from .methods.classify.applying import apply_classifier
+from .methods.cfar.workflow import detect_targets as _detect_targets
+from .methods.classify.applying import apply_classifier as _apply_classifier
 from .methods.classify.options import JohnsonFit, StudyOptions, TrainingOptions
 from .methods.classify.options import Method as ClassifyMethod
-from .methods.classify.workflow import classify
+from .methods.classify.workflow import classify as _classify
 from .methods.despeckle.options import DespeckleOptions, SpeckleFilter
-from .methods.despeckle.workflow import despeckle
-from .methods.edges.detect_workflow import detect_edges
+from .methods.despeckle.workflow import despeckle as _despeckle
+from .methods.edges.detect_workflow import detect_edges as _detect_edges
 from .methods.edges.options import (
     EdgeMethod,
     EdgeOptions,
@@ -57,30 +61,62 @@ from .methods.edges.options import (
 from .methods.edges.options import (
     TuningOptions as EdgeTuningOptions,
 )
-from .methods.edges.train_workflow import train_edge_network
-from .methods.edges.tune_workflow import tune_edge_detectors
+from .methods.edges.train_workflow import train_edge_network as _train_edge_network
+from .methods.edges.tune_workflow import tune_edge_detectors as _tune_edge_detectors
 from .methods.label_filters.options import FilterOptions, LabelFilter
-from .methods.label_filters.workflow import filter_classes
+from .methods.label_filters.workflow import filter_classes as _filter_classes
 from .methods.noise.options import NoiseKind, NoiseOptions
-from .methods.noise.workflow import add_noise, estimate_noise
-from .methods.noise_study.workflow import study_noise
+from .methods.noise.workflow import add_noise as _add_noise
+from .methods.noise.workflow import estimate_noise as _estimate_noise
+from .methods.noise_study.workflow import study_noise as _study_noise
 from .methods.products.options import StackOptions
-from .methods.products.workflow import stack_bands
+from .methods.products.workflow import stack_bands as _stack_bands
 from .methods.regions.options import RegionOptions
-from .methods.regions.workflow import segment_regions
+from .methods.regions.workflow import segment_regions as _segment_regions
 from .methods.roc.options import EvaluationOptions
-from .methods.roc.workflow import evaluate_detector
+from .methods.roc.workflow import evaluate_detector as _evaluate_detector
 from .methods.ships.options import ShipOptions, ShipPaths
-from .methods.ships.workflow import detect_ships
+from .methods.ships.workflow import detect_ships as _detect_ships
 from .methods.simulate.options import SceneKind, SceneOptions
-from .methods.simulate.workflow import simulate_scene
+from .methods.simulate.workflow import simulate_scene as _simulate_scene
 from .methods.texture.options import TextureMethod, TextureOptions
-from .methods.texture.workflow import segment_texture
+from .methods.texture.workflow import segment_texture as _segment_texture
 from .methods.thermal.options import Polarity, ThermalOptions, ThermalPaths
-from .methods.thermal.workflow import detect_thermal
+from .methods.thermal.workflow import detect_thermal as _detect_thermal
 from .shared.objects.options import DetectionPaths, ObjectOptions
 from .shared.speckle.scale import Scale
 from .shared.supervised.options import MappingOptions, Priors, Products
+
+# What the dialogs start with. The options' own defaults are those of a released command, and cannot change.
+RECOMMENDED_TRAINING = TrainingOptions(ClassifyMethod.AUTOMATIC)
+RECOMMENDED_DESPECKLING = DespeckleOptions(SpeckleFilter.ADAPTIVE, every_band=True)
+RECOMMENDED_ANOMALIES = AnomalyOptions(AnomalyMethod.GROUND_OBJECTS)
+
+add_noise = convenient(_add_noise)
+anomaly_curves = convenient(_anomaly_curves)
+apply_classifier = convenient(_apply_classifier)
+assess_accuracy = convenient(_assess_accuracy)
+cfar_curves = convenient(_cfar_curves)
+classify = convenient(_classify, options=RECOMMENDED_TRAINING)
+despeckle = convenient(_despeckle, options=RECOMMENDED_DESPECKLING)
+detect_anomalies = convenient(_detect_anomalies, options=RECOMMENDED_ANOMALIES)
+detect_edges = convenient(_detect_edges)
+detect_ships = convenient(_detect_ships)
+detect_targets = convenient(_detect_targets)
+detect_thermal = convenient(_detect_thermal)
+estimate_noise = convenient(_estimate_noise)
+evaluate_detector = convenient(_evaluate_detector)
+filter_classes = convenient(_filter_classes)
+fit_boundaries = convenient(_fit_boundaries)
+remove_background = convenient(_remove_background)
+sample_points = convenient(_sample_points)
+segment_regions = convenient(_segment_regions)
+segment_texture = convenient(_segment_texture)
+simulate_scene = convenient(_simulate_scene)
+stack_bands = convenient(_stack_bands)
+study_noise = convenient(_study_noise)
+train_edge_network = convenient(_train_edge_network)
+tune_edge_detectors = convenient(_tune_edge_detectors)
 
 __all__ = [
     "AnomalyCurveOptions",
@@ -112,6 +148,7 @@ __all__ = [
     "NoiseKind",
     "NoiseOptions",
     "NoisewiseError",
+    "NoisewiseWarning",
     "ObjectOptions",
     "Polarity",
     "Priors",
@@ -163,4 +200,5 @@ __all__ = [
     "train_edge_network",
     "tune_edge_detectors",
     "use_settings",
+    "write_features",
 ]

@@ -1,15 +1,16 @@
 """`noisewise.core.api`, and the module paths that programs already import."""
 
 import importlib
+from pathlib import Path
 
 import numpy as np
 import pytest
-from osgeo import gdal
+from osgeo import gdal, ogr
 
 from noisewise.core import api
 from noisewise.core.released_paths import FOLDERS, MODULES
 from support import landscape
-from support.files import CRS, read_raster
+from support.files import CRS, read_features, read_json, read_raster
 
 
 def classified(scene, features):
@@ -63,3 +64,40 @@ def test_the_older_paths_lead_to_the_same_objects():
     )
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("noisewise.core.classify.nothing")
+
+
+def test_paths_alone_are_enough_and_warnings_carry_their_code(tmp_path):
+    scene = landscape.scene(tmp_path)
+    result = api.classify(Path(scene["INPUT"]), api.read_features(scene["TRAINING"], "class"), tmp_path / "map.tif")
+    assert np.mean(read_raster(tmp_path / "map.tif") == landscape.TRUTH) > 0.99
+    assert "Automatic" in repr(result) and len(repr(result)) < 600
+    with pytest.warns(api.NoisewiseWarning) as raised:
+        api.estimate_noise(tmp_path / "map.tif", json=tmp_path / "noise.json")
+    assert [warning.message.code for warning in raised] == read_json(tmp_path / "noise.json")["warning_codes"]
+    assert raised[0].message.code == "input_is_class_map" and raised[0].filename == __file__
+
+
+@pytest.mark.parametrize("name", ["a.gpkg", "a.fgb", "a.shp", "a.geojson"])
+def test_features_are_written_in_their_order_and_place(tmp_path, name):
+    api.simulate_scene(api.SceneOptions(size=64), tmp_path / "image.tif", tmp_path / "truth.tif")
+    points = api.sample_points(tmp_path / "truth.tif", api.SampleOptions(count=40, min_per_class=5)).points
+    api.write_features(points, tmp_path / name)
+    gdal.VectorTranslate(str(tmp_path / "back.gpkg"), str(tmp_path / name), dstSRS=points.crs).FlushCache()
+    for found, wkb, row in zip(read_features(tmp_path / "back.gpkg"), points.geometries, points.rows, strict=True):
+        assert found["geometry"].Distance(ogr.CreateGeometryFromWkb(wkb)) < 0.01
+        assert [found[field] or None for field, _ in points.fields] == [value or None for value in row]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: api.despeckle("a.tif"), "needs the argument “output”"),
+        (lambda: api.despeckle(np.ones((9, 9)), "b.tif"), "must be Source, not ndarray. For arrays"),
+        (lambda: api.despeckle("a.tif", "b.tif", api.Progress()), "must be DespeckleOptions, not Progress"),
+        (lambda: api.despeckle("a.tif", "b.tif", window=5), "It takes source, output, options"),
+        (lambda: api.classify("a.tif", "areas.gpkg", "b.tif"), r"read_features\(path, field\)"),
+    ],
+)
+def test_a_wrong_argument_is_named(call, message):
+    with pytest.raises(TypeError, match=message):
+        call()

@@ -1,4 +1,4 @@
-"""The two ways in which a job ends early."""
+"""The two ways in which a job ends early, and its warnings."""
 
 
 class NoisewiseError(Exception):
@@ -7,3 +7,11 @@ class NoisewiseError(Exception):
 
 class Cancelled(Exception):
     """The user stopped the job."""
+
+
+class NoisewiseWarning(UserWarning):
+    """A job's warning, raised through Python's `warnings` where the caller gave no `Progress`."""
+
+    def __init__(self, message: str, code: str = "") -> None:
+        super().__init__(message)
+        self.code = code

@@ -15,6 +15,10 @@ class VectorTable:
     geometries: Sequence[bytes]  # WKB
     rows: Sequence[Sequence[Any]]  # None or NaN for NULL
 
+    def __repr__(self) -> str:
+        names = ", ".join(name for name, _ in self.fields)
+        return f"<VectorTable of {len(self.rows):,} {self.geometry_type} features with {names}>"
+
 
 class Batches(Sequence[Any]):
     """Geometries or rows that `make(start, end)` gives a batch at a time, so that they are never all in memory."""

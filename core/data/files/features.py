@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+import math
 import os
+from pathlib import Path
 
 from osgeo import gdal, ogr, osr
 
 from ...base.errors import NoisewiseError
 from ...base.sources import Features
-from .gdal_calls import gdal_errors
+from ...base.vectors import VectorTable
+from .gdal_calls import gdal_errors, memory_vectors
+from .staging import Staging
 
 _REMEDY = "Check that it is a whole vector file."
 # A CSV's points, under the names that people give their columns.
 _CSV_OPTIONS = ["X_POSSIBLE_NAMES=x,lon,long,longitude,easting", "Y_POSSIBLE_NAMES=y,lat,latitude,northing"]
+_FIELD_TYPES = {int: ogr.OFTInteger64, float: ogr.OFTReal, str: ogr.OFTString}
+_WRITTEN = {
+    ".gpkg": "-f GPKG",
+    ".fgb": "-f FlatGeobuf -lco SPATIAL_INDEX=NO",  # an index would reorder the features
+    ".shp": "-f 'ESRI Shapefile' -lco ENCODING=UTF-8",
+    ".geojson": "-f GeoJSON",
+}
 
 
 def read_features(
@@ -44,6 +55,28 @@ def read_features(
                     column.append(value if value is None or type(value) in (int, float, str) else str(value))
         labels, names = (tuple(columns.get(name, ())) for name in (field, name_field))
         return Features(tuple(geometries), labels, title, _wkt_of(parts[0], crs), names=names, ids=tuple(ids))
+
+
+def write_features(table: VectorTable, path: str | os.PathLike[str]) -> None:
+    """Write a result's features as .gpkg, .fgb, .shp or .geojson, which has them in degrees if they have a CRS."""
+    target = Path(path)
+    if (options := _WRITTEN.get(target.suffix.lower())) is None:
+        raise NoisewiseError(f"Cannot write “{target.name}”. Use one of: {', '.join(_WRITTEN)}.")
+    options += " -t_srs CRS:84" * bool(table.crs and target.suffix.lower() == ".geojson")
+    with Staging([str(target)]) as staging, gdal_errors(f"Cannot write “{target.name}”", "Check the disk's room."):
+        store, kind = memory_vectors(), getattr(ogr, f"wkb{table.geometry_type}")
+        crs = osr.SpatialReference(table.crs)
+        crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+        layer = store.CreateLayer(target.stem, crs if table.crs else None, kind)
+        layer.CreateFields([ogr.FieldDefn(name, _FIELD_TYPES[kind]) for name, kind in table.fields])
+        for wkb, row in zip(table.geometries, table.rows, strict=True):
+            feature = ogr.Feature(layer.GetLayerDefn())
+            feature.SetGeometry(ogr.CreateGeometryFromWkb(wkb))
+            for index, ((_, as_type), value) in enumerate(zip(table.fields, row, strict=True)):
+                if value is not None and (as_type is str or math.isfinite(value)):
+                    feature.SetField2(index, as_type(value))
+            layer.CreateFeature(feature)
+        gdal.VectorTranslate(staging.path(str(target)), store, options=options).FlushCache()
 
 
 def _choose_layers(dataset: gdal.Dataset, name: str, path: str) -> list[ogr.Layer]:
