@@ -121,7 +121,7 @@ def test_crowded_areas_are_cross_validated_from_their_own_sides(tmp_path):
         image = write_raster(tmp_path / "a.tif", noise + signal * noise.std() * np.kron(classes, np.ones((15, 15))))
         return run("trainclassifier", INPUT=image, **given)["OVERALL_ACCURACY"]
 
-    # Chance has a spread of 0.08 over 36 areas, and so 0.04 over four draws.
+    # Chance has a standard deviation of 0.08 over 36 areas, and so 0.04 over four draws.
     assert np.mean([accuracy(seed, 0) for seed in range(4)]) < 0.58
     assert accuracy(0, 2) > 0.95 and read_json(tmp_path / "a.json")["cross_validation"]["screened"]
 

@@ -226,10 +226,10 @@ def test_nodata_and_a_crs_set_on_the_layer_count(tmp_path):
 
 
 @pytest.mark.parametrize("method", [0, 1])
-@pytest.mark.parametrize("stray", [1e9, -7.5e6, 1e25])
-def test_a_stray_value_of_any_size_in_a_training_area_spoils_nothing(tmp_path, method, stray):
+@pytest.mark.parametrize("outlier", [1e9, -7.5e6, 1e25])
+def test_an_outlier_of_any_size_in_a_training_area_spoils_nothing(tmp_path, method, outlier):
     values = landscape.pixels().astype(np.float32)
-    values[:, 6, 12] = stray
+    values[:, 6, 12] = outlier
     result = run("classify", **landscape.scene(tmp_path, values=values), METHOD=method, CONTEXT=0)
     assert (read_raster(result["OUTPUT"]) != landscape.TRUTH).sum() <= 2
     assert "left out 1 of its pixels" in result.warnings and "duplicates" not in result.warnings
@@ -244,17 +244,17 @@ def _classify_labelled(tmp_path, values, labels, method=1):
     return (read_raster(result["OUTPUT"]) == labels).mean(), result.warnings
 
 
-@pytest.mark.parametrize("strays", [np.s_[0, 0], np.s_[5::8, ::8]], ids=["one in a small class", "1.5%"])
-def test_strays_are_left_out_and_named_as_they_are_stored(tmp_path, strays):
+@pytest.mark.parametrize("outliers", [np.s_[0, 0], np.s_[5::8, ::8]], ids=["one in a small class", "1.5%"])
+def test_outliers_are_left_out_and_named_as_they_are_stored(tmp_path, outliers):
     labels = np.repeat([[1, 2]], 60, axis=1).repeat(120, axis=0)
     labels[0, :12] = 3
     values = 1e-6 * np.random.default_rng(0).normal(8 * labels, 1, (2, 120, 120))
-    values[(..., *strays)] = -0.4
+    values[(..., *outliers)] = -0.4
     accuracy, warnings = _classify_labelled(tmp_path, values, labels)
     assert accuracy > 0.98 and "holds -0.4, far" in warnings
 
 
-def test_bright_targets_and_a_nearly_constant_band_hold_no_strays(tmp_path):
+def test_bright_targets_and_a_nearly_constant_band_hold_no_outliers(tmp_path):
     random, labels = np.random.default_rng(0), np.repeat([[1, 2]], 100, axis=1).repeat(200, axis=0)
     labels[50:60, 20:50] = 3
     values = 0.002 * labels**2 * random.gamma(4, 1 / 4, (3, 200, 200))

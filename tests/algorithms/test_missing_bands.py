@@ -32,14 +32,14 @@ def test_imputed_values_are_the_conditional_means_of_the_factor_model():
     uncertainty = model.fill(values, np.ascontiguousarray(missing))[0]
 
     covariance = model.loadings @ model.loadings.T + np.diag(model.noises)
-    for pixel, filled, doubt in zip(pixels[:200], values[:, 0].T, uncertainty, strict=True):
+    for pixel, filled, unknown in zip(pixels[:200], values[:, 0].T, uncertainty, strict=True):
         lost, residuals = np.isnan(pixel), np.arcsinh((pixel - model.centres) / model.scales) - model.means
         gains = covariance[lost][:, ~lost] @ np.linalg.inv(covariance[~lost][:, ~lost])
         expected = model.centres[lost] + model.scales[lost] * np.sinh(model.means[lost] + gains @ residuals[~lost])
         left = (covariance[lost][:, lost] - gains @ covariance[~lost][:, lost]).diagonal() / covariance.diagonal()[lost]
         np.testing.assert_allclose(filled[lost], expected, rtol=1e-4)
         np.testing.assert_array_equal(filled[~lost], pixel[~lost].astype(np.float32))
-        assert doubt == pytest.approx(np.sqrt(left).sum() / 6, abs=1e-4)
+        assert unknown == pytest.approx(np.sqrt(left).sum() / 6, abs=1e-4)
 
 
 def test_a_stack_with_a_gap_in_every_pixel_is_mapped_and_the_emptiest_pixels_are_owned_up_to(tmp_path):

@@ -81,13 +81,13 @@ def test_a_cloud_is_rejected_and_the_textures_are_not(tmp_path, method):
     assert not rejected.any()
 
 
-@pytest.mark.parametrize("foreign", ["white", "flat", "brick"])
-def test_an_unfamiliar_texture_is_rejected_and_counted(data, tmp_path, foreign):
+@pytest.mark.parametrize("novel", ["white", "flat", "brick"])
+def test_an_unfamiliar_texture_is_rejected_and_counted(data, tmp_path, novel):
     brick, grass, gravel = (photograph[:200, :200] for photograph in textures.photographs())
     image, training = np.hstack([grass[:, :100], gravel[:, :100]]), np.zeros((200, 200), np.uint8)
     training[10:90, 10:90], training[10:90, 110:190] = 1, 2
     noise = np.random.default_rng(0).standard_normal(image.shape)
-    other = {"white": image.mean() + image.std() * noise, "flat": image.mean() + 0.5 * noise, "brick": brick}[foreign]
+    other = {"white": image.mean() + image.std() * noise, "flat": image.mean() + 0.5 * noise, "brick": brick}[novel]
     image[110:190, 60:140] = other[:80, :80]
     given = {"INPUT": write_raster(tmp_path / "a.tif", image), "OUTPUT": tmp_path / "map.tif", "REJECT": 0.5}
     labels, model = write_raster(tmp_path / "t.tif", training, 0), tmp_path / "m.json"
@@ -142,11 +142,11 @@ def test_sixteen_textures_with_small_training_areas(data, tmp_path):
 
 
 @pytest.mark.parametrize("place", [(40, 30), (4, 30)], ids=["inside", "beside"])
-@pytest.mark.parametrize("stray", [65535, -1e9])
-def test_a_stray_value_at_a_training_area_spoils_nothing(tmp_path, place, stray):
+@pytest.mark.parametrize("outlier", [65535, -1e9])
+def test_an_outlier_at_a_training_area_spoils_nothing(tmp_path, place, outlier):
     image, _, given = halves(tmp_path)
     clean = run("segmenttexture", **given)
-    accuracy, image[place] = (read_raster(clean["OUTPUT"]) == TRUTH).mean(), stray
+    accuracy, image[place] = (read_raster(clean["OUTPUT"]) == TRUTH).mean(), outlier
     write_raster(given["INPUT"], image)
     result = run("segmenttexture", **given)
     assert (read_raster(result["OUTPUT"]) == TRUTH).mean() > accuracy - 0.01 > 0.9

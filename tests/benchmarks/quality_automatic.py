@@ -81,7 +81,7 @@ def with_nan(image):
 def plain_forest(trial, class_map):
     """The standing peer: scikit-learn's forest on the bands, alone and with a 5 × 5 majority filter.
 
-    It cannot bear gaps, so they are first interpolated along the bands. `class_map` gives the classes' codes.
+    It allows no gaps, so they are first interpolated along the bands. `class_map` gives the classes' codes.
     """
     values, training, truth = (
         with_nan(trial.image),

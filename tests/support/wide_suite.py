@@ -29,7 +29,7 @@ class Trial:
 
 
 def tuning_trials(folder, seed=0):
-    """The cases that were in view while the Automatic method was designed."""
+    """The cases that were used for tuning the Automatic method."""
     for swapped in (False, True):
         for case in suite_cases(folder, seed, swapped):
             kind = "Suite, swapped" if swapped else "Suite"

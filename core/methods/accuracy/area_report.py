@@ -15,7 +15,7 @@ from .areas import AdjustedAccuracy, Estimate
 
 
 def add_sample_headline(page: Page, confusion: Confusion, adjusted: AdjustedAccuracy, areas: MappedAreas) -> None:
-    """A stratified sample favours small classes, so its plain share of right points is not the map's accuracy."""
+    """Lead with the area-adjusted accuracy, since a stratified sample over-represents small classes."""
     page.headline(
         [
             ("Overall accuracy, area-adjusted", _share(adjusted.overall)),
@@ -56,7 +56,7 @@ def add_adjusted(
             for i, entry in enumerate(legend.classes)
         ],
         "Brackets give the 95% interval. “Published ±” is the area’s 1.96 standard errors, as in that paper, which "
-        "are too few for a rare class. User’s accuracy: how much of the area mapped as the class is that class. "
+        "is too narrow for a rare class. User’s accuracy: how much of the area mapped as the class is that class. "
         "Producer’s: how much of it the map found.",
     )
 

@@ -16,13 +16,13 @@ class Estimate:
     """Values with their 95% intervals. NaN where the sample cannot give one."""
 
     value: np.ndarray
-    margin: np.ndarray  # the published 1.96 standard errors, which are too few for a rare class; never 0
+    margin: np.ndarray  # the usual 1.96 standard errors, which is too narrow for a rare class; never 0
     low: np.ndarray  # the ends of an interval that holds for rare classes too
     high: np.ndarray
 
     @classmethod
     def of(cls, value: np.ndarray, error: np.ndarray, below: np.ndarray, above: np.ndarray) -> Estimate:
-        """A sample with no errors in it has a standard error of 0, which is no certainty."""
+        """Where the sample holds no error, the standard error is 0, so the margin is the interval's longer side."""
         margin = np.where(error == 0, np.maximum(below, above), Z_95 * error)
         return cls(value, margin, value - below, value + above)
 
@@ -34,17 +34,17 @@ class AdjustedAccuracy:
     producers: Estimate
     areas: Estimate  # in the units of the mapped areas
     unsampled_area: float  # of map classes with no reference pixel, which the estimates leave out
-    heaviest_point: float = 0.0  # the most area that one reference pixel stands for
+    heaviest_point: float = 0.0  # the largest area that one reference pixel represents
 
 
 def adjust_for_area(counts: np.ndarray, mapped_areas: np.ndarray) -> AdjustedAccuracy:
-    """Estimates from (strata, classes) counts and each stratum's mapped area.
+    """Estimate accuracies and areas from (strata, classes) counts and each stratum's mapped area.
 
-    The first strata are the map's classes in the columns' order; any more, such as rejected pixels, follow.
-    They hold only if the reference is a probability sample within each stratum.
+    The first strata are the map's classes in the order of the columns; any others, such as rejected pixels, follow. The
+    estimates hold only if the reference is a probability sample within each stratum.
 
-    The intervals add each stratum's Wilson interval in quadrature, on either side apart (Zou and Donner, 2008). So a
-    large stratum in which a class was never met still leaves room for it.
+    The intervals combine the strata's Wilson intervals in quadrature, for each side separately (Zou and Donner, 2008).
+    They therefore allow for a class that was never observed in a large stratum.
     """
     classes, n = counts.shape[1], counts.sum(axis=1, keepdims=True)
     area = np.where(n[:, 0] > 0, mapped_areas, 0.0)[:, None]
@@ -78,16 +78,16 @@ def adjust_for_area(counts: np.ndarray, mapped_areas: np.ndarray) -> AdjustedAcc
 
 
 def adjust_by_strata(counts: np.ndarray, strata_areas: np.ndarray, total_area: float) -> AdjustedAccuracy:
-    """As `adjust_for_area`, where the strata are not the map's classes (Stehman, 2014).
+    """Estimate as `adjust_for_area` does, when the strata are not the map's classes (Stehman, 2014).
 
-    `counts` are (strata, map classes, reference classes). Any stratum may hold any error, and leaves room for it.
+    `counts` is (strata, map classes, reference classes). The intervals allow for any kind of error in any stratum.
     """
     n = counts.sum(axis=(1, 2))
     counts, area, n = counts[n > 0], strata_areas[n > 0, None], n[n > 0, None]
     correct, classes = counts.diagonal(axis1=1, axis2=2), counts.shape[2]
 
     def error(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """Of an area, from each stratum's sums of a variable and of its square."""
+        """The standard error of an area, from each stratum's sums of a variable and of its square."""
         return np.sqrt((area**2 * ratio(np.maximum(second / n - (first / n) ** 2, 0), n - 1)).sum(axis=0))
 
     def area_of(hits: np.ndarray, unit: float = 1.0) -> Estimate:

@@ -23,16 +23,16 @@ from ...data.report.data import write_csv, write_json
 from ...data.report.page import Page
 from ...data.tiles.tile import Tile
 from ...shared.confusion import sections
-from ...shared.confusion.chance import independent_pixels, warn_of_chance
+from ...shared.confusion.chance import effective_pixel_count, warn_of_chance
 from ...shared.confusion.matching import check_matching, require_matchable
 from ...shared.confusion.matrix import Confusion, confusion_of
 from . import area_report
 from .areas import AdjustedAccuracy, adjust_for_area
-from .picking import PickedPairs, pick_pairs
-from .sample_check import read_design, warn_of_skipped
+from .lattice import LatticeSample, lattice_keys
+from .strata import read_design, warn_of_skipped
 
 _SHARED_WITH_TRAINING, _CELL = 0.05, 256
-_SAME_CODES = 0.5  # of the points; a map that agrees with the sampled one at more numbers its classes alike
+_SAME_CODES = 0.5  # if the map agrees with the sampled one at more of the points, their codes mean the same
 _HEAVY_POINT, _MOST_NAMED = 0.2, 5  # of a class's area
 
 
@@ -55,10 +55,13 @@ def assess_accuracy(
     stratum_pixels: Sequence[Label] = (),
     numbers: Sequence[Label] = (),
 ) -> Assessment:
-    """Compare every reference pixel with the map, and write whichever of the three files are named.
+    """Compare a class map with a reference, and return the confusion matrix and the area-adjusted estimates.
 
-    For points from `sample_points`, `strata` is the class that the sampled map had at each, `stratum_pixels` is
-    how many pixels of that class were sampled, and `numbers` is the order in which they were drawn.
+    The estimates follow Olofsson et al. (2014). Areas are in hectares, or in pixels for a map with no CRS. `report`,
+    `json` and `matrix` name optional HTML, JSON and CSV files.
+
+    For points from `sample_points`, `strata` is the class that the sampled map had at each, `stratum_pixels` is how
+    many pixels that class had, and `numbers` is the order in which they were drawn.
     """
     class_map = open_class_map(source, progress)
     design = None
@@ -74,12 +77,12 @@ def assess_accuracy(
         check_matching(
             replace(confusion, by_code=()) if has_its_codes else confusion, labels.name, source.title, progress
         )
-        if not design:  # a random sample is fair wherever its points fall
+        if not design:  # a random sample is unbiased even where it falls on training areas
             _warn_of_training_areas(class_map, labels, confusion.total, progress.part(0.75, 0.8))
-        places = len(labels.shapes.geometries) if isinstance(labels, FeatureLabels) else confusion.total
+        effective_size = len(labels.shapes.geometries) if isinstance(labels, FeatureLabels) else confusion.total
         if not design:  # random points are independent draws, however patchy the map
-            places = min(places, independent_pixels(*picked.planes(), confusion.kappa))
-        warn_of_chance(confusion, min(places, confusion.total), "The overall accuracy", progress)
+            effective_size = min(effective_size, effective_pixel_count(*picked.planes(), confusion.kappa))
+        warn_of_chance(confusion, min(effective_size, confusion.total), "The overall accuracy", progress)
         areas = sections.MappedAreas.of(class_map.rejected, legend, census)
         # Strata: the map's classes, reference classes that it lacks, then its rejected pixels.
         mapped = np.zeros(len(confusion.legend) + 1)
@@ -94,8 +97,8 @@ def assess_accuracy(
         if adjusted.unsampled_area:
             progress.warn(
                 "unsampled_classes",
-                f"Map classes covering {adjusted.unsampled_area:,.4g} {areas.unit} have no reference pixel, so "
-                "the area-adjusted estimates leave them out.",
+                f"Map classes covering {adjusted.unsampled_area:,.4g} {areas.unit} have no reference pixel, so the "
+                "area-adjusted estimates leave them out. Add reference points in every class.",
             )
         if design or (isinstance(labels, FeatureLabels) and confusion.total <= len(labels.shapes.geometries)):
             _warn_of_heavy_points(confusion.legend, adjusted, areas.unit, progress)
@@ -155,7 +158,7 @@ def _warn_of_training_areas(class_map: ClassMap, labels: Labels, reference_pixel
         near += int(tile.valid[ndimage.maximum_filter(marked, 2 * reach + 1)[window.within(padded)]].sum())
     each_stands_for = trained.total / len(trained.points)
     share = min(hits * each_stands_for / reference_pixels, 1)
-    # The record is a sample, so only so many of the pixels near a training area have one of its places in reach.
+    # The training positions are only a sample, so this share of the nearby pixels is expected to have one within reach.
     seen = -np.expm1(-2 * max(reach, 1) ** 2 / max(each_stands_for, 1))
     near_share = min(near / seen / reference_pixels, 1)
     remedy = "Assess it on data that took no part in training"
@@ -163,14 +166,14 @@ def _warn_of_training_areas(class_map: ClassMap, labels: Labels, reference_pixel
         progress.warn(
             "reference_overlaps_training",
             f"About {share:.0%} of the pixels of “{labels.name}” lie in the areas that trained "
-            f"“{class_map.image.name}”, so these figures flatter it. {remedy}.",
+            f"“{class_map.image.name}”, so the accuracy is too high. {remedy}.",
         )
     elif near_share > NEAR_TRAINING and near >= 3:
         progress.warn(
             "reference_near_training",
             f"About {near_share:.0%} of the pixels of “{labels.name}” lie within {reach} pixels of the areas that "
             f"trained “{class_map.image.name}”, which is as far as its method reaches, so these figures are no "
-            f"independent test. {remedy} and lie further from it.",
+            f"independent test. {remedy} and lie further from those areas.",
         )
 
 
@@ -180,8 +183,10 @@ def _steps(reach: int) -> list[tuple[int, int]]:
     return [(down, across) for down in along for across in along]
 
 
-def _compare(class_map: ClassMap, legend: Legend, labels: Labels, progress: Progress) -> tuple[Confusion, PickedPairs]:
-    picked = PickedPairs(labels.grid.window)
+def _compare(
+    class_map: ClassMap, legend: Legend, labels: Labels, progress: Progress
+) -> tuple[Confusion, LatticeSample]:
+    picked = LatticeSample(labels.grid.window)
     operation, layers = _CountPairs(class_map.image.name, len(labels.legend), picked.side), [class_map.image, labels]
     row_of = {code: row for row, code in enumerate([*legend.codes, class_map.rejected])}
     counts, contested, on_nodata = np.zeros((len(legend) + 1, len(labels.legend)), np.int64), 0, 0
@@ -194,7 +199,9 @@ def _compare(class_map: ClassMap, legend: Legend, labels: Labels, progress: Prog
     warn_of_contested(contested, labels, progress)
     if on_nodata:
         progress.warn(
-            "reference_on_nodata", f"{on_nodata:,} reference pixels lie on nodata in the map and were left out."
+            "reference_on_nodata",
+            f"{on_nodata:,} reference pixels lie on nodata in the map and were left out. The accuracy holds only for "
+            "the mapped part.",
         )
     confusion = confusion_of(legend, labels.legend, counts[:-1], counts[-1])
     return replace(confusion, unmapped_share=on_nodata / max(on_nodata + confusion.total, 1)), picked
@@ -212,5 +219,5 @@ class _CountPairs:
         codes, indices = index_classes(tile, self.name)
         pairs = indices[labels.valid].astype(np.intp) * self.classes + labels.values[CLASS][labels.valid]
         counts = np.bincount(pairs, minlength=(NODATA_INDEX + 1) * self.classes).reshape(-1, self.classes)
-        keys = pick_pairs(tile.window, self.cell_side, indices, labels.values[CLASS], labels.valid & tile.valid)
+        keys = lattice_keys(tile.window, self.cell_side, indices, labels.values[CLASS], labels.valid & tile.valid)
         return codes, counts, int(labels.values[CONTESTED].sum()), keys

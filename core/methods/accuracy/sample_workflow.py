@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import struct
 from dataclasses import dataclass
 
@@ -18,7 +19,6 @@ from ...data.labels.classmap import NODATA_INDEX, ClassMap, index_classes, open_
 from ...data.labels.legend import REJECTED_NAME, Legend
 from ...data.tiles.random import position_keys
 from ...data.tiles.tile import Tile
-from .sample_design import allocate, sample_size
 from .sample_options import FIELDS, MOST_POINTS, REFERENCE_FIELD, SampleOptions
 
 _FEWEST_FOR_INTERVAL, _FEW = 2, 20
@@ -31,7 +31,11 @@ class Sample:
 
 
 def sample_points(source: Source, options: SampleOptions, progress: Progress) -> Sample:
-    """The strata are the map's classes, and its rejected pixels, as they are in `assess_accuracy`."""
+    """Draw a stratified random sample of a class map's pixels, as points in random order (Olofsson et al., 2014).
+
+    The strata are the map's classes and its rejected pixels. Within a stratum, a pixel's chance is proportional to its
+    ground area. Once labelled, the points are the reference for `assess_accuracy`.
+    """
     class_map = open_class_map(source, progress)
     census, grid = take_census(class_map, progress.part(0, 0.3), with_areas=True), class_map.image.grid
     if not (codes := sorted(census.pixels)):
@@ -109,26 +113,30 @@ def _design(
 def _draw(
     class_map: ClassMap, codes: list[int], areas: np.ndarray, counts: np.ndarray, seed: int, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows, columns and codes. Each pixel waits a random time, at a rate that is its area, and the first are taken."""
+    """Sample each stratum without replacement, weighted by pixel area, and return the rows, columns and codes.
+
+    Each pixel gets an exponential key with its area as the rate, and the smallest keys are taken (Efraimidis and
+    Spirakis, 2006). Tiles return only the keys below a limit, which is raised if too few come back.
+    """
     image, margin = class_map.image, 2.0
     row_areas = image.grid.row_areas()
     rates = np.ones(image.grid.height) if row_areas is None else row_areas
     while True:
-        deadlines = dict(zip(codes, (margin * (counts + 20) / areas).tolist(), strict=True))
-        operation = _EarlyPixels(image.name, deadlines, rates, seed)
+        key_limits = dict(zip(codes, (margin * (counts + 20) / areas).tolist(), strict=True))
+        operation = _SmallestKeys(image.name, key_limits, rates, seed)
         found = [part for _, part in map_tiles(operation, [image], progress)]
-        waits, rows, columns, strata = map(np.concatenate, zip(*found, strict=True))
-        by_wait = np.argsort(waits)
-        taken = np.concatenate([by_wait[strata[by_wait] == code][:n] for code, n in zip(codes, counts, strict=True)])
+        keys, rows, columns, strata = map(np.concatenate, zip(*found, strict=True))
+        by_key = np.argsort(keys)
+        taken = np.concatenate([by_key[strata[by_key] == code][:n] for code, n in zip(codes, counts, strict=True)])
         if len(taken) == counts.sum():
             return rows[taken], columns[taken], strata[taken]
         margin *= 8  # a class of which nearly every pixel is wanted
 
 
 @dataclass(frozen=True)
-class _EarlyPixels:
+class _SmallestKeys:
     name: str
-    deadlines: dict[int, float]
+    key_limits: dict[int, float]
     rates: np.ndarray
     seed: int
     halo = 0
@@ -137,12 +145,30 @@ class _EarlyPixels:
     def __call__(self, tile: Tile) -> tuple[np.ndarray, ...]:
         window, (codes, indices) = tile.window, index_classes(tile, self.name)
         limits = np.full(NODATA_INDEX + 1, -1.0)
-        limits[: len(codes)] = [self.deadlines[code] for code in codes.tolist()]
+        limits[: len(codes)] = [self.key_limits[code] for code in codes.tolist()]
         rows, columns = np.ogrid[window.row : window.bottom, window.column : window.right]
         uniform = (position_keys(rows, columns, self.seed) >> np.uint64(11)) * 2.0**-53
-        # A wait is never shorter than its uniform number, so few pixels need the logarithm.
+        # −ln(1 − u) is never less than u, so most pixels are ruled out without the logarithm.
         down, across = np.nonzero(uniform <= limits[indices] * self.rates[rows])
-        waits = -np.log1p(-uniform[down, across]) / self.rates[down + window.row]
-        is_early = waits <= limits[indices[down, across]]
-        down, across = down[is_early], across[is_early]
-        return waits[is_early], down + window.row, across + window.column, codes[indices[down, across]]
+        keys = -np.log1p(-uniform[down, across]) / self.rates[down + window.row]
+        is_kept = keys <= limits[indices[down, across]]
+        down, across = down[is_kept], across[is_kept]
+        return keys[is_kept], down + window.row, across + window.column, codes[indices[down, across]]
+
+
+def sample_size(areas: np.ndarray, users_accuracy: np.ndarray, standard_error: float) -> int:
+    """Equation 13 of Olofsson et al. (2014): n = (Σ W √(U (1 − U)) / standard error)², for area shares W."""
+    deviation = areas @ np.sqrt(users_accuracy * (1 - users_accuracy)) / areas.sum()
+    return math.ceil((deviation / standard_error) ** 2 - 1e-9)
+
+
+def allocate(total: int, areas: np.ndarray, fewest: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """`total` points in proportion to area, as far as each stratum's bounds allow."""
+    low, high = 0.0, float((most / areas).max())
+    for _ in range(100):
+        rate = (low + high) / 2
+        low, high = (rate, high) if np.clip(rate * areas, fewest, most).sum() < total else (low, rate)
+    exact = np.clip(high * areas, fewest, most)
+    counts = np.floor(exact).astype(int)
+    counts[np.argsort(counts - exact, kind="stable")[: max(total - counts.sum(), 0)]] += 1
+    return counts

@@ -1,1 +1,1 @@
-"""Supervised classification by spectrum."""
+"""Supervised classification: Automatic, Johnson SB and Gaussian maximum likelihood, and a random forest."""

@@ -19,13 +19,13 @@ _SAME_NOISE = 1.15
 
 
 def adapt_model(model: Model, image: Image, sigmas: np.ndarray, progress: Progress) -> Model:
-    """Widen each class by the variance that the bands' noise `sigmas` have beyond the training image's."""
+    """Adapt the model to any noise variance beyond the training image's. `sigmas` is each band's noise in `image`."""
     trained = np.array([band.sigma for band in model.bands])
     extra = np.where(sigmas > _SAME_NOISE * trained, sigmas**2 - trained**2, 0.0)
     if not extra.any():
         progress.info("The image is no noisier than the training image, so the model is used as it is.")
         return model
-    # Once the classes were widened, nothing would look unfamiliar in it.
+    # A model adapted to pure noise would accept every pixel, and novelty detection would not warn.
     if is_pure_noise(image, progress.part(0, 0)):
         progress.warn(
             "pure_noise",
@@ -54,7 +54,7 @@ def adapt_model(model: Model, image: Image, sigmas: np.ndarray, progress: Progre
 
 
 def widen_model(model: Model, variances: np.ndarray, progress: Progress) -> Model:
-    """The model for its training image with white noise of these variances added, if its rule can tell."""
+    """Add these noise variances to each class's covariance. A model without densities is returned unchanged."""
     return (
         replace(model, rule=model.rule.widened(variances, progress)) if isinstance(model.rule, GaussianRule) else model
     )

@@ -45,7 +45,11 @@ def apply_classifier(
     confidence: str | None = None,
     adapt: bool = True,
 ) -> SupervisedResult:
-    """Classify with a saved model. With `adapt`, its classes widen for any noise beyond the training image's."""
+    """Classify a raster with a saved model of any method, and write the class map to `output`.
+
+    The raster must have the bands and units of the training image. `confidence` names an optional raster of values from
+    0 to 1. With `adapt`, the model allows for any noise beyond the training image's.
+    """
     model = load_model(model_path, _READERS)
     image = _with_model_bands(source, model, mapping, progress)
     with Staging([output, confidence], (*image.files, model_path)) as staging:
@@ -66,7 +70,7 @@ def apply_classifier(
 
 
 def _with_model_bands(source: Source, model: Model, mapping: MappingOptions, progress: Progress) -> Image:
-    """Unless the user chose bands, take those that the model was trained on from a like image."""
+    """Open the image with the model's band numbers, unless the user chose bands or the band count differs."""
     numbers = tuple(band.number for band in model.bands)
     band_count = open_dataset(os.fspath(source.path), source.title, source.open_options).RasterCount
     if not source.bands and band_count == model.image_band_count:

@@ -21,18 +21,20 @@ from ...shared.supervised.samples import Samples
 from . import density_kernels
 from .feature_space import FeatureSpace, choose_space
 from .johnson import DRAWS, JohnsonSB, fit_johnson, widen
-from .moments import class_moments, warn_of_thin_classes
+from .moments import class_moments, warn_of_small_classes
 from .options import JohnsonFit
 
-# SB's support is bounded, so this share of a Student t gives every pixel a likelihood in every class.
+# Johnson SB has bounded support, so a Student t is mixed in to give every pixel a likelihood in every class.
 TAIL_SHARE, TAIL_FREEDOM = 0.02, 4.0
-_BORROWED_GROUPS, _MOST_FOR_AN_OUTLINE = 0.7, 3000
-# A pixel as far from every class as this share of a Gaussian's own is as likely to be of none.
-_UNFAMILIAR = 1e-9
+_BORROWED_GROUPS, _MOST_FOR_NOVELTY = 0.7, 3000
+# The inlier probability is a half at the Mahalanobis distance that has this χ² tail probability.
+_NOVELTY_TAIL = 1e-9
 
 
 @dataclass(frozen=True)
 class GaussianRule:
+    """Gaussian maximum likelihood, with (classes, features) means and a full covariance for each class."""
+
     space: FeatureSpace
     means: np.ndarray
     covariances: np.ndarray
@@ -47,22 +49,22 @@ class GaussianRule:
 
     @property
     def bytes_per_pixel(self) -> int:
-        # Not memory alone: with many bands, a smaller tile keeps progress and cancelling prompt.
+        # The last term counts time and not memory: smaller tiles keep progress and cancelling prompt with many bands.
         return 8 + 4 * len(self.space.bands) + len(self.means) * self.space.size**2 // 100
 
     def to_json(self) -> Mapping[str, Any]:
         return {**self.space.to_json(), "means": self.means, "covariances": self.covariances}
 
-    def evidence(self, tile: Tile, with_familiarity: bool) -> Evidence:
+    def evidence(self, tile: Tile, with_novelty: bool) -> Evidence:
         features = self.space.of(tile.values.reshape(len(tile.values), -1))
-        distances = self._squared_distances(features) if with_familiarity else None
-        familiarity = None if distances is None else self._familiarity(distances).reshape(tile.valid.shape)
-        return Evidence(self._log_likelihoods(features, distances).reshape(-1, *tile.valid.shape), familiarity)
+        distances = self._squared_distances(features) if with_novelty else None
+        inliers = None if distances is None else self._inlier_probability(distances).reshape(tile.valid.shape)
+        return Evidence(self._log_likelihoods(features, distances).reshape(-1, *tile.valid.shape), inliers)
 
-    def familiarity(self, values: np.ndarray) -> np.ndarray:
-        """The probability that each pixel of (bands, rows, columns) is of any trained class at all."""
+    def inlier_probability(self, values: np.ndarray) -> np.ndarray:
+        """Return the probability that each pixel of (bands, rows, columns) belongs to any trained class."""
         distances = self._squared_distances(self.space.of(values.reshape(len(values), -1)))
-        return self._familiarity(distances).reshape(values.shape[1:])
+        return self._inlier_probability(distances).reshape(values.shape[1:])
 
     def log_likelihoods(self, pixels: np.ndarray) -> np.ndarray:
         """(classes, pixels) log densities of (pixels, features) values."""
@@ -79,7 +81,7 @@ class GaussianRule:
         return np.exp(-((x - self.means[index, band]) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
 
     def widened(self, variances: np.ndarray, progress: Progress) -> GaussianRule:
-        """The rule for the same image with white noise of these variances added to its bands."""
+        """Return the rule for the same image with white noise of these variances added to its bands."""
         return replace(self, covariances=self.covariances + self.space.noise_covariance(variances))
 
     @cached_property
@@ -87,19 +89,17 @@ class GaussianRule:
         return whiten(self.covariances)
 
     def _squared_distances(self, values: np.ndarray) -> np.ndarray:
-        distances, offsets = (
-            np.empty((len(self.means), values.shape[1]), np.float32),
-            np.arange(len(values)) * values.shape[1],
-        )
+        distances = np.empty((len(self.means), values.shape[1]), np.float32)
+        offsets = np.arange(len(values)) * values.shape[1]
         squared_distances(values.ravel(), offsets, self.means.astype(np.float32), self._whitened[0], distances)
         return distances
 
-    def _familiarity(self, distances: np.ndarray) -> np.ndarray:
-        margins = np.float32(special.chdtri(self.space.size, _UNFAMILIAR)) - distances.min(axis=0)
+    def _inlier_probability(self, distances: np.ndarray) -> np.ndarray:
+        margins = np.float32(special.chdtri(self.space.size, _NOVELTY_TAIL)) - distances.min(axis=0)
         return special.expit(margins / 2)
 
     def _log_likelihoods(self, values: np.ndarray, distances: np.ndarray | None = None) -> np.ndarray:
-        """The values' squared `distances`, if they are at hand, are overwritten."""
+        """Score (features, pixels) values. Their squared `distances`, if given, are reused and overwritten."""
         scores = self._squared_distances(values) if distances is None else distances
         constants = self._whitened[1] - self.space.size / 2 * np.log(2 * np.pi)
         density_kernels.gaussian_from_distances(constants.astype(np.float32), scores)
@@ -108,7 +108,11 @@ class GaussianRule:
 
 @dataclass(frozen=True)
 class JohnsonRule(GaussianRule):
-    """The tail has the class's mean, and its covariance as scale."""
+    """Maximum likelihood with multivariate Johnson SB densities (Vasilyeva and Lukin, 2019).
+
+    Each class's density is a mixture of its SB `bodies` entry and a Student t with the class's mean, and its covariance
+    as the scale matrix.
+    """
 
     bodies: tuple[JohnsonSB, ...]
     method = "johnson_sb"
@@ -177,24 +181,25 @@ class JohnsonRule(GaussianRule):
 
 
 def fit_gaussian_rule(samples: Samples, bands: np.ndarray, progress: Progress) -> GaussianRule:
-    warn_of_thin_classes(samples, len(bands), progress)
+    warn_of_small_classes(samples, len(bands), progress)
     space = FeatureSpace(bands)
     moments = class_moments(samples, space.of_samples(samples), 0, progress)
     return GaussianRule(space, moments.means, moments.covariances)
 
 
-def fit_outline(samples: Samples, bands: np.ndarray, progress: Progress) -> GaussianRule:
-    """A broad Gaussian for each class, by which a rule with no densities knows a pixel unlike all of them."""
-    few = samples.thinned(_MOST_FOR_AN_OUTLINE)
+def fit_novelty_gaussians(samples: Samples, bands: np.ndarray, progress: Progress) -> GaussianRule:
+    """Fit an inflated Gaussian to each class, as the novelty model of a classifier that has no densities."""
+    few = samples.thinned(_MOST_FOR_NOVELTY)
     space = choose_space(few, bands, progress.quiet())
     moments = class_moments(few, space.of_samples(few), _BORROWED_GROUPS, progress)
-    # Few pixels in many bands show too little of their class.
+    # A small sample in many bands underestimates the extent of its class.
     widening = 1.5 * (1 + 3 * space.size / few.counts())
     return GaussianRule(space, moments.means, moments.covariances * widening[:, None, None])
 
 
 def fit_johnson_rule(samples: Samples, bands: np.ndarray, method: JohnsonFit, progress: Progress) -> JohnsonRule:
-    warn_of_thin_classes(samples, len(bands), progress)
+    """Fit a Johnson SB density to each class, in the given band indices or in components of them."""
+    warn_of_small_classes(samples, len(bands), progress)
     space = choose_space(samples, bands, progress)
     values = space.of_samples(samples)
     moments = class_moments(samples, values, _BORROWED_GROUPS, progress)

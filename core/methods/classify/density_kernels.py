@@ -34,12 +34,12 @@ def johnson_scores(
     size, pixels = values.shape
     normal, centred, terms = aligned_rows(size, _RUN), aligned_rows(size, _RUN), aligned_rows(3, _RUN)
     power, per_freedom = f32(-(freedom + size) / 2), f32(1 / freedom)
-    # `min` and `log32` are spelt out: each further function to compile delays a first run.
+    # `min` and `log32` are avoided here, because each further function to compile delays the first run.
     one, zero = spread(1), f32(0)
     for start in range(0, pixels, _RUN):
         count = _RUN if start + _RUN < pixels else pixels - start
         for k in range(len(scores)):
-            # Several short loops: in one long one, each logarithm waits for the last.
+            # Several short loops are faster than one long one, in which each logarithm waits for the one before.
             for first in range(0, size, 8):
                 for x in range(0, count, LANES):
                     product = least = spread(1)

@@ -1,4 +1,4 @@
-"""What a density is fitted to: some of an image's bands, or components of them if they are very many."""
+"""Dimensionality reduction: densities are fitted to the bands, or to linear combinations of very many bands."""
 
 from __future__ import annotations
 
@@ -54,9 +54,9 @@ class FeatureSpace:
 
 
 def choose_space(samples: Samples, bands: np.ndarray, progress: Progress) -> FeatureSpace:
-    """The bands themselves, unless they are so many that no class could show their covariance.
+    """Keep the bands, unless they are too many to estimate a covariance for each class.
 
-    Then the directions that best separate the class means are kept, with the leading principal components.
+    In that case, project onto Fisher's linear discriminants and the leading principal components.
     """
     if len(bands) <= MOST_BANDS:
         return FeatureSpace(bands)
@@ -73,13 +73,13 @@ def choose_space(samples: Samples, bands: np.ndarray, progress: Progress) -> Fea
     progress.check()
     separating = linalg.eigh(between, within)[1][:, ::-1][:, : min(classes - 1, COMPONENTS - 4)]
     principal = linalg.eigh(between + within)[1][:, ::-1][:, : COMPONENTS - separating.shape[1]]
-    # Uncorrelated within a typical class, which keeps the covariances well conditioned.
+    # The axes are whitened by the within-class covariance, which keeps the covariances well conditioned.
     root = np.linalg.cholesky(within)
     axes = linalg.solve_triangular(root.T, np.linalg.qr(root.T @ np.hstack([separating, principal]))[0])
     progress.info(f"The {len(bands)} bands were reduced to {COMPONENTS} components that keep the classes apart.")
     return FeatureSpace(bands, np.ascontiguousarray(axes.T / scale))
 
 
-def signed(axes: np.ndarray) -> np.ndarray:
-    """Eigenvectors in rows, each with its largest entry positive: solvers differ in the sign that they give."""
+def with_fixed_signs(axes: np.ndarray) -> np.ndarray:
+    """Make the largest entry of each row positive, since solvers differ in the signs of their eigenvectors."""
     return axes * np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None]

@@ -25,13 +25,13 @@ FULL_VOTE = 127  # one tree's; 500 of them fit the 16 bits that a class has in a
 
 
 @kernel
-def quantise(planes: np.ndarray, centres: np.ndarray, spreads: np.ndarray, out: np.ndarray) -> None:
-    """256 levels that are fine near the centre and still rise far from it."""
+def quantise(planes: np.ndarray, centres: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
+    """Map (features, pixels) values to 256 levels by a softsign curve, which is finest near each centre."""
     for i in range(len(planes)):
-        source, levels, centre, spread = planes[i], out[i], centres[i], spreads[i]
+        source, levels, centre, scale = planes[i], out[i], centres[i], scales[i]
         for x in range(len(source)):
             offset = source[x] - centre
-            levels[x] = np.uint8(np.int32(f32(128) + f32(127.5) * (offset / (abs(offset) + spread))))
+            levels[x] = np.uint8(np.int32(f32(128) + f32(127.5) * (offset / (abs(offset) + scale))))
 
 
 @intrinsic

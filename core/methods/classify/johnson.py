@@ -46,18 +46,14 @@ def fit_johnson(pixels: np.ndarray, method: JohnsonFit, progress: Progress) -> J
 
 
 def widen(pixels: np.ndarray, own_weight: float, mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """A sample with the shape of `pixels`, blurred by Gaussian noise to have exactly this mean and covariance.
+    """Add Gaussian noise to (pixels, bands) values, so that the sample has exactly this mean and covariance.
 
-    This carries quantisation, shrinkage and added noise into a density that has no formula for them.
+    Johnson SB has no closed form for quantisation, shrinkage or added noise, so it is fitted to such a sample.
     """
     bands = pixels.shape[1]
     count = max(DRAWS, 4 * bands)
-    own = (
-        pixels[np.arange(count) % len(pixels)]
-        if len(pixels) >= count
-        else np.tile(pixels, (count // len(pixels) + 1, 1))
-    )
-    # In units where the wanted covariance is the identity, the noise makes up what the pixels lack.
+    own = pixels[:count] if len(pixels) >= count else np.tile(pixels, (count // len(pixels) + 1, 1))
+    # After whitening by the target covariance, the noise supplies the variance that the pixels lack.
     root = np.linalg.cholesky(covariance)
     own = np.sqrt(own_weight) * (own - own.mean(axis=0)) @ np.linalg.inv(root).T
     noise = np.random.default_rng(0).standard_normal(own.shape)
@@ -73,16 +69,16 @@ def _matrix_power(symmetric: np.ndarray, power: float) -> np.ndarray:
 
 def _fit_likelihood(x: np.ndarray) -> tuple[float, float, float, float]:
     """Profile the likelihood over the two bounds; given them, γ and η follow from the mean and variance."""
-    centre, spread = x.mean(), x.std()
-    x = (x - centre) / spread
+    centre, deviation = x.mean(), x.std()
+    x = (x - centre) / deviation
     lower, upper = _likeliest_bounds(x.astype(np.float32), x.min() - _MARGINS, x.max() + _MARGINS)
     z = np.log((x - lower) / (upper - x))
     eta = 1 / z.std()
-    return centre + spread * lower, spread * (upper - lower), -eta * z.mean(), eta
+    return centre + deviation * lower, deviation * (upper - lower), -eta * z.mean(), eta
 
 
 def _likeliest_bounds(x: np.ndarray, lowers: np.ndarray, uppers: np.ndarray) -> tuple[float, float]:
-    """For standardised values, which float32 holds well enough to choose by."""
+    """Search a grid for the bounds of greatest likelihood. `x` is standardised, so float32 is precise enough."""
     logs = np.multiply.outer((-1 / np.concatenate([lowers, uppers])).astype(np.float32), x)
     logs += 1
     np.log(logs, out=logs)
@@ -97,13 +93,13 @@ def _likeliest_bounds(x: np.ndarray, lowers: np.ndarray, uppers: np.ndarray) -> 
 
 
 def _fit_histogram(x: np.ndarray) -> tuple[float, float, float, float]:
-    """The paper's fit: least squares between the density and the histogram."""
+    """Fit by least squares between the density and the histogram, as Vasilyeva and Lukin (2019) do."""
     from scipy import optimize
 
-    centre, spread = x.mean(), x.std()
-    x = (x - centre) / spread
+    centre, deviation = x.mean(), x.std()
+    x = (x - centre) / deviation
     heights, edges = np.histogram(x, 24, density=True)
-    # Averaging over each bin keeps a narrow peak between two bin centres from fitting for free.
+    # The density is averaged over each bin, so that a narrow peak between bin centres is penalised.
     points = edges[:-1, None] + np.diff(edges)[:, None] * np.array([1, 3, 5]) / 6
     lowest, highest = np.quantile(x, (0.005, 0.995))
 
@@ -117,12 +113,11 @@ def _fit_histogram(x: np.ndarray) -> tuple[float, float, float, float]:
         lambda free: _density(points, *parameters(free)).mean(axis=1) - heights, start, bounds=limits, max_nfev=60
     )
     epsilon, lam, gamma, eta = parameters(fit.x)
-    return centre + spread * epsilon, spread * lam, gamma, eta
+    return centre + deviation * epsilon, deviation * lam, gamma, eta
 
 
 def _density(x: np.ndarray, epsilon: float, lam: float, gamma: float, eta: float) -> np.ndarray:
     u = np.clip((x - epsilon) / lam, 1e-12, 1 - 1e-12)
     z = gamma + eta * np.log(u / (1 - u))
-    return np.where((x > epsilon) & (x < epsilon + lam), eta / (lam * u * (1 - u)) * np.exp(-z * z / 2), 0) / np.sqrt(
-        2 * np.pi
-    )
+    density = eta / (lam * u * (1 - u)) * np.exp(-z * z / 2)
+    return np.where((x > epsilon) & (x < epsilon + lam), density, 0) / np.sqrt(2 * np.pi)

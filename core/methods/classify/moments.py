@@ -34,7 +34,10 @@ def informative_bands(samples: Samples, titles: list[str], progress: Progress) -
         twins = [titles[other] for other in used if alike[band, other]]
         if not varies[band] or twins:
             fault = f"duplicates {twins[0]}" if varies[band] else "is constant"
-            progress.warn("redundant_bands", f"In the training areas, {title} {fault}, so it adds nothing.")
+            progress.warn(
+                "redundant_bands",
+                f"In the training areas, {title} {fault}, so it adds nothing. You can leave it out with BANDS.",
+            )
         else:
             used.append(band)
     if not used:
@@ -43,27 +46,25 @@ def informative_bands(samples: Samples, titles: list[str], progress: Progress) -
 
 
 def class_moments(samples: Samples, values: np.ndarray, borrowed_groups: float, progress: Progress) -> Moments:
-    """Shrink each class's covariance towards the classes' typical one as far as its sample is thin.
+    """Estimate each class's mean and covariance from (pixels, features) `values`, with shrinkage.
 
-    `values` are the samples' (pixels, features).
-
-    A sample is thin if it has few pixels for its bands, or few features: one polygon shows little of how a class
-    varies. The typical covariance counts as `borrowed_groups` features.
+    A class with few pixels for its features shrinks towards the pooled covariance. One with few training areas also
+    shrinks towards the classes' log-Euclidean mean, which has the weight of `borrowed_groups` areas.
     """
     width = values.shape[1]
-    counts, spread = samples.counts(), np.maximum(values.std(axis=0), 1e-30)
+    counts, deviation = samples.counts(), np.maximum(values.std(axis=0), 1e-30)
     members = [values[samples.classes == k] for k in range(len(counts))]
     means = np.array([pixels.mean(axis=0) for pixels in members])
     own = np.array([(x - m).T @ (x - m) / max(len(x) - 1, 1) for x, m in zip(members, means, strict=True)])
-    floors = _value_steps(values) ** 2 / 12 + ridges(_RIDGE, spread, means, own.diagonal(axis1=1, axis2=2))
+    floors = _value_steps(values) ** 2 / 12 + ridges(_RIDGE, deviation, means, own.diagonal(axis1=1, axis2=2))
     own += floors[..., None] * np.eye(width)
 
     pooled = np.average(own, axis=0, weights=np.minimum(counts - 1, 10 * width) + 1e-3)
-    pooled_thinness = _thinness(counts.sum() - len(counts), width)
-    # With hardly any pixels even the pooled variances are unknown, and the spread between classes stands in.
-    guess = np.diag(np.diag(pooled) + spread**2 / (counts.sum() - len(counts) + 1) ** 2)
-    pooled = (1 - pooled_thinness) * pooled + pooled_thinness * guess
-    own_weights = 1 - _thinness(counts - 1, width)
+    pooled_shrinkage = _shrinkage(counts.sum() - len(counts), width)
+    # With very few pixels even the pooled variances are unknown, so the variance over all classes is added.
+    guess = np.diag(np.diag(pooled) + deviation**2 / (counts.sum() - len(counts) + 1) ** 2)
+    pooled = (1 - pooled_shrinkage) * pooled + pooled_shrinkage * guess
+    own_weights = 1 - _shrinkage(counts - 1, width)
     covariances = own_weights[:, None, None] * (own - pooled) + pooled
     if borrowed_groups:
         groups = samples.group_counts()
@@ -74,7 +75,7 @@ def class_moments(samples: Samples, values: np.ndarray, borrowed_groups: float, 
     return Moments(means, (covariances + covariances.swapaxes(1, 2)) / 2, own_weights)
 
 
-def warn_of_thin_classes(samples: Samples, width: int, progress: Progress) -> None:
+def warn_of_small_classes(samples: Samples, width: int, progress: Progress) -> None:
     counts = samples.counts()
     thin = [f"“{name}” ({count})" for name, count in zip(samples.legend.names, counts, strict=True) if count <= width]
     if thin:
@@ -85,8 +86,8 @@ def warn_of_thin_classes(samples: Samples, width: int, progress: Progress) -> No
         )
 
 
-def _thinness(freedom: np.ndarray, bands: int) -> np.ndarray:
-    """1 with no pixels to spare, falling to 0 at ten pixels a band, where the textbook estimate is good."""
+def _shrinkage(freedom: np.ndarray, bands: int) -> np.ndarray:
+    """Return the shrinkage weight: 1 with no degrees of freedom, falling to 0 at ten pixels a band."""
     return np.clip(1.1 * (bands + 1) / (bands + 1 + freedom) - 0.1, 0, 1)
 
 

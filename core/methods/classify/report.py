@@ -1,4 +1,4 @@
-"""The report sections on a fitted rule: its densities, their theoretical confusion, and a contest of methods."""
+"""Report sections on a fitted rule: its densities, their theoretical confusion, and the comparison of methods."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _MOST_BANDS, _COLUMNS = 12, 6
 
 
 @dataclass(frozen=True)
-class Contestant:
+class MethodScore:
     model: Model
     result: CrossValidation
 
@@ -40,19 +40,19 @@ class RuleReport:
     image: Image
     samples: Samples
     model: Model
-    contest: list[Contestant]
+    comparison: list[MethodScore]
 
     def __call__(self, page: Page | None, progress: Progress) -> dict[str, Any]:
         figures: dict[str, Any] = {}
-        if self.contest:
-            figures["contest"] = self._contest(page)
+        if self.comparison:
+            figures["contest"] = self._comparison(page)
         if isinstance(rule := self.model.rule, GaussianRule):
             figures |= self._theory(rule, page, progress)
             if page:
                 self._densities(rule, page)
         return figures
 
-    def _contest(self, page: Page | None) -> list[Mapping[str, Any]]:
+    def _comparison(self, page: Page | None) -> list[Mapping[str, Any]]:
         figures: list[dict[str, Any]] = [
             {
                 "method": entry.model.rule.method,
@@ -60,10 +60,10 @@ class RuleReport:
                 "kappa": entry.result.confusion.kappa if entry.result.confusion else None,
                 "chosen": entry.model is self.model,
             }
-            for entry in self.contest
+            for entry in self.comparison
         ]
         if page:
-            page.heading("Contest of methods")
+            page.heading("Comparison of methods")
             page.table(
                 ["Method", "Cross-validated accuracy", "Kappa", ""],
                 [
@@ -73,9 +73,9 @@ class RuleReport:
                         number(row["kappa"], ".3f"),
                         "chosen" * row["chosen"],
                     ]
-                    for entry, row in zip(self.contest, figures, strict=True)
+                    for entry, row in zip(self.comparison, figures, strict=True)
                 ],
-                "All met the same held-out pixels. Being the best of several, the winner’s figure is slightly high.",
+                "All were tested on the same pixels. The best of several scores is slightly optimistic.",
             )
         return list(figures)
 
@@ -92,13 +92,7 @@ class RuleReport:
             )
             names, columns = column_cells(legend)
             rows = [
-                [
-                    name,
-                    *(
-                        Cell(percent(r), shade=round(r, 3) * (1 if i == j else -1), strong=i == j)
-                        for j, r in enumerate(row)
-                    ),
-                ]
+                [name, *(_rate_cell(rate, is_correct=i == j) for j, rate in enumerate(row))]
                 for i, (name, row) in enumerate(zip(names, rates, strict=True))
             ]
             page.table(["Map class", *columns], rows, "Theoretical confusion. Each column sums to 100%.", "True class")
@@ -118,11 +112,8 @@ class RuleReport:
         }
 
     def _densities(self, rule: GaussianRule, page: Page) -> None:
-        shown = np.unique(
-            np.linspace(0, rule.space.size - 1, _COLUMNS if rule.space.size > _MOST_BANDS else rule.space.size)
-            .round()
-            .astype(int)
-        )
+        count = _COLUMNS if rule.space.size > _MOST_BANDS else rule.space.size
+        shown = np.unique(np.linspace(0, rule.space.size - 1, count).round().astype(int))
         page.heading("Fitted densities")
         page.text(
             "Each class’s training pixels as a histogram, under the density that the rule uses. A density is wider "
@@ -154,8 +145,12 @@ class RuleReport:
         return band.name[:20] if band.name and band.name.isascii() else f"Band {band.number}"
 
 
+def _rate_cell(rate: float, is_correct: bool) -> Cell:
+    return Cell(percent(rate), shade=round(rate, 3) * (1 if is_correct else -1), strong=is_correct)
+
+
 def _bin_edges(values: np.ndarray, span: float) -> np.ndarray:
-    """Bins that hold equally many of the values' steps, which would otherwise beat against them."""
+    """Choose bins that span a whole number of quantisation steps, so that the histogram shows no aliasing."""
     gaps = np.diff(np.unique(values))
     step = gaps.min() if len(gaps) else span / 20
     width = step * max(round(span / np.clip(np.sqrt(len(values)) * 1.5, 10, 36) / step), 1)

@@ -16,15 +16,15 @@ from ...data.raster.image import Image
 from ...shared.supervised.context import Context
 from ...shared.supervised.model import Model, class_priors
 from ...shared.supervised.options import MappingOptions
-from ...shared.supervised.rule import Rule
-from ...shared.supervised.samples import Describer, Samples, Spectra
+from ...shared.supervised.rule import DecisionRule
+from ...shared.supervised.samples import FeatureExtractor, Samples, SpectralFeatures
 from ...shared.supervised.training import Training
 from ...shared.supervised.training_samples import spectral_samples
 from ...shared.supervised.validation import buffer_for, cross_validate
-from .densities import fit_gaussian_rule, fit_johnson_rule, fit_outline
+from .densities import fit_gaussian_rule, fit_johnson_rule, fit_novelty_gaussians
 from .moments import informative_bands
 from .options import JohnsonFit, Method, TrainingOptions
-from .report import Contestant, RuleReport
+from .report import MethodScore, RuleReport
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,12 @@ class Trainer:
 
     def __call__(self, samples: Samples, progress: Progress) -> Model:
         options, bands = self.options, informative_bands(samples, self.band_titles, progress)
-        rule: Rule
+        rule: DecisionRule
         if options.method == Method.RANDOM_FOREST:
             from .forest_training import fit_forest
 
             forest = fit_forest(samples, len(self.band_titles), bands, options, progress)
-            rule = replace(forest, outline=fit_outline(samples, bands, progress.part(1, 1)))
+            rule = replace(forest, novelty_model=fit_novelty_gaussians(samples, bands, progress.part(1, 1)))
         elif options.method == Method.GAUSSIAN:
             rule = fit_gaussian_rule(samples, bands, progress)
         else:
@@ -52,36 +52,36 @@ class Trainer:
 def train(
     image: Image, labels: Labels, options: TrainingOptions, mapping: MappingOptions, progress: Progress
 ) -> Training:
-    """`mapping` changes no model, but a contest judges each method as it will be used."""
+    """Train the chosen method. `mapping` does not affect a model, but methods are compared with it applied."""
     if options.method == Method.AUTOMATIC:
         from .automatic.training import train_automatic
 
         return train_automatic(image, labels, options, mapping.context, progress)
     methods = _candidates(options.method, progress)
     progress.info("The method Automatic (METHOD=4) is more accurate on most images.")
-    describer: Describer = Spectra()
+    extractor: FeatureExtractor = SpectralFeatures()
     if Method.RANDOM_FOREST in methods:
-        from .forest import Neighbourhoods
+        from .forest import NeighbourhoodFeatures
 
-        describer = Neighbourhoods()
-    samples = spectral_samples(image, labels, describer, progress.part(0, 0.3))
+        extractor = NeighbourhoodFeatures()
+    samples = spectral_samples(image, labels, extractor, progress.part(0, 0.3))
     titles = [band.title for band in image.bands]
     trainers = [Trainer(replace(options, method=method), titles) for method in methods]
-    progress, contest, best = progress.part(0.3, 1), [], 0
+    progress, comparison, best = progress.part(0.3, 1), [], 0
     if len(trainers) == 1:
         model = trainers[0](samples, progress)
     else:
         for trainer, step in progress.each(trainers):
             model = trainer(samples, step.part(0, 0.15))
-            # All are kept as far from their training as the farthest reaches, so that all meet the same pixels.
-            buffer = buffer_for(describer.halo + Context(mapping.context).halo, describer.halo)
-            crossed = cross_validate(image, samples, trainer, mapping, step.part(0.15, 1), buffer, describer)
-            contest.append(Contestant(model, crossed))
-        best = _winner(contest, progress)
-        model = contest[best].model
-    details = RuleReport(image, samples, model, contest)
-    facts, result = _facts(trainers[best].options), contest[best].result if contest else None
-    return Training(image, labels, samples, model, trainers[best], details, facts, result, describer.halo, describer)
+            # All methods use the widest buffer among them, so that they are tested on the same pixels.
+            buffer = buffer_for(extractor.halo + Context(mapping.context).halo, extractor.halo)
+            cv = cross_validate(image, samples, trainer, mapping, step.part(0.15, 1), buffer, extractor)
+            comparison.append(MethodScore(model, cv))
+        best = _best_method(comparison, progress)
+        model = comparison[best].model
+    details = RuleReport(image, samples, model, comparison)
+    facts, result = _facts(trainers[best].options), comparison[best].result if comparison else None
+    return Training(image, labels, samples, model, trainers[best], details, facts, result, extractor.halo, extractor)
 
 
 def _candidates(method: Method, progress: Progress) -> list[Method]:
@@ -92,23 +92,25 @@ def _candidates(method: Method, progress: Progress) -> list[Method]:
     if problem := status_of(SCIKIT_LEARN).problem:
         progress.warn(
             "scikit_learn_missing",
-            f"The forest is out of the contest, because scikit-learn {problem}. Run “Check installation”.",
+            f"The random forest was left out of the comparison, because scikit-learn {problem}. Run “Check "
+            "installation”.",
         )
         return [Method.JOHNSON_SB, Method.GAUSSIAN]
     return [Method.JOHNSON_SB, Method.GAUSSIAN, Method.RANDOM_FOREST]
 
 
-def _winner(contest: list[Contestant], progress: Progress) -> int:
-    accuracies = np.array([entry.accuracy for entry in contest])
+def _best_method(comparison: list[MethodScore], progress: Progress) -> int:
+    accuracies = np.array([entry.accuracy for entry in comparison])
     if np.isnan(accuracies).all():
         progress.warn(
             "single_training_area",
-            "No class has two separate training areas, so there was no contest. Johnson SB was used.",
+            "No class has two separate training areas, so the methods could not be compared. Johnson SB was used. "
+            "Add areas elsewhere in the image.",
         )
         return 0
     best = int(np.nanargmax(accuracies))
-    results = "; ".join(f"{entry.model.rule.title} {entry.accuracy:.1%}" for entry in contest)
-    progress.info(f"Cross-validation chose: {contest[best].model.rule.title}. ({results}.)")
+    results = "; ".join(f"{entry.model.rule.title} {entry.accuracy:.1%}" for entry in comparison)
+    progress.info(f"Cross-validation chose: {comparison[best].model.rule.title}. ({results}.)")
     return best
 
 

@@ -31,8 +31,8 @@ class Tree:
         return {"splits": self.splits.ravel(), "votes": self.votes}
 
 
-class Ballot:
-    """Some trees, laid out for the kernel. Small ones share a byte, so that one look-up finds all their votes."""
+class PackedTrees:
+    """Trees in the kernel's layout. Small trees share a byte of leaf numbers, so one look-up finds all their votes."""
 
     def __init__(self, trees: Sequence[Tree]) -> None:
         self._count, classes = len(trees), trees[0].votes.shape[1]
@@ -62,7 +62,7 @@ def _bits(tree: Tree) -> int:
 
 
 def _share_bytes(trees: Sequence[Tree]) -> list[list[tuple[Tree, int]]]:
-    """Groups of trees whose leaf numbers fit one byte, each with its lowest bit there."""
+    """Group the trees whose leaf numbers fit one byte together. Each comes with its bit offset in that byte."""
     groups: list[list[tuple[Tree, int]]] = []
     used: list[int] = []
     for tree in sorted(trees, key=_bits, reverse=True):

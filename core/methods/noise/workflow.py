@@ -24,7 +24,7 @@ from ...shared.speckle.scale import Scale, from_intensity, to_intensity
 from ...shared.speckle.scale_choice import resolve_scales
 from ...shared.speckle.speckle import SAMPLE_SIDE, SAMPLE_TILES, Speckle, estimate_speckle, no_speckle, speckle_field
 from ...shared.supervised.noise_level import measure_sigmas, sample_for_noise
-from .corruption import AdditiveNoise, paper_unit, peak_value, psnr
+from .additive import AdditiveNoise, grey_level, peak_value, psnr
 from .options import NoiseKind, NoiseOptions
 
 _DEFAULT_LEVELS = 8
@@ -50,6 +50,11 @@ class Distortion:
 def estimate_noise(
     source: Source, kind: NoiseKind, scale: Scale, json: str | None, progress: Progress
 ) -> NoiseEstimate:
+    """Estimate each band's noise from the flattest parts of a raster, and write the optional `json` report.
+
+    Additive noise is given as a standard deviation in the image's units. Speckle is given as the equivalent number of
+    looks and the correlation between neighbouring pixels; `scale` says how the radar values are stored.
+    """
     image = open_image(source, progress)
     with Staging([json], image.files) as staging:
         scales: list[dict[str, str]]
@@ -70,13 +75,16 @@ def estimate_noise(
 
 
 def add_noise(source: Source, output: str, options: NoiseOptions, progress: Progress) -> Distortion:
-    """Additive noise keeps a whole-number type; speckle gives Float32 in the input's scale."""
+    """Write a copy of a raster with Gaussian noise or speckle, and return its MSE and its PSNR in decibels.
+
+    Gaussian noise keeps an integer data type. Speckle gives Float32 in the input's radar scale.
+    """
     image = open_image(source, progress)
     with Staging([output], image.files) as staging:
         tiles = sample_for_noise(image, progress.part(0, 0.05))
         operation: _AddGaussian | _AddSpeckle
         if options.kind == NoiseKind.ADDITIVE:
-            sigma = _DEFAULT_LEVELS * paper_unit(image, tiles) if options.sigma is None else options.sigma
+            sigma = _DEFAULT_LEVELS * grey_level(image, tiles) if options.sigma is None else options.sigma
             progress.info(f"Adding noise of σ = {sigma:g} to each band.")
             bands, content = _storage(image, progress)
             operation = _AddGaussian(AdditiveNoise(bands, sigma, options.seed), content, 24 + 8 * len(bands))
@@ -87,9 +95,9 @@ def add_noise(source: Source, output: str, options: NoiseOptions, progress: Prog
             operation = _AddSpeckle(Speckle(options.looks), scales, options.seed, 24 + 8 * len(image.bands))
         squares, count, peak = 0.0, 0, 0.0
         with RasterWriter(staging.path(output), image.grid, content, progress) as writer:
-            for window, (noisy, tally) in map_part(operation, [image], progress.part(0.05, 1)):
+            for window, (noisy, error) in map_part(operation, [image], progress.part(0.05, 1)):
                 writer.write(window, noisy)
-                squares, count, peak = squares + tally.squares, count + tally.count, max(peak, tally.peak)
+                squares, count, peak = squares + error.squares, count + error.count, max(peak, error.peak)
     # Rounding hides the order of summation, which follows the tiles.
     mse = float(f"{squares / count:.10g}")
     peak = peak_value(image, tiles) if image.stored_type == np.uint8 else peak
@@ -139,13 +147,13 @@ def _copy_scaling(bands: tuple[Band, ...], dataset: gdal.Dataset) -> None:
 
 
 @dataclass(frozen=True)
-class _Tally:
+class _SquaredError:
     squares: float
     count: int
     peak: float
 
     @classmethod
-    def of(cls, tile: Tile, noisy_planes: list[np.ndarray]) -> _Tally:
+    def of(cls, tile: Tile, noisy_planes: list[np.ndarray]) -> _SquaredError:
         pairs = zip(noisy_planes, tile.values, strict=True)
         squares = sum(np.square(noisy - clean, dtype=np.float64).sum(where=tile.valid) for noisy, clean in pairs)
         return cls(float(squares), int(tile.valid.sum()) * len(tile.values), float(np.abs(tile.values).max()))
@@ -158,14 +166,14 @@ class _AddGaussian:
     bytes_per_pixel: int
     halo = 0
 
-    def __call__(self, tile: Tile) -> tuple[np.ndarray, _Tally]:
+    def __call__(self, tile: Tile) -> tuple[np.ndarray, _SquaredError]:
         stored, measured = np.empty(tile.values.shape, self.content.dtype), []
         for index in range(len(stored)):
             stored[index] = plane = self.noise.stored(tile, index)
             measured.append(self.noise.measured(plane, index))
         if self.content.nodata is not None:
             stored[:, ~tile.valid] = self.content.nodata
-        return stored, _Tally.of(tile, measured)
+        return stored, _SquaredError.of(tile, measured)
 
 
 @dataclass(frozen=True)
@@ -176,9 +184,9 @@ class _AddSpeckle:
     bytes_per_pixel: int
     halo = 0
 
-    def __call__(self, tile: Tile) -> tuple[np.ndarray, _Tally]:
+    def __call__(self, tile: Tile) -> tuple[np.ndarray, _SquaredError]:
         planes = []
         for index, (values, scale) in enumerate(zip(tile.values, self.scales, strict=True)):
             speckle = speckle_field(tile.window, self.speckle, self.seed, index)
             planes.append(from_intensity(to_intensity(values, tile.valid, scale) * speckle, tile.valid, scale))
-        return np.stack(planes), _Tally.of(tile, planes)
+        return np.stack(planes), _SquaredError.of(tile, planes)

@@ -1,1 +1,1 @@
-"""How classification and label filters fare as noise grows."""
+"""Measuring how the accuracy of classification and label filters falls as noise grows."""

@@ -1,4 +1,4 @@
-"""The paper's law of how classification error grows with noise."""
+"""The regression of classification error on noise variance, after Vasilyeva and Lukin (2019)."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from scipy import optimize
 
 
 @dataclass(frozen=True)
-class ErrorLaw:
+class ErrorModel:
     """error(σ²) = slope · ln(σ² + b₂) + b₃, where the paper writes the slope as b₁ · error(0)."""
 
     slope: float
@@ -26,10 +26,10 @@ class ErrorLaw:
         return np.clip(1 - self.slope * np.log(np.square(sigma) + self.b2) - self.b3, 0, 1)
 
 
-def fit_error_law(sigmas: np.ndarray, accuracies: np.ndarray) -> ErrorLaw:
-    """Least squares over three or more noise levels, the first of which is 0.
+def fit_error_model(sigmas: np.ndarray, accuracies: np.ndarray) -> ErrorModel:
+    """Fit by least squares to the accuracies at three or more noise levels, the first of which is 0.
 
-    For a given b₂ the law is a straight line, so only b₂ is searched for.
+    For a given b₂ the model is linear, so only b₂ is searched for.
     """
     variances, errors = np.square(sigmas, dtype=float), 1 - np.asarray(accuracies, float)
 
@@ -45,4 +45,4 @@ def fit_error_law(sigmas: np.ndarray, accuracies: np.ndarray) -> ErrorLaw:
         lambda value: line(value)[0], bounds=(nearest - 0.25, nearest + 0.25), method="bounded"
     ).x
     _, slope, intercept = line(best)
-    return ErrorLaw(slope, float(np.exp(best)), intercept, float(errors[0]))
+    return ErrorModel(slope, float(np.exp(best)), intercept, float(errors[0]))

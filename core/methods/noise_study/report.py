@@ -48,7 +48,7 @@ def study_page(study: Study, image: Image) -> Page:
         cells = (Cell(percent(a), strong=a == top) for a, top in zip(column, accuracies.max(axis=1), strict=True))
         rows.append([method.title, *cells])
     page.table(["", *header], rows, "Overall accuracy. The best at each level is bold.", over="Added noise, σ")
-    _add_laws(page, study)
+    _add_error_models(page, study)
     page.heading("Accuracy of each class")
     for index in _SHOWN:
         rates = np.array([level.confusions[index].producers_accuracy for level in study.levels])
@@ -64,14 +64,14 @@ def study_json(study: Study) -> dict[str, Any]:
     forecast, methods = study.forecast, []
     for index, method in enumerate(METHODS):
         confusions = [level.confusions[index] for level in study.levels]
-        law = study.laws[index] if study.laws else None
+        model = study.laws[index] if study.laws else None
         methods.append(
             {
                 "method": method.key,
                 "title": method.title,
                 "overall_accuracy": study.accuracies[:, index],
                 "class_accuracy": [confusion.producers_accuracy for confusion in confusions],
-                "error_law": {"b1": law.b1, **vars(law)} if law else None,
+                "error_law": {"b1": model.b1, **vars(model)} if model else None,
                 "forecast_accuracy": forecast.accuracies[index] if forecast else None,
             }
         )
@@ -106,18 +106,20 @@ def _add_plot(page: Page, study: Study) -> None:
         axis.axvline(study.forecast.added_sigma, color="#5b6770", linestyle=":", label="Image to forecast")
     axis.set(xlabel="Added noise, σ", ylabel="Overall accuracy, %")
     axis.legend(fontsize=8.5, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
-    page.figure(figure, "Points are measured; lines are the fitted error law." if study.laws else "Measured accuracy.")
+    page.figure(
+        figure, "Points are measured; lines are the fitted error model." if study.laws else "Measured accuracy."
+    )
 
 
-def _add_laws(page: Page, study: Study) -> None:
+def _add_error_models(page: Page, study: Study) -> None:
     if not study.laws:
         return
     forecast = study.forecast
-    page.heading("Error law" + " and forecast" * bool(forecast))
+    page.heading("Error model" + " and forecast" * bool(forecast))
     page.text(
         "The share of wrong pixels is fitted as b₁ · error(0) · ln(σ² + b₂) + b₃, where error(0) is that share with no "
-        "added noise. b₁ is how fast it grows, b₂ the noise variance at which it starts to, and b₃ an offset. The law "
-        "belongs to this scene."
+        "added noise. b₁ is how fast it grows, b₂ the noise variance at which it starts to, and b₃ an offset. They "
+        "hold only for this scene."
     )
     if forecast:
         page.text(
@@ -125,12 +127,12 @@ def _add_laws(page: Page, study: Study) -> None:
             "assumes that its classes look the same and that only the noise differs."
         )
     rows: list[list[str | Cell]] = []
-    for index, (method, law) in enumerate(zip(METHODS, study.laws, strict=True)):
-        misfit = np.abs(law.accuracy(np.array([level.sigma for level in study.levels])) - study.accuracies[:, index])
+    for index, (method, model) in enumerate(zip(METHODS, study.laws, strict=True)):
+        misfit = np.abs(model.accuracy(np.array([level.sigma for level in study.levels])) - study.accuracies[:, index])
         rows.append(
             [
                 method.title,
-                *(number(b, ",.0f" if abs(b or 0) >= 999.5 else ".3g") for b in (law.b1, law.b2, law.b3)),
+                *(number(b, ",.0f" if abs(b or 0) >= 999.5 else ".3g") for b in (model.b1, model.b2, model.b3)),
                 percent(misfit.max()),
             ]
         )
@@ -139,6 +141,6 @@ def _add_laws(page: Page, study: Study) -> None:
     page.table(
         ["Method", "Growth, b₁", "Onset, b₂", "Offset, b₃", "Largest misfit", *["Forecast accuracy"] * bool(forecast)],
         rows,
-        "The misfit is between the law and the measured accuracy. "
+        "The misfit is between the model and the measured accuracy. "
         "b₁ is undefined for a method that makes no error without added noise.",
     )

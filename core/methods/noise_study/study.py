@@ -1,4 +1,4 @@
-"""The paper's experiment: train on an image as it is, add noise, and see which method withstands it."""
+"""The experiment of Vasilyeva and Lukin (2019): train on an image, add noise, and compare the methods' accuracy."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from ...shared.supervised.mapping import Classifier, label_pixels
 from ...shared.supervised.model import Model
 from ...shared.supervised.options import MappingOptions
 from ...shared.supervised.samples import Samples
-from ...shared.supervised.validation import tally
+from ...shared.supervised.validation import tabulate_confusion
 from ..classify.adaptation import widen_model
 from ..label_filters.filters import filter_labels, filter_reach
 from ..label_filters.options import LabelFilter
-from ..noise.corruption import AdditiveNoise
-from .error_model import ErrorLaw
+from ..noise.additive import AdditiveNoise
+from .error_model import ErrorModel
 
 PAPER_SIGMAS = (0, 4, 6, 8, 10, 12, 14, 16)
 LOST_BELOW = 0.5  # of a class's pixels
@@ -87,7 +87,7 @@ class Study:
     checked_on: str
     own_sigmas: np.ndarray
     levels: list[Level]
-    laws: list[ErrorLaw] | None  # None with fewer than three levels
+    laws: list[ErrorModel] | None  # the error model of each of `METHODS`; None with fewer than three levels
     forecast: Forecast | None = None
 
     @property
@@ -103,9 +103,9 @@ class Study:
 
     @property
     def lost_classes(self) -> list[tuple[str, float, float]]:
-        """Those that the recommended method mostly misses, each with a σ at which it does and the share found there.
+        """The classes that the recommended method mostly misses, as (name, σ, producer's accuracy).
 
-        That is the level nearest the forecast's, or else the first at which the class is lost.
+        σ is the level nearest the forecast's, or else the lowest at which the class is lost.
         """
         levels, index, lost = self.levels, METHODS.index(self.recommended), {}
         if forecast := self.forecast:
@@ -119,7 +119,7 @@ class Study:
 
     @property
     def caution(self) -> str:
-        """What the recommendation costs; empty if it keeps every class."""
+        """A warning of the classes that the recommended method loses, or an empty string."""
         losses = "; ".join(f"“{name}”, {share:.0%} found at σ = {sigma:g}" for name, sigma, share in self.lost_classes)
         return losses and f"The recommended method is best overall, but loses most of a class: {losses}."
 
@@ -128,12 +128,11 @@ def try_methods(
     image: Image, model: Model, noise: AdditiveNoise, reference: Samples, progress: Progress
 ) -> list[Confusion]:
     """Each method's confusion under this noise. Only the surroundings of the reference pixels are classified."""
-    adapted = (
-        widen_model(model, np.full(len(image.bands), noise.sigma**2), progress.part(0, 0.2)) if noise.sigma else model
-    )
+    variances = np.full(len(image.bands), noise.sigma**2)
+    adapted = widen_model(model, variances, progress.part(0, 0.2)) if noise.sigma else model
     methods = _AllMethods(noise, Classifier(model, MappingOptions(context=0)), Classifier(adapted, MappingOptions()))
     labels = label_pixels(image, methods, reference.positions, progress.part(0.2, 1))
-    return [tally(model.legend, indices, reference) for indices in labels]
+    return [tabulate_confusion(model.legend, indices, reference) for indices in labels]
 
 
 @dataclass(frozen=True)

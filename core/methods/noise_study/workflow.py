@@ -18,16 +18,16 @@ from ...data.tiles.tile import Tile
 from ...shared.confusion.chance import warn_of_chance
 from ...shared.confusion.matching import check_matching, require_matchable
 from ...shared.supervised.diagnostics import warn_of_alike_classes, warn_of_class_map
-from ...shared.supervised.folds import independent_places, make_folds
+from ...shared.supervised.folds import effective_sample_size, make_folds
 from ...shared.supervised.model import check_bands, record_bands
 from ...shared.supervised.noise_level import measure_sigmas, sample_for_noise
-from ...shared.supervised.samples import Samples, Spectra, collect_samples
+from ...shared.supervised.samples import Samples, SpectralFeatures, collect_samples
 from ...shared.supervised.training_samples import training_samples
-from ...shared.supervised.validation import warn_of_nearness
+from ...shared.supervised.validation import warn_of_overlap
 from ..classify.options import StudyOptions, TrainingOptions
 from ..classify.training import Trainer
-from ..noise.corruption import AdditiveNoise, paper_unit, peak_value, psnr
-from .error_model import fit_error_law
+from ..noise.additive import AdditiveNoise, grey_level, peak_value, psnr
+from .error_model import fit_error_model
 from .report import study_json, study_page
 from .study import PAPER_SIGMAS, REACH, Forecast, Level, Study, try_methods
 
@@ -44,7 +44,12 @@ def study_noise(
     report: str | None = None,
     json: str | None = None,
 ) -> Study:
-    """Without `validation`, half of each class's separate training areas are held out in its place."""
+    """Train Johnson SB on a raster, add Gaussian noise at each level, and measure each method's accuracy.
+
+    The levels are standard deviations in the image's units. Accuracy is measured on `validation`, or else on half of
+    each class's training areas. Given a `forecast` image, its noise is estimated, and each method's accuracy on it is
+    predicted by the error model of Vasilyeva and Lukin (2019).
+    """
     image = open_image(source, progress)
     labels = open_labels(training, image, progress.part(0, 0.02))
     checks = open_labels(validation, image, progress.part(0.02, 0.03)) if validation else None
@@ -57,11 +62,11 @@ def study_noise(
         model = trainer(samples, progress.part(0.1, 0.12))
         tiles = sample_for_noise(image, progress.part(0.12, 0.13))
         sigmas = sorted(
-            {0.0, *(options.sigmas or np.round(np.array(PAPER_SIGMAS) * paper_unit(image, tiles), 12).tolist())}
+            {0.0, *(options.sigmas or np.round(np.array(PAPER_SIGMAS) * grey_level(image, tiles), 12).tolist())}
         )
         progress.info(f"Noise levels: σ = {', '.join(f'{sigma:g}' for sigma in sigmas)}.")
         if other and len(sigmas) < 3:
-            raise NoisewiseError("A forecast needs the error law, and so two or more SIGMAS above 0. Add more.")
+            raise NoisewiseError("A forecast needs two or more SIGMAS above 0, to fit the error model. Add more.")
 
         if other:
             trained = replace(model, bands=record_bands(image, progress.part(0.13, 0.13)))
@@ -77,15 +82,15 @@ def study_noise(
         checked_on = f"“{checks.name}”" if checks else f"half of the {labels.group_name} of “{labels.name}”"
         study = Study(image.name, checked_on, measure_sigmas(image, progress.part(0.9, 0.92)), levels, None)
         if len(sigmas) >= 3:
-            study = replace(study, laws=[fit_error_law(np.array(sigmas), column) for column in study.accuracies.T])
+            study = replace(study, laws=[fit_error_model(np.array(sigmas), column) for column in study.accuracies.T])
         if other:
             study = replace(study, forecast=_forecast(study, other, progress.part(0.92, 0.94)))
         progress.info(f"Recommended: {study.recommended.title}. Use {study.recommended.recipe}.")
         if study.caution:
             progress.warn("uncertain_recommendation", study.caution)
         best = levels[0].confusions[int(study.accuracies[0].argmax())]
-        places = independent_places(reference, np.ones(len(reference.classes), bool), REACH)
-        warn_of_chance(best, places, "Even with no added noise, the best accuracy", progress)
+        effective_size = effective_sample_size(reference, np.ones(len(reference.classes), bool), REACH)
+        warn_of_chance(best, effective_size, "Even with no added noise, the best accuracy", progress)
         if report:
             study_page(study, image).write(staging.path(report), progress)
         if json:
@@ -95,12 +100,13 @@ def study_noise(
 
 def _split(image: Image, labels: Labels, checks: Labels | None, progress: Progress) -> tuple[Samples, Samples]:
     """The samples to train on, and those to check."""
-    samples = training_samples(image, labels, Spectra(), progress.part(0, 0.5))
+    samples = training_samples(image, labels, SpectralFeatures(), progress.part(0, 0.5))
     warn_of_alike_classes(samples, len(image.bands), progress)
     if checks:
         require_matchable(labels.legend, checks, labels.name)
-        reference = collect_samples(image, checks, Spectra(), progress.part(0.5, 1)).thinned(_MOST_CHECKED_FOR_A_CLASS)
-        warn_of_nearness(samples, reference, REACH, checks.name, progress)
+        reference = collect_samples(image, checks, SpectralFeatures(), progress.part(0.5, 1))
+        reference = reference.thinned(_MOST_CHECKED_FOR_A_CLASS)
+        warn_of_overlap(samples, reference, REACH, checks.name, progress)
         return samples, reference
     plan = make_folds(samples, REACH, progress, 2)
     if not plan.folds:
@@ -112,7 +118,8 @@ def _split(image: Image, labels: Labels, checks: Labels | None, progress: Progre
         names = ", ".join(f"“{name}”" for name in plan.dependent)
         progress.warn(
             "single_training_area",
-            f"The training of {names} is one connected area, so its figures are no independent test.",
+            f"The training of {names} is one connected area, so its figures are no independent test and may be too "
+            "high. Add areas elsewhere, or give VALIDATION.",
         )
     fold = plan.folds[-1]
     return samples.where(fold.training), samples.where(fold.held).thinned(_MOST_CHECKED_FOR_A_CLASS)
@@ -149,4 +156,5 @@ def _forecast(study: Study, other: Image, progress: Progress) -> Forecast:
             "noise_beyond_study",
             f"“{other.name}” is noisier than any level studied, so its forecast is unsure. Extend SIGMAS.",
         )
-    return Forecast(other.name, sigmas, added, [float(law.accuracy(added)) for law in study.laws or ()], extrapolated)
+    accuracies = [float(model.accuracy(added)) for model in study.laws or ()]
+    return Forecast(other.name, sigmas, added, accuracies, extrapolated)

@@ -1,1 +1,1 @@
-"""Telling regions apart by the correlation of their pixels."""
+"""Supervised texture segmentation with Gaussian models of small patches."""

@@ -14,37 +14,38 @@ from .patch_models import GaussianPatches, Mixture, Templates
 
 COMPONENTS, _STEPS = 4, 10
 _MOST_FOR_A_MIXTURE = 4000
-_PATCHES_FOR_A_VALUE = 8  # that each component needs
-_PRIOR = 2  # patches for each value that the whole class counts as
+_PATCHES_FOR_A_VALUE = 8  # each component needs this many patches for each value in a patch
+_PRIOR = 2  # the weight of the covariance prior, in patches for each value in a patch
 _RIDGE = 1e-5  # of a value's variance over all classes
 
 
 def fit_patch_model(samples: Samples, options: TextureOptions, progress: Progress) -> GaussianPatches | Templates:
+    """Fit each class's Gaussian, mixture or template to samples whose features are `Patches`."""
     members = [samples.values[samples.classes == k].astype(np.float64) for k in range(len(samples.legend))]
-    spread = samples.values.std(axis=0, dtype=np.float64)
-    if not spread.any():
+    deviation = samples.values.std(axis=0, dtype=np.float64)
+    if not deviation.any():
         raise NoisewiseError("The image is constant in the training areas, so it has no texture. Check the band.")
     if options.method == TextureMethod.CROSS_CORRELATION:
         templates = np.array([_template(patches) for patches, _ in progress.part(0, 0.5).each(members)])
-        return Templates(templates, _fit_gaussians(members, spread, 1, progress.part(0.5, 1)))
+        return Templates(templates, _fit_gaussians(members, deviation, 1, progress.part(0.5, 1)))
     if options.equal_means:
         common = np.mean([patches.mean(axis=0) for patches in members], axis=0)
         members = [patches - patches.mean(axis=0) + common for patches in members]
-    _warn_of_weak_training(samples, spread.reshape(-1, options.window**2), progress)
-    return _fit_gaussians(members, spread, COMPONENTS if options.method == TextureMethod.MIXTURE else 1, progress)
+    _warn_of_weak_training(samples, deviation.reshape(-1, options.window**2), progress)
+    return _fit_gaussians(members, deviation, COMPONENTS if options.method == TextureMethod.MIXTURE else 1, progress)
 
 
-def _fit_gaussians(members: list[np.ndarray], spread: np.ndarray, most: int, progress: Progress) -> GaussianPatches:
+def _fit_gaussians(members: list[np.ndarray], deviation: np.ndarray, most: int, progress: Progress) -> GaussianPatches:
     """Up to `most` Gaussians for each class's patches."""
-    size = len(spread)
+    size = len(deviation)
     means, variances = np.array([(patches.mean(axis=0), patches.var(axis=0)) for patches in members]).swapaxes(0, 1)
-    # A constant band has the same variance in every class, whatever it is, and so no say.
-    floors = ridges(_RIDGE, np.where(spread > 0, spread, 1), means, variances)
+    # A constant band gets the same variance in every class, so it does not affect the decision.
+    floors = ridges(_RIDGE, np.where(deviation > 0, deviation, 1), means, variances)
     mixtures = []
     for (patches, step), floor in zip(progress.each(members), map(np.diag, floors), strict=True):
         whole = np.cov(patches, rowvar=False, bias=len(patches) < 2) + floor
         thin = max(1 - len(patches) / (2 * size), 0)
-        whole = (1 - thin) * whole + thin * np.diag(whole.diagonal() + spread**2 / len(patches))
+        whole = (1 - thin) * whole + thin * np.diag(whole.diagonal() + deviation**2 / len(patches))
         count = int(np.clip(len(patches) // (_PATCHES_FOR_A_VALUE * size), 1, most))
         single = Mixture(np.ones(1), patches.mean(axis=0)[None], whole[None])
         mixtures.append(_fit_mixture(patches[:_MOST_FOR_A_MIXTURE], count, whole, floor, step) if count > 1 else single)
@@ -52,10 +53,10 @@ def _fit_gaussians(members: list[np.ndarray], spread: np.ndarray, most: int, pro
 
 
 def _fit_mixture(patches: np.ndarray, count: int, whole: np.ndarray, floor: np.ndarray, progress: Progress) -> Mixture:
-    """Expectation-maximisation, from patches grouped by their contrast, so that it needs no random start.
+    """Fit a Gaussian mixture by expectation-maximisation, starting from patches grouped by contrast.
 
-    Overlapping patches hold far less than their number suggests, so each covariance is drawn towards the whole
-    class's. scikit-learn's mixture has no such prior, and cannot be cancelled.
+    Overlapping patches are far from independent, so each covariance is shrunk towards the whole class's. scikit-learn's
+    mixture has no such prior, and cannot be cancelled.
     """
     size, centre = patches.shape[1], patches.mean(axis=0)
     patches = patches - centre
@@ -88,7 +89,7 @@ def _template(patches: np.ndarray) -> np.ndarray:
     return np.clip(np.linalg.eigh(centred.T @ centred)[1][:, -1], -1, 1)
 
 
-def _warn_of_weak_training(samples: Samples, spread_by_band: np.ndarray, progress: Progress) -> None:
+def _warn_of_weak_training(samples: Samples, deviations: np.ndarray, progress: Progress) -> None:
     size = samples.values.shape[1]
     thin = [f"“{name}” ({n})" for name, n in zip(samples.legend.names, samples.counts(), strict=True) if n < 2 * size]
     if thin:
@@ -97,12 +98,13 @@ def _warn_of_weak_training(samples: Samples, spread_by_band: np.ndarray, progres
             f"These classes have few training patches for the {size} values in one, so their covariance was "
             f"regularised: {', '.join(thin)}. Draw larger areas, or use a smaller WINDOW or fewer bands.",
         )
-    bands = samples.values[:2000].reshape(-1, *spread_by_band.shape)
-    for index, spread in enumerate(spread_by_band):
+    bands = samples.values[:2000].reshape(-1, *deviations.shape)
+    for index, deviation in enumerate(deviations):
         twins = [other for other in range(index) if np.array_equal(bands[:, index], bands[:, other])]
-        if twins or not spread.any():
+        if twins or not deviation.any():
             fault = f"duplicates number {twins[0] + 1}" if twins else "is constant"
             progress.warn(
                 "redundant_bands",
-                f"Number {index + 1} of the chosen bands {fault}, so it was regularised and adds nothing.",
+                f"Number {index + 1} of the chosen bands {fault}, so it was regularised and adds nothing. You can "
+                "leave it out with BANDS.",
             )

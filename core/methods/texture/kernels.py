@@ -86,8 +86,8 @@ def correlations(values: np.ndarray, offsets: np.ndarray, templates: np.ndarray,
 
 
 @kernel
-def patch_traits(values: np.ndarray, offsets: np.ndarray, side: int, weights: np.ndarray, out: np.ndarray) -> None:
-    """ln variance, ln of squared steps over it, and ln of those along rows over those along columns."""
+def patch_statistics(values: np.ndarray, offsets: np.ndarray, side: int, weights: np.ndarray, out: np.ndarray) -> None:
+    """Fill (3, patches) `out` with the logarithms of variance, gradient energy / variance, and x / y energy."""
     mean, variance = np.empty(RUN, f32), np.empty(RUN, f32)
     steps, cells, least = np.empty((2, RUN), f32), side * side, f32(1e-3)
     for start in range(0, out.shape[1], RUN):

@@ -18,9 +18,9 @@ from . import kernels
 MAX_COMPONENTS = 16
 # Correlation coefficients are stretched to about the size of log-likelihoods, so that both pool alike.
 _CORRELATION_GAIN = 5.0
-# A patch is foreign at this many times the squared distance that a Gaussian's own exceed once in so many. Natural
-# textures have far heavier tails.
-_FOREIGN_FACTOR, _FOREIGN_CHANCE = 2.0, 1e-9
+# A patch is an outlier beyond this factor times the χ² quantile of this tail probability. The factor allows for the
+# heavy tails of natural textures.
+_OUTLIER_FACTOR, _OUTLIER_TAIL = 2.0, 1e-9
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Mixture:
 
 @dataclass(frozen=True)
 class Diagonalised:
-    """Two Gaussians A and C in the axes Φ where ΦᵀK_AΦ = I and ΦᵀK_CΦ = diag(λ)."""
+    """The simultaneous diagonalisation of two Gaussians A and C: ΦᵀK_AΦ = I and ΦᵀK_CΦ = diag(λ)."""
 
     axes: np.ndarray
     variances: np.ndarray  # λ
@@ -68,9 +68,8 @@ class GaussianPatches:
             if not 1 <= len(weights) <= MAX_COMPONENTS:
                 raise entry.damaged("a mixture has no components, or too many")
             shape = (len(weights), size)
-            mixtures.append(
-                Mixture(weights, entry.array("means", shape), read_covariances(entry, "covariances", (*shape, size)))
-            )
+            means, covariances = entry.array("means", shape), read_covariances(entry, "covariances", (*shape, size))
+            mixtures.append(Mixture(weights, means, covariances))
         return cls(tuple(mixtures))
 
     @property
@@ -93,14 +92,14 @@ class GaussianPatches:
             squared_distances(values, offsets, means, whitenings, distances)
             kernels.mix(distances, constants, scores[:count])
 
-    def foreign(self, values: np.ndarray, offsets: np.ndarray, count: int) -> np.ndarray | None:
-        """Which of the first `count` patches are far from every class."""
+    def outliers(self, values: np.ndarray, offsets: np.ndarray, count: int) -> np.ndarray | None:
+        """Flag those of the first `count` patches that are far from every class in Mahalanobis distance."""
         nearest = np.full(count, np.inf, np.float32)
         for means, whitenings, _ in self._tables:
             distances = np.empty((len(means), count), np.float32)
             squared_distances(values, offsets, means, whitenings, distances)
             np.minimum(nearest, distances.min(axis=0), out=nearest)
-        return nearest > _FOREIGN_FACTOR * special.chdtri(len(offsets), _FOREIGN_CHANCE)
+        return nearest > _OUTLIER_FACTOR * special.chdtri(len(offsets), _OUTLIER_TAIL)
 
     @cached_property
     def _ratio(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
@@ -122,25 +121,25 @@ class GaussianPatches:
 
 @dataclass(frozen=True)
 class Templates:
-    """The paper's baseline: a patch belongs to the class whose template it correlates with most, of either sign."""
+    """The baseline of Sytnik (1990): a patch takes the class whose template has the greatest absolute correlation."""
 
     templates: np.ndarray  # (classes, values), each of mean 0 and length 1
-    outline: GaussianPatches | None = None  # by which it knows a foreign patch; the first model files lack it
+    novelty_model: GaussianPatches | None = None  # the first model files lack it
 
     @classmethod
     def read(cls, file: Section, classes: int, size: int) -> Templates:
-        outline = GaussianPatches.read(file, classes, size) if "mixtures" in file.members else None
-        return cls(file.array("templates", (classes, size), -1, 1), outline)
+        novelty_model = GaussianPatches.read(file, classes, size) if "mixtures" in file.members else None
+        return cls(file.array("templates", (classes, size), -1, 1), novelty_model)
 
     @property
     def operations(self) -> int:
         return self.templates.size
 
     def to_json(self) -> Mapping[str, Any]:
-        return {"templates": self.templates, **(self.outline.to_json() if self.outline else {})}
+        return {"templates": self.templates, **(self.novelty_model.to_json() if self.novelty_model else {})}
 
-    def foreign(self, values: np.ndarray, offsets: np.ndarray, count: int) -> np.ndarray | None:
-        return self.outline.foreign(values, offsets, count) if self.outline else None
+    def outliers(self, values: np.ndarray, offsets: np.ndarray, count: int) -> np.ndarray | None:
+        return self.novelty_model.outliers(values, offsets, count) if self.novelty_model else None
 
     def score(self, values: np.ndarray, offsets: np.ndarray, count: int, out: np.ndarray) -> None:
         coefficients = np.empty((len(out), count), np.float32)

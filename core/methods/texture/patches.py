@@ -12,7 +12,7 @@ from .kernels import window_totals
 
 @dataclass(frozen=True)
 class Patches:
-    """Describes a pixel by the patch around it. A patch with any invalid pixel is unusable."""
+    """The features are the square patch around the pixel. A patch with any invalid pixel is unusable."""
 
     side: int
     bytes_per_pixel = 0
@@ -21,10 +21,10 @@ class Patches:
     def halo(self) -> int:
         return self.side // 2
 
-    def value_count(self, bands: int) -> int:
+    def feature_count(self, bands: int) -> int:
         return bands * self.side**2
 
-    def describe(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def extract(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         corners = (rows - self.halo) * tile.valid.shape[1] + columns - self.halo
         offsets = self.offsets(tile)
         patches = tile.values.ravel()[corners[:, None] + offsets]
@@ -33,9 +33,14 @@ class Patches:
         return patches
 
     def offsets(self, tile: Tile) -> np.ndarray:
-        """Where a patch's values lie in the tile's flat array, from its first."""
+        """Return the offsets of a patch's values from its first, in the tile's flat array."""
         indices = np.indices((len(tile.values), self.side, self.side)).reshape(3, -1)
         return np.ravel_multi_index(indices, tile.values.shape)
+
+    def flattened(self, tile: Tile) -> tuple[np.ndarray, np.ndarray, int]:
+        """Return the kernels' flat values, offsets and patch count, which includes patches that wrap round a row."""
+        height, width = tile.valid.shape
+        return tile.values.ravel(), self.offsets(tile), (height - self.side + 1) * width - self.side + 1
 
     def whole(self, tile: Tile) -> np.ndarray:
         """For each patch that fits in the tile, int32 1 if all of its pixels are valid."""

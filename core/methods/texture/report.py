@@ -23,7 +23,7 @@ class TextureReport:
     choice: SmoothingChoice | None
 
     def __call__(self, page: Page | None, progress: Progress) -> dict[str, Any]:
-        textures = [self._describe(index) for index, _ in progress.each(range(len(self.samples.legend)))]
+        textures = [self._summarise(index) for index, _ in progress.each(range(len(self.samples.legend)))]
         if page:
             page.heading("Textures")
             page.table(
@@ -43,7 +43,7 @@ class TextureReport:
             "textures": [{"name": name, **t} for name, t in zip(self.samples.legend.names, textures, strict=True)],
         }
 
-    def _describe(self, index: int) -> dict[str, float]:
+    def _summarise(self, index: int) -> dict[str, float]:
         side = self.rule.patches.side
         patches = self.samples.values[self.samples.classes == index, : side**2].reshape(-1, side, side).astype(float)
         offsets, variance = patches - patches.mean(), patches.var() or np.nan
@@ -63,7 +63,7 @@ class TextureReport:
         axis.set(xlabel="Smoothing, pixels", ylabel="Held-out error, %", ylim=(0, None))
         page.figure(
             figure,
-            "Error on one half of each class’s training area, by a model of the other half. The dotted side was "
-            "chosen: a wider one gains too little to pay for the boundaries that it rounds. The halves adjoin, so "
-            "these errors serve to choose by, and are lower than the map's.",
+            "Error on one half of each class’s training area, trained on the other half. The dotted side was "
+            "chosen, because a wider one would gain little and round off boundaries. The halves are adjacent, so "
+            "these errors are lower than the map's.",
         )

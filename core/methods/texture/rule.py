@@ -1,4 +1,4 @@
-"""The texture rule: a patch model, with its evidence pooled over a window."""
+"""The texture decision rule: patch log-likelihoods, clipped and averaged over a window."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from ...data.tiles.tile import Tile
 from ...shared.supervised.model import RuleReader
 from ...shared.supervised.rule import Evidence, Pooling
 from .kernels import LEVELS_IN_A_NAT, clipped_levels, window_totals
+from .novelty import STATISTICS, PatchStatistics
 from .options import MAX_PATCH_VALUES, MAX_SMOOTHING, MAX_WINDOW, TextureMethod
 from .patch_models import GaussianPatches, Templates
 from .patches import Patches
-from .traits import TRAITS, Traits
 
 _NAMES = {
     TextureMethod.MIXTURE: ("texture_mixture", "Mixture of Gaussian patch models"),
@@ -27,10 +27,10 @@ _NAMES = {
 }
 # A patch across a boundary or an outlier fits no class, and must not outweigh many ordinary patches.
 CLIP_DEPTH = 4.0
-# Where a boundary is smeared, the near window holds only noise. The surround reaches the clear texture on both
+# Near a blurred boundary the smoothing window holds only noise. The wider surround reaches the clear texture on both
 # sides, and so puts the boundary in the middle.
 SURROUND_WEIGHT = 2
-_FAMILIARITY_SIDE, _TRAITS_SIDE = 9, 17
+_OUTLIER_SIDE, _STATISTICS_SIDE = 9, 17
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class TextureRule:
     classes: int
     smoothing: int  # 1: each patch alone
     surround: int = 1  # a wider window that is pooled too; 1: none
-    traits: Traits | None = None  # the first model files lack them
+    statistics: PatchStatistics | None = None  # the first model files lack them
 
     pooling = Pooling.COMPLETE
 
@@ -49,12 +49,13 @@ class TextureRule:
     def read(cls, kind: TextureMethod, file: Section, classes: int, bands: int) -> TextureRule:
         patches = Patches(file.whole("window", 3, MAX_WINDOW))
         smoothing, surround = (file.whole(key, 1, MAX_SMOOTHING) for key in ("smoothing", "surround"))
-        if not patches.side * smoothing * surround % 2 or patches.value_count(bands) > MAX_PATCH_VALUES:
+        if not patches.side * smoothing * surround % 2 or patches.feature_count(bands) > MAX_PATCH_VALUES:
             raise file.damaged("its window is even or too large")
         reader = Templates.read if kind == TextureMethod.CROSS_CORRELATION else GaussianPatches.read
-        model = reader(file, classes, patches.value_count(bands))
-        traits = Traits.read(file.section("traits"), classes, bands) if file.members.get("traits") else None
-        return cls(kind, patches, model, classes, smoothing, surround, traits)
+        model = reader(file, classes, patches.feature_count(bands))
+        is_stored = bool(file.members.get("traits"))
+        statistics = PatchStatistics.read(file.section("traits"), classes, bands) if is_stored else None
+        return cls(kind, patches, model, classes, smoothing, surround, statistics)
 
     @property
     def method(self) -> str:
@@ -70,12 +71,13 @@ class TextureRule:
 
     @property
     def bytes_per_pixel(self) -> int:
-        # Not memory alone: with a large model, a smaller tile keeps progress and cancelling prompt.
+        # The last term counts time and not memory: smaller tiles keep progress and cancelling prompt with a large
+        # model.
         return 100 + 16 * self.classes + self.model.operations // 100
 
     @property
     def _pooled_side(self) -> int:
-        """Even with no smoothing, a pixel whose own patch is cut takes the evidence of the nearest whole ones."""
+        """The widest window. It is at least a patch, so that pixels beside nodata can use the nearest whole patches."""
         return max(self.smoothing, self.surround, self.patches.side)
 
     def to_json(self) -> Mapping[str, Any]:
@@ -83,32 +85,29 @@ class TextureRule:
             "window": self.patches.side,
             "smoothing": self.smoothing,
             "surround": self.surround,
-            "traits": self.traits and self.traits.to_json(),
+            "traits": self.statistics and self.statistics.to_json(),
             **self.model.to_json(),
         }
 
-    def evidence(self, tile: Tile, with_familiarity: bool) -> Evidence:
+    def evidence(self, tile: Tile, with_novelty: bool) -> Evidence:
         scores, whole = self.patch_scores(tile)
         evidence = self.pooled(scores, whole)
-        if not with_familiarity:
+        if not with_novelty:
             return evidence
-        familiarity = self._familiarity(tile, whole)
-        if familiarity is not None and self.traits:
-            familiarity *= self._usual_windows(self.traits, tile, whole, evidence.log_likelihoods)
-        return replace(evidence, familiarity=familiarity)
+        inlier_probability = self._inlier_probability(tile, whole)
+        if inlier_probability is not None and self.statistics:
+            inlier_probability *= self._window_inliers(self.statistics, tile, whole, evidence.log_likelihoods)
+        return replace(evidence, inlier_probability=inlier_probability)
 
     def patch_scores(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
         """The (classes, rows, columns) scores of each patch that fits in the tile, and which patches are whole."""
         whole, width = self.patches.whole(tile), tile.valid.shape[1]
-        # Patches that wrap round the end of a row are scored too, so that the kernel sees one long run.
         scores = np.empty((self.classes, len(whole) * width), np.float32)
-        self.model.score(
-            tile.values.ravel(), self.patches.offsets(tile), scores.shape[1] - self.patches.side + 1, scores
-        )
+        self.model.score(*self.patches.flattened(tile), scores)
         return scores.reshape(self.classes, -1, width)[..., : whole.shape[1]], whole
 
     def pooled(self, scores: np.ndarray, whole: np.ndarray) -> Evidence:
-        """Evidence from patch scores, less a margin of half the pooled side."""
+        """Average the patch scores over the smoothing and surround windows. The result lacks half the widest."""
         side = self._pooled_side
         inner = np.s_[..., side // 2 : -(side // 2), side // 2 : -(side // 2)]
         if self.smoothing == self.surround == 1 and whole[inner].all():
@@ -127,30 +126,30 @@ class TextureRule:
         pooled *= np.float32(max(self.smoothing / self.patches.side, 1))
         return Evidence(pooled, known=known)
 
-    def _familiarity(self, tile: Tile, whole: np.ndarray) -> np.ndarray | None:
-        """1 where under a quarter of the patches around a pixel are foreign, and 0 where over three quarters are."""
+    def _inlier_probability(self, tile: Tile, whole: np.ndarray) -> np.ndarray | None:
+        """Return 1 where under a quarter of the nearby patches are outliers, falling to 0 at three quarters."""
         width = tile.valid.shape[1]
-        count = len(whole) * width - self.patches.side + 1
-        foreign = self.model.foreign(tile.values.ravel(), self.patches.offsets(tile), count)
-        if foreign is None:
+        outliers = self.model.outliers(*self.patches.flattened(tile))
+        if outliers is None:
             return None
-        foreign = np.resize(foreign, (len(whole), width))[:, : whole.shape[1]] * whole
-        side = min(_FAMILIARITY_SIDE, self._pooled_side)
+        outliers = np.resize(outliers, (len(whole), width))[:, : whole.shape[1]] * whole
+        side = min(_OUTLIER_SIDE, self._pooled_side)
         margin = (self._pooled_side - side) // 2
-        strange, counts = (cropped(window_totals(plane, side), margin) for plane in (foreign, whole))
-        return np.clip(1.5 - 2 * (strange / np.maximum(counts, 1)), 0, 1).astype(np.float32)
+        outlying, counts = (cropped(window_totals(plane, side), margin) for plane in (outliers, whole))
+        return np.clip(1.5 - 2 * (outlying / np.maximum(counts, 1)), 0, 1).astype(np.float32)
 
-    def _usual_windows(self, traits: Traits, tile: Tile, whole: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        width, side = tile.valid.shape[1], min(_TRAITS_SIDE, self._pooled_side)
-        found = traits.of(
-            tile.values.ravel(),
-            self.patches.offsets(tile),
-            self.patches.side,
-            len(whole) * width - self.patches.side + 1,
-        )
-        found = np.pad(found, ((0, 0), (0, self.patches.side - 1))).reshape(TRAITS, -1, width)[..., : whole.shape[1]]
+    def _window_inliers(
+        self, statistics: PatchStatistics, tile: Tile, whole: np.ndarray, scores: np.ndarray
+    ) -> np.ndarray:
+        width, side = tile.valid.shape[1], min(_STATISTICS_SIDE, self._pooled_side)
+        found = statistics.of(*self.patches.flattened(tile), self.patches.side)
+        found = np.pad(found, ((0, 0), (0, self.patches.side - 1))).reshape(STATISTICS, -1, width)[
+            ..., : whole.shape[1]
+        ]
         margin = (self._pooled_side - side) // 2
-        return traits.familiarity(cropped(found, margin), inside(whole, margin), side, self.patches.side, scores)
+        return statistics.inlier_probability(
+            cropped(found, margin), inside(whole, margin), side, self.patches.side, scores
+        )
 
     def _mean(self, levels: np.ndarray, whole: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean clipped score of the whole patches in each window, and whether there are any."""

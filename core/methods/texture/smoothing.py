@@ -1,4 +1,4 @@
-"""Choosing the pooling window from the training data."""
+"""Choosing the smoothing window by two-fold cross-validation."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from ...shared.supervised.validation import Fit
 from .rule import TextureRule
 
 SIDES = (5, 9, 13, 17, 21, 27, 33, 41)
-# Training areas hold few boundaries, so alone they would always favour the widest window. Each pixel of its side
-# is charged this share of the map, for the boundaries that it rounds.
+# Training areas hold few boundaries, so their error always favours the widest window. This penalty for each pixel of
+# the side represents the error along the boundaries that the window rounds off.
 BOUNDARY_COST = 0.0005
 _NEAR_CHANCE = 0.85
 _MOST_CHECKED_FOR_A_CLASS, _MOST_CELLS, _CELL = 2000, 6, 64
@@ -33,7 +33,7 @@ class SmoothingChoice:
         return SIDES[int(np.argmin(self.errors + BOUNDARY_COST * np.array(SIDES)))]
 
     def tells_apart(self, classes: int) -> bool:
-        """Judged at the narrow sides, which give many separate decisions and hardly reach the other half."""
+        """Whether the error is clearly below chance at the narrow sides, where the halves are nearly independent."""
         return bool(self.errors[:2].mean() < _NEAR_CHANCE * (1 - 1 / classes))
 
 
@@ -44,7 +44,7 @@ def choose_smoothing(image: Image, samples: Samples, fit: Fit, progress: Progres
     second_half, errors = _second_halves(samples), []
     for held, step in progress.quiet().each([second_half, ~second_half]):
         rule = fit(samples.where(~held), step.part(0, 0.5)).rule
-        checked = _few_places(samples.where(held)).thinned(_MOST_CHECKED_FOR_A_CLASS)
+        checked = _in_few_cells(samples.where(held)).thinned(_MOST_CHECKED_FOR_A_CLASS)
         if isinstance(rule, TextureRule):
             wrong = label_pixels(image, _EverySide(rule), checked.positions, step.part(0.5, 1)) != checked.classes
             errors += [wrong[:, checked.classes == k].mean(axis=1) for k in range(len(checked.legend))]
@@ -57,18 +57,17 @@ def _second_halves(samples: Samples) -> np.ndarray:
     for k in range(len(samples.legend)):
         members = np.flatnonzero(samples.classes == k)
         positions = samples.positions[members]
-        second[
-            members[np.argsort(positions[:, positions.std(axis=0).argmax()], kind="stable")[len(members) // 2 :]]
-        ] = True
+        order = np.argsort(positions[:, positions.std(axis=0).argmax()], kind="stable")
+        second[members[order[len(members) // 2 :]]] = True
     return second
 
 
-def _few_places(samples: Samples) -> Samples:
+def _in_few_cells(samples: Samples) -> Samples:
     """Each class's pixels in a few cells of the image, so that widely spread training costs no more."""
     cells, kept = samples.positions // _CELL @ (2**31, 1), np.zeros(len(samples.classes), bool)
     for k in range(len(samples.legend)):
         members = samples.classes == k
-        # Samples are in random order, so the first cells met are a fair choice.
+        # Samples are in random order, so the first cells are a random subsample.
         found, first = np.unique(cells[members], return_index=True)
         kept |= members & np.isin(cells, found[np.argsort(first)[:_MOST_CELLS]])
     return samples.where(kept)

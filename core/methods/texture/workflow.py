@@ -16,12 +16,12 @@ from ...shared.supervised.samples import Samples
 from ...shared.supervised.training import Training
 from ...shared.supervised.training_samples import training_samples
 from .fitting import fit_patch_model
+from .novelty import PatchStatistics
 from .options import MAX_PATCH_VALUES, TextureOptions
 from .patches import Patches
 from .report import TextureReport
 from .rule import TextureRule
 from .smoothing import choose_smoothing
-from .traits import Traits
 
 _SMOOTHING_WITHOUT_EVIDENCE = 15
 _LEAST_SURROUND, _SURROUND_MARGIN = 41, 20
@@ -35,7 +35,12 @@ def segment_texture(
     progress: Progress,
     validation: Features | Source | None = None,
 ) -> SupervisedResult:
-    """Pooling takes the place of context, so the model's map is the same whatever context it is applied with."""
+    """Map textures from labelled areas of a raster, and write the requested `products`.
+
+    Each class's patches of `options.window` pixels square are modelled as a Gaussian (Sytnik, 1990) or a mixture. Their
+    log-likelihoods are averaged over `options.smoothing` pixels; a wider window gives fewer errors and rounder
+    boundaries. That replaces the Potts context, so a saved model ignores `MappingOptions.context`.
+    """
 
     def train(image: Image, labels: Labels, step: Progress) -> Training:
         return _train(image, labels, options, step)
@@ -52,8 +57,8 @@ class _Trainer:
         options = self.options
         model = fit_patch_model(samples, options, progress)
         sides = options.smoothing or 1, options.surround or 1
-        traits = Traits.fit(samples, options.window)
-        return TextureRule(options.method, Patches(options.window), model, len(samples.legend), *sides, traits)
+        statistics = PatchStatistics.fit(samples, options.window)
+        return TextureRule(options.method, Patches(options.window), model, len(samples.legend), *sides, statistics)
 
     def __call__(self, samples: Samples, progress: Progress) -> Model:
         return Model(self.rule(samples, progress), samples.legend, class_priors(samples, self.options.priors))
@@ -61,7 +66,7 @@ class _Trainer:
 
 def _train(image: Image, labels: Labels, options: TextureOptions, progress: Progress) -> Training:
     patches = Patches(options.window)
-    if (size := patches.value_count(len(image.bands))) > MAX_PATCH_VALUES:
+    if (size := patches.feature_count(len(image.bands))) > MAX_PATCH_VALUES:
         raise NoisewiseError(
             f"A patch of {options.window} × {options.window} pixels in {len(image.bands)} bands of “{image.name}” has "
             f"{size:,} values; the limit is {MAX_PATCH_VALUES}. Choose fewer BANDS or a smaller WINDOW."
@@ -80,7 +85,7 @@ def _train(image: Image, labels: Labels, options: TextureOptions, progress: Prog
         side = choice.side if choice else _SMOOTHING_WITHOUT_EVIDENCE
         surround = max(side + _SURROUND_MARGIN, _LEAST_SURROUND) if options.surround is None else options.surround
         options = replace(options, smoothing=side, surround=surround)
-        how = "chosen from the training data" if choice else "by default, since a class is too small to choose by"
+        how = "chosen from the training data" if choice else "by default, since a class is too small to test"
     trainer = _Trainer(options)
     rule = trainer.rule(samples, progress.part(0.7, 1))
     lengths = [image.grid.describe_length(side) for side in (options.window, rule.smoothing)]
@@ -90,4 +95,4 @@ def _train(image: Image, labels: Labels, options: TextureOptions, progress: Prog
     model = Model(rule, samples.legend, class_priors(samples, options.priors))
     facts = [("Patch", lengths[0]), ("Smoothing", f"{lengths[1]}, {how}")]
     details = TextureReport(samples, rule, choice)
-    return Training(image, labels, samples, model, trainer, details, facts, described_halo=patches.halo)
+    return Training(image, labels, samples, model, trainer, details, facts, feature_halo=patches.halo)

@@ -1,4 +1,4 @@
-"""Whether an accuracy could have come from guessing."""
+"""Testing whether an accuracy is significantly better than chance."""
 
 from __future__ import annotations
 
@@ -13,35 +13,38 @@ from .matrix import Confusion
 
 _LEAST_KAPPA, _SIGNIFICANCE = 0.1, 0.02
 _MOST_CLASSES, _SECTORS = 8, 4
-# A map's own patches understate how far it is alike, since its mean is taken from them.
-_CAUTION = 1.5
+# A sample correlogram is biased low, because the mean is estimated from the same map.
+_CORRELATION_BIAS = 1.5
 
 
-def warn_of_chance(confusion: Confusion, places: int, what: str, progress: Progress) -> None:
-    """`places` is how many independent decisions the pixels stand for, which is far fewer than they are."""
+def warn_of_chance(confusion: Confusion, effective_size: int, what: str, progress: Progress) -> None:
+    """Warn if kappa is near 0, or if a binomial test on `effective_size` observations cannot rule out chance."""
     if (confusion.reference_totals > 0).sum() < 2:
         return
     accuracy, chance = confusion.overall_accuracy, confusion.chance
-    right = accuracy * places
-    is_likely = right <= 0 or special.betainc(right, places - right + 1, chance) > _SIGNIFICANCE
+    right = accuracy * effective_size
+    is_likely = right <= 0 or special.betainc(right, effective_size - right + 1, chance) > _SIGNIFICANCE
     if not confusion.kappa >= _LEAST_KAPPA:
         progress.warn(
             "no_better_than_chance",
-            f"{what}, {accuracy:.0%}, is no better than chance, which gives {chance:.0%}.",
+            f"{what}, {accuracy:.0%}, is no better than chance, which gives {chance:.0%}. Do not rely on the map. "
+            "Check the image, the class field and the labels.",
             Severity.GRAVE,
         )
     elif is_likely and accuracy < 1:
         progress.warn(
             "few_validation_areas",
-            f"{what}, {accuracy:.0%}, rests on only about {places} independent places, and may be chance, which "
-            f"gives {chance:.0%} on average.",
+            f"{what}, {accuracy:.0%}, is uncertain and may be chance, which gives {chance:.0%} on average. The "
+            f"checked areas are few or close together, and amount to only about {effective_size} independent samples. "
+            "Add areas elsewhere in the image.",
         )
 
 
-def independent_pixels(mapped: np.ndarray, reference: np.ndarray, valid: np.ndarray, kappa: float) -> int:
-    """How many independent pixels give as wide a spread of chance agreement as these patchy ones do.
+def effective_pixel_count(mapped: np.ndarray, reference: np.ndarray, valid: np.ndarray, kappa: float) -> int:
+    """Estimate the effective sample size of the agreement between two spatially autocorrelated class maps.
 
-    It is Bartlett's sum of the two correlograms' product, over rings and sectors of lags.
+    The variance of chance agreement is Bartlett's sum of the product of the two correlograms, with lags binned by
+    distance and direction. The three arrays are (rows, columns).
     """
     if not 0 < kappa < 1:
         return sys.maxsize
@@ -61,8 +64,8 @@ def independent_pixels(mapped: np.ndarray, reference: np.ndarray, valid: np.ndar
         if sums[0, 0] < 1e-6:
             return sys.maxsize
         correlation = np.minimum(sums[1:] / np.maximum(pairs[1:], 1) / (sums[0, 0] / pairs[0, 0]), 1)
-        # Beyond its first zero, a correlogram is noise.
+        # Lags beyond a correlogram's first zero are mostly noise, and are left out.
         alike = alike * correlation * np.cumprod((correlation > 0) | (pairs[1:] == 0), axis=0)
-    count = pairs[0, 0] ** 2 / (pairs[0, 0] + _CAUTION * np.sum(pairs[1:] * alike))
-    # Fisher's transformation: even two maps of a few patches seldom agree nearly everywhere.
+    count = pairs[0, 0] ** 2 / (pairs[0, 0] + _CORRELATION_BIAS * np.sum(pairs[1:] * alike))
+    # Fisher's z-transformation: near-perfect agreement is unlikely by chance even between maps of a few patches.
     return max(round(count * (np.arctanh(kappa) / kappa) ** 2), 1)

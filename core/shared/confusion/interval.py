@@ -1,4 +1,4 @@
-"""An interval for an accuracy whose pixels come in areas, and so are far from independent."""
+"""A confidence interval for overall accuracy under cluster sampling."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ CONFIDENCE_LEVEL = 0.95
 def clustered_interval(
     areas: np.ndarray, is_right: np.ndarray, weights: np.ndarray, untested: float = 0.0
 ) -> tuple[float, float]:
-    """Clopper and Pearson's interval at the effective sample size, after Korn and Graubard (1998).
+    """Return the 95% Clopper-Pearson interval at the effective sample size (Korn and Graubard, 1998).
 
-    That size is what the variation between the `areas` implies. Two more areas, one all right and one all wrong, keep
-    a few areas that happen to agree from claiming more than they show. The `untested` share of the pixels may be all
-    right or all wrong. The ends are rounded outwards to whole percents.
+    The three arrays have one entry a pixel. The effective size follows from the variance between `areas`. Two
+    pseudo-areas, one all right and one all wrong, keep the interval wide when a few areas happen to agree. The
+    `untested` share of the pixels may be all right or all wrong. The ends are rounded outwards to whole percents.
     """
     areas = np.unique(areas, return_inverse=True)[1]
     sizes, right = np.bincount(areas, weights), np.bincount(areas, weights * is_right)

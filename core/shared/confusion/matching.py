@@ -32,12 +32,14 @@ def check_matching(confusion: Confusion, reference_name: str, map_name: str, pro
         )
     if unmapped:
         progress.warn(
-            "class_not_in_map", f"“{map_name}” has no class {unmapped}, so those reference pixels count as errors."
+            "class_not_in_map",
+            f"“{map_name}” has no class {unmapped}, so those reference pixels count as errors. Check that both use "
+            "the same names or codes.",
         )
 
 
 def require_matchable(legend: Legend, labels: Labels, map_name: str) -> None:
-    """Text labels can meet bare codes only by their alphabetical numbers. Refuse unless those are the same codes."""
+    """Refuse text labels against a map without class names, unless their alphabetical numbers are the map's codes."""
     is_text = isinstance(labels, FeatureLabels) and any(entry.is_named for entry in labels.legend.classes)
     if is_text and not any(entry.is_named for entry in legend.classes) and legend.codes != labels.legend.codes:
         raise NoisewiseError(

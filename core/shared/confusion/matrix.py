@@ -62,7 +62,7 @@ class Confusion:
 
     @property
     def chance(self) -> float:
-        """The overall accuracy of a map with the same shares that knows nothing of the reference."""
+        """The overall accuracy expected of a random map with the same class shares."""
         return float(ratio(self.map_totals, self.total) @ ratio(self.reference_totals, self.total))
 
     @property
@@ -71,7 +71,7 @@ class Confusion:
 
 
 def confusion_of(mapped: Legend, reference: Legend, counts: np.ndarray, rejected: np.ndarray) -> Confusion:
-    """Square up (map classes, reference classes) counts, matching the classes by name or code.
+    """Build a square confusion matrix from (map classes, reference classes) counts, matching by name or code.
 
     A reference class that the map lacks is appended, with an empty row.
     """

@@ -21,7 +21,7 @@ SQUARE_METRES_IN_A_HECTARE = 10_000
 _MOST_NAMED_COLUMNS = 8
 _WORTH_STATING = 0.0005
 MAP_SIDE = 700
-Picture = tuple[np.ndarray, np.ndarray]  # a thumbnail's values and validity
+Thumbnail = tuple[np.ndarray, np.ndarray]  # a thumbnail's values and validity
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,8 @@ class MappedAreas:
         if rejected is not None and rejected in census.pixels:
             classes += (MapClass(rejected, REJECTED_NAME, REJECTED_COLOUR),)
         pixels = np.array([census.pixels.get(entry.code, 0) for entry in classes])
-        if census.areas is None:
-            return cls(classes, pixels, None)
-        return cls(
-            classes, pixels, np.array([census.areas.get(c.code, 0) for c in classes]) / SQUARE_METRES_IN_A_HECTARE
-        )
+        metres = None if census.areas is None else np.array([census.areas.get(entry.code, 0) for entry in classes])
+        return cls(classes, pixels, None if metres is None else metres / SQUARE_METRES_IN_A_HECTARE)
 
     @property
     def amounts(self) -> np.ndarray:
@@ -65,13 +62,13 @@ def class_cell(entry: MapClass) -> Cell:
 
 
 def describe_accuracy(confusion: Confusion) -> str:
-    """For the log."""
+    """Summarise the accuracy in a sentence for the log."""
     interval = f" (95% interval {_range(confusion.interval)})" if confusion.interval else ""
     return f"{confusion.overall_accuracy:.1%}{interval}, kappa {confusion.kappa:.3f}.{_omissions(confusion)}"
 
 
 def add_headline(page: Page, confusion: Confusion, label: str = "Overall accuracy", unmapped: float = 0.0) -> None:
-    """`unmapped` is the share of the image that the map leaves blank."""
+    """Add the main figures to the page. `unmapped` is the share of the image that the map leaves blank."""
     blanks = ("Labelled pixels unmapped", confusion.unmapped_share), ("Image unmapped", unmapped)
     page.headline(
         [
@@ -92,12 +89,12 @@ def add_headline(page: Page, confusion: Confusion, label: str = "Overall accurac
 def add_map(
     page: Page,
     grid: Grid,
-    classes: Picture,
+    classes: Thumbnail,
     areas: MappedAreas,
-    image: Picture | None = None,
+    image: Thumbnail | None = None,
     bands: Sequence[int] = (),
 ) -> None:
-    """The map's thumbnail, beside that of some `bands` of the image if one is given, and its class areas."""
+    """Add the map's thumbnail and class areas to the page, beside a thumbnail of the image if one is given."""
     codes, valid = classes
     pictures, titles = [coloured(codes[0], valid, {c.code: c.colour for c in areas.classes})], ["Class map"]
     if image is not None:

@@ -1,1 +1,1 @@
-"""What every supervised method shares: samples, the model file, mapping with context, validation, reports."""
+"""The steps that all supervised classifiers share: sampling, model files, mapping, validation and reports."""

@@ -1,4 +1,4 @@
-"""Context: letting a pixel's neighbours sway its class, without erasing thin features that are clear."""
+"""Contextual classification: smoothing class probabilities with a Potts Markov random field."""
 
 from __future__ import annotations
 
@@ -7,24 +7,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .context_kernels import POOLED_SIDE, SIDE, best_classes, running_rows, settle
+from .context_kernels import POOLED_SIDE, SIDE, best_classes, mean_field, row_buffers
 
 _STEPS = 3
 _NEIGHBOUR_WEIGHT = 6.5
-# A pixel may outvote all of its neighbours by this much, which is what keeps a one-pixel road.
+# A pixel's own log-likelihood can exceed the pull of all its neighbours by this margin, which keeps one-pixel roads.
 _OWN_MARGIN = 2.0
-# In heavy noise each pixel is nearly undecided, and beliefs that start there settle on whichever class has no
-# near rival. So they start from evidence pooled over a wider window, clipped so that no outlier rules it.
+# In heavy noise, iterations that start from single pixels converge on whichever class has no close competitor. So they
+# start from log-likelihoods averaged over a wider window, and clipped to limit outliers.
 _POOLED_WEIGHT, _POOLED_DEPTH = 20.0, 3.0
 _LIGHT_WEIGHT = 2.5
 
 
 @dataclass(frozen=True)
 class Context:
-    """Mean-field steps of a Potts model: q ← softmax(ℓ + weight · mean of q over 5 × 5)."""
+    """Mean-field inference in a Potts model: q ← softmax(ℓ + weight · mean of q over 5 × 5).
+
+    ℓ is a pixel's log-likelihoods and q its class probabilities. A greater `strength` smooths more; at 0, each pixel is
+    classified alone.
+    """
 
     strength: float
-    is_light: bool = False  # for evidence that is pooled already
+    is_light: bool = False  # one weak step only, for scores that are already smoothed
 
     @property
     def halo(self) -> int:
@@ -32,7 +36,7 @@ class Context:
 
     @property
     def _steps(self) -> list[tuple[int, float]]:
-        """Each step's window, and its weight at a strength of 1."""
+        """Each step's window side, and its weight at a strength of 1."""
         if self.is_light:
             return [(1, 0.0), (SIDE, _LIGHT_WEIGHT)]
         return [(POOLED_SIDE, _POOLED_WEIGHT), *[(SIDE, _NEIGHBOUR_WEIGHT)] * _STEPS]
@@ -40,10 +44,10 @@ class Context:
     def decide(
         self, strips: Iterable[np.ndarray], valid: np.ndarray, with_probability: bool
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Each pixel's uint8 class index and its probability, without the halo.
+        """Return each pixel's uint8 class index and, if asked, its probability. Both lack the halo.
 
-        `strips` cover `valid` from the top down. They are float32 log-likelihoods (classes, rows, columns) with priors
-        added, and are overwritten.
+        `strips` cover `valid` from the top down. They are float32 (classes, rows, columns) log-likelihoods with the log
+        priors added, and are overwritten.
         """
         sides, weights = map(np.array, zip(*self._steps, strict=True))
         weights = weights.astype(np.float32) * np.float32(self.strength)
@@ -55,8 +59,8 @@ class Context:
         for scores in strips:
             rows = slice(row, row + scores.shape[1])
             if self.strength:
-                running = running or running_rows(len(scores), valid.shape[1], sides)
-                settle(
+                running = running or row_buffers(len(scores), valid.shape[1], sides)
+                mean_field(
                     np.ascontiguousarray(scores), row, valid, sides, weights, depths, running, winners, probabilities
                 )
             else:

@@ -1,4 +1,4 @@
-"""Deciding each pixel's class from its log-likelihoods and its neighbours' beliefs."""
+"""Kernels for mean-field inference in a Potts model."""
 
 from __future__ import annotations
 
@@ -26,16 +26,16 @@ SIDE, POOLED_SIDE = 5, 11
 _sums, _pooled_sums = window_sums(SIDE), window_sums(POOLED_SIDE)
 
 
-def running_rows(classes: int, width: int, sides: np.ndarray) -> tuple[np.ndarray, ...]:
-    """What `settle` keeps from row to row: recent clipped scores, each step's column sums, and recent beliefs."""
-    # A row holds a line for each class, one for validity, and lanes that a window may run into.
+def row_buffers(classes: int, width: int, sides: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Allocate the ring buffers of `mean_field`: clipped scores, each step's column sums, and probabilities."""
+    # A row holds a line for each class, one for validity, and padding for windows that overrun its end.
     length = (classes + 1) * whole_lanes(width) + LANES
     counts = max(sum(sides // 2), sides[0]) + 1, len(sides), sum(sides[1:])
     return tuple(aligned_zeros(count * length).reshape(count, length) for count in counts)
 
 
 @kernel
-def settle(
+def mean_field(
     scores: np.ndarray,
     first_row: int,
     valid: np.ndarray,
@@ -46,11 +46,11 @@ def settle(
     winners: np.ndarray,
     probabilities: np.ndarray,
 ) -> None:
-    """Steps of q ← softmax(score + weight · window mean of q), and then the best class inside the halo.
+    """Run the steps q ← softmax(score + weight · window mean of q), and write the best class inside the halo.
 
-    `scores` are the next rows of the tile that `valid` covers. They count down to depths[0] below a pixel's best; the
-    first q is the same, down to depths[1]. Each step runs half a window behind the last, on running sums down the
-    columns. `sides` are 1, `SIDE` or `POOLED_SIDE`. `probabilities` may be empty.
+    `scores` are the next rows of the tile that `valid` covers. They are clipped at depths[0] below each pixel's best.
+    The first step averages the scores themselves, clipped at depths[1]. Each step runs half a window behind the one
+    before, on running column sums. `sides` are 1, `SIDE` or `POOLED_SIDE`. `probabilities` may be empty.
     """
     owns, columns, beliefs = running
     classes, halo, width = len(scores), (len(valid) - len(winners)) // 2, valid.shape[1]
@@ -77,7 +77,7 @@ def settle(
                     store(logits, (k, 0), logit)
                     top = max32(top, logit)
                 if is_last:
-                    store(best, (0, x), _first_to_reach(logits, top))
+                    store(best, (0, x), _argmax(logits, top))
                     if not len(probabilities):
                         continue
                 is_valid = load(owns, (own, classes * stride + x + inset))
@@ -86,7 +86,7 @@ def settle(
                     store_some(probabilities, (centre - halo, x), share)
                     continue
                 for k in range(classes + 1):
-                    at, belief = k * stride + x, _on_grid(load(logits, (k, 0)) * share) if k < classes else is_valid
+                    at, belief = k * stride + x, _fixed_point(load(logits, (k, 0)) * share) if k < classes else is_valid
                     store(columns, (step + 1, at), load(columns, (step + 1, at)) + belief - load(beliefs, (slot, at)))
                     store(beliefs, (slot, at), belief)
             for x in range(winners.shape[1] if is_last else 0):
@@ -94,8 +94,8 @@ def settle(
 
 
 @inline
-def _on_grid(values: Lanes) -> Lanes:
-    """Multiples of 2⁻¹⁸, whose running sums below 64 are exact, and so do not depend on where a tile begins."""
+def _fixed_point(values: Lanes) -> Lanes:
+    """Round to multiples of 2⁻¹⁸. Their running sums below 64 are exact, and so do not depend on the tiling."""
     return (values + 48) - 48
 
 
@@ -110,7 +110,7 @@ def _enter(
     leaving: np.ndarray,
     columns: np.ndarray,
 ) -> None:
-    """Clip a row's scores below their best, with 0 for invalid pixels, and move the first step's sums down to it."""
+    """Clip a row's scores relative to the best, set invalid pixels to 0, and update the first step's column sums."""
     classes, floor, pooled_floor = len(scores), -depths[0], -depths[1]
     for x in range(len(valid)):
         out[np.uint64(classes * stride + x)] = valid[x]
@@ -124,7 +124,7 @@ def _enter(
         for k in range(classes + 1):
             at = k * stride + x
             gap = load(out, at) - top
-            own = _on_grid(select(gap > floor, gap, floor) * weight) if k < classes else weight
+            own = _fixed_point(select(gap > floor, gap, floor) * weight) if k < classes else weight
             store(out, at, own)
             store(columns, at, load(columns, at) + max32(own, pooled_floor) - max32(load(leaving, at), pooled_floor))
 
@@ -137,7 +137,7 @@ def _sum_across(columns: np.ndarray, step: int, at: int, side: int) -> Lanes:
 
 
 @inline
-def _first_to_reach(logits: np.ndarray, top: Lanes) -> Lanes:
+def _argmax(logits: np.ndarray, top: Lanes) -> Lanes:
     winner = spread(0)
     for k in range(len(logits) - 1, -1, -1):
         winner = select(load(logits, (k, 0)) < top, winner, k)

@@ -1,4 +1,4 @@
-"""Dealing labelled pixels into folds, so that what is held out is far from what trains."""
+"""Spatial cross-validation folds: whole areas are held out, with a buffer between them and the training pixels."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...base.progress import Progress
+from .fold_masks import distances_to
 from .samples import Samples
-from .screening import distances_to
 
 FOLDS = 5
 _DOMINANT = 0.75  # of a class: an area this large cannot be held out whole
-_LEAST_KEPT = 0.05  # of a class, for it to be tested in a fold
+_LEAST_KEPT = 0.05  # of a class's training pixels, for it to be tested in a fold
 _GOOD_ENOUGH = 0.85
 _SMALLEST_AREA, _SMALLEST_CELL, _CELLS_ACROSS = 3, 12, 12  # pixels, pixels, and cells over all the samples
 
@@ -31,40 +31,41 @@ class Fold:
 @dataclass(frozen=True)
 class Folds:
     folds: list[Fold]
-    dependent: tuple[str, ...]  # classes that are one connected area, so that its own pieces test it
-    merit: float  # how much of the other folds' training the buffer leaves, 1 at best
+    dependent: tuple[str, ...]  # classes with one connected area, which are tested on pieces of that area
+    retained: float  # the share of the training pixels that the buffer leaves, from 0 to 1
 
 
 def make_folds(samples: Samples, buffer: int, progress: Progress, count: int = FOLDS) -> Folds:
-    """Whole connected areas are held out, and no pixel within `buffer` of them trains.
+    """Split the samples into `count` folds of whole connected areas.
 
-    Areas are dealt round the folds in turn. Where they lie so close that the buffer would then leave little to
-    train on, each fold takes neighbouring ones instead.
+    No pixel within `buffer` pixels of a held-out area is used for training. Areas are assigned to the folds in turn. If
+    the buffer would then leave little to train on, each fold takes a strip of neighbouring areas instead.
     """
     units, dependent = _units(samples)
     best: tuple[float, list[Fold]] = -1.0, []
     for numbers in _layouts(samples, units, count):
         progress.check()
-        folds, merit = _apply_buffer(samples, numbers, buffer)
-        best = max(best, (merit, folds), key=lambda pair: pair[0])
-        if merit >= _GOOD_ENOUGH:
+        folds, retained = _apply_buffer(samples, numbers, buffer)
+        best = max(best, (retained, folds), key=lambda pair: pair[0])
+        if retained >= _GOOD_ENOUGH:
             break
     return Folds(best[1], dependent, best[0])
 
 
-def independent_places(samples: Samples, chosen: np.ndarray, reach: int) -> int:
-    """About how many separate decisions the chosen pixels stand for: no more than squares of the method's reach."""
+def effective_sample_size(samples: Samples, chosen: np.ndarray, reach: int) -> int:
+    """Estimate how many independent observations the chosen pixels amount to.
+
+    Pixels within `reach` of each other share their input, so each square of that side counts once at most.
+    """
     cells = np.column_stack([samples.classes[chosen], samples.positions[chosen] // (reach + 1)])
-    by_area = sum(
-        math.ceil(pixels / (reach + 1) ** 2)
-        for pixels in np.bincount(samples.classes[chosen], samples.weights()[chosen])
-    )
+    pixels = np.bincount(samples.classes[chosen], samples.weights()[chosen])
+    by_area = int(np.ceil(pixels / (reach + 1) ** 2).sum())
     groups = len(np.unique(np.column_stack([samples.classes[chosen], samples.groups[chosen]]), axis=0))
     return min(len(np.unique(cells, axis=0)), max(by_area, groups))
 
 
 def sampling_clusters(samples: Samples) -> np.ndarray:
-    """A number for each pixel, the same within a feature or block. Points that lie close together count as one."""
+    """Number each pixel by its feature or block. Points that lie close together form one cluster."""
     sizes = np.bincount(groups := np.unique(samples.groups, return_inverse=True)[1], samples.weights())
     side = max(math.sqrt(np.prod(np.ptp(samples.positions, axis=0) + 1.0)) / _CELLS_ACROSS, _SMALLEST_CELL)
     cells = (samples.positions // side).astype(np.int64) @ (2**31, 1)
@@ -72,14 +73,14 @@ def sampling_clusters(samples: Samples) -> np.ndarray:
 
 
 def _units(samples: Samples) -> tuple[np.ndarray, tuple[str, ...]]:
-    """A number for each pixel, the same for those that must stay together; and the classes that had to be cut."""
+    """Number the groups of pixels that must share a fold, and name the classes whose main area had to be cut."""
     units, dependent = np.zeros(len(samples.classes), np.int64), []
     for index, name in enumerate(samples.legend.names):
         own = np.flatnonzero(samples.classes == index)
         groups = np.unique(samples.groups[own], return_inverse=True)[1]
         areas = _connected(samples.positions[own], samples.totals[index] / len(own), groups, samples.are_features)
         if samples.are_features and not groups.any():
-            # The parts of a dissolved class are its areas.
+            # A class that was dissolved into one feature is split into its connected parts.
             parts = _connected(samples.positions[own], samples.totals[index] / len(own), groups, False)
             areas = parts if np.bincount(parts).max() <= _DOMINANT * len(own) else areas
         largest = areas == np.bincount(areas).argmax()
@@ -94,7 +95,7 @@ def _units(samples: Samples) -> tuple[np.ndarray, tuple[str, ...]]:
 
 
 def _connected(positions: np.ndarray, thinning: float, groups: np.ndarray, join_groups: bool) -> np.ndarray:
-    """The connected area of each pixel, from a sample of one pixel in `thinning`."""
+    """Label the connected components of a sample that holds one pixel in `thinning`."""
     side = 1 if thinning < 1.2 else math.ceil(1.5 * math.sqrt(thinning))
     keys, first, cell_of = np.unique(positions // side @ (2**31, 1), return_index=True, return_inverse=True)
     links = cKDTree(positions[first] // side).query_pairs(1, p=np.inf, output_type="ndarray")
@@ -106,7 +107,7 @@ def _connected(positions: np.ndarray, thinning: float, groups: np.ndarray, join_
 
 
 def _layouts(samples: Samples, units: np.ndarray, count: int) -> Iterator[np.ndarray]:
-    """Ways to give each pixel a fold. A class's only unit gets -1: it always trains."""
+    """Yield candidate assignments of pixels to folds. A class with one unit gets -1, and is never held out."""
     sizes = np.bincount(units)
     centres = np.column_stack([np.bincount(units, axis) for axis in samples.positions.T]) / sizes[:, None]
     members = sorted((np.unique(units[samples.classes == k]) for k in range(len(samples.legend))), key=len)
@@ -128,8 +129,8 @@ def _layouts(samples: Samples, units: np.ndarray, count: int) -> Iterator[np.nda
 
 
 def _apply_buffer(samples: Samples, numbers: np.ndarray, buffer: int) -> tuple[list[Fold], float]:
-    """The folds that can test something, and how much of each held-out class is left to learn it from, 1 at best."""
-    folds, counts, merit = [], samples.counts(), 0.0
+    """Return the folds that can test a class, and the share of training pixels that the buffer leaves them."""
+    folds, counts, retained = [], samples.counts(), 0.0
     for number in np.unique(numbers[numbers >= 0]):
         held = numbers == number
         distances = distances_to(samples.positions[held], samples.positions[~held], buffer)
@@ -140,6 +141,6 @@ def _apply_buffer(samples: Samples, numbers: np.ndarray, buffer: int) -> tuple[l
         held &= (shares >= _LEAST_KEPT)[samples.classes]
         if np.count_nonzero(kept) > 1 and held.any():
             folds.append(Fold(training, held))
-            # A class that is missing from the training is also no rival to the others.
-            merit += (shares / counts)[samples.classes[held]].sum() * np.count_nonzero(kept) / len(counts)
-    return folds, merit / max(len(np.unique(samples.classes[numbers >= 0])), 1)
+            # A fold that lacks some classes is an easier test, so it counts for less.
+            retained += (shares / counts)[samples.classes[held]].sum() * np.count_nonzero(kept) / len(counts)
+    return folds, retained / max(len(np.unique(samples.classes[numbers >= 0])), 1)

@@ -1,6 +1,6 @@
-"""Mahalanobis distances, over runs of pixels that stay in the fastest cache.
+"""Squared Mahalanobis distances, computed on runs of pixels that fit the L1 cache.
 
-A whitening matrix is the inverse of a Cholesky factor, with zero rows added up to a multiple of `ROWS`.
+A whitening matrix is the inverse of a Cholesky factor, padded with zero rows to a multiple of `ROWS`.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Covariance matrices as the kernels and model files need them."""
+"""Regularising, whitening and reading covariance matrices."""
 
 from __future__ import annotations
 
@@ -11,18 +11,19 @@ _MOST_RIDGE = 0.01  # of the narrowest class's variance
 _ROUNDING = 1e-6  # of a value: a few of float32's steps
 
 
-def ridges(share: float, spread: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """What to add to (classes, features) variances to keep their matrices invertible.
+def ridges(share: float, deviation: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Return the ridge to add to (classes, features) variances, so that the covariances stay invertible.
 
-    It is a `share` of the squared `spread` over all classes, unless that would hide a dark class beside a bright one.
+    It is a `share` of the variance over all classes, `deviation`², but is capped so that it does not swamp a dark class
+    beside a bright one.
     """
     rounding = (_ROUNDING * means) ** 2
     narrowest = np.where(variances > rounding, variances, np.inf).min(axis=0)
-    return np.minimum(share * spread**2, np.maximum(_MOST_RIDGE * narrowest, share * variances + rounding))
+    return np.minimum(share * deviation**2, np.maximum(_MOST_RIDGE * narrowest, share * variances + rounding))
 
 
 def whiten(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The kernels' whitening matrices, and the logarithms of their determinants."""
+    """Return the padded float32 whitening matrices of these covariances, and their log determinants."""
     inverses = np.tril(np.linalg.inv(np.linalg.cholesky(matrices)))
     padded = np.pad(inverses, ((0, 0), (0, -inverses.shape[1] % ROWS), (0, 0)))
     return np.clip(padded, -1e30, 1e30).astype(np.float32), np.log(inverses.diagonal(axis1=1, axis2=2)).sum(axis=1)

@@ -41,7 +41,11 @@ class FactorModel:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def fill(self, values: np.ndarray, missing: np.ndarray) -> np.ndarray:
-        """The uncertainty is the share of each band's standard deviation that is left unknown, averaged over all."""
+        """Impute the `missing` entries of (bands, rows, columns) `values` in place, and return each pixel's
+        uncertainty.
+
+        That is the conditional standard deviation as a share of the band's own, averaged over all bands.
+        """
         uncertainty = np.zeros(values.shape[1:], np.float32)
         impute(values.reshape(len(values), -1), missing.reshape(len(values), -1), *self._tables, uncertainty.ravel())
         return uncertainty
@@ -54,7 +58,7 @@ class FactorModel:
 
 
 def with_fitted_imputer(image: Image, progress: Progress) -> Image:
-    """An image that bears missing bands gets its imputer, even if it lacks none: a saved model may meet some."""
+    """Fit an imputer if missing bands are allowed. A complete image needs one too, for its saved model."""
     if image.missing is None:
         return image
     most = int(np.clip(_MOST_VALUES // (_SIDE**2 * len(image.bands)), 4, _MOST_TILES))

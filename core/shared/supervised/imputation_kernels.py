@@ -1,4 +1,4 @@
-"""Filling a pixel's missing bands from those that it has."""
+"""Kernels that impute a pixel's missing bands from the others."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def impute(values: np.ndarray, missing: np.ndarray, bands: np.ndarray, loadings:
             is_new, is_lacking = is_new | (missing[b, x] != pattern[b]), is_lacking | missing[b, x]
         if not is_lacking:
             continue
-        # Neighbours mostly lack the same bands, and then share the costly part.
+        # Neighbours usually lack the same bands, so the conditional covariance is reused.
         if is_new:
             for b in range(count):
                 pattern[b] = missing[b, x]
@@ -34,7 +34,7 @@ def impute(values: np.ndarray, missing: np.ndarray, bands: np.ndarray, loadings:
         evidence[:] = 0
         for b in range(count):
             if not pattern[b]:
-                residual = (_asinh((values[b, x] - bands[0, b]) / bands[1, b]) - bands[2, b]) / bands[3, b]
+                residual = (asinh32((values[b, x] - bands[0, b]) / bands[1, b]) - bands[2, b]) / bands[3, b]
                 for i in range(factors):
                     evidence[i] += loadings[b, i] * residual
         _product(covariance, evidence, state)
@@ -49,10 +49,10 @@ def impute(values: np.ndarray, missing: np.ndarray, bands: np.ndarray, loadings:
 
 
 @inline
-def _asinh(value: float) -> float:
+def asinh32(value: float) -> float:
     size = min32(f32(abs(value)), f32(1e15))
     size = log32(size + np.sqrt(size * size + f32(1)))
-    return size if value > 0 else -size
+    return size if f32(value) > f32(0) else -size
 
 
 @inline
@@ -71,7 +71,7 @@ def _product(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> float:
 def _condition(
     pattern: np.ndarray, bands: np.ndarray, loadings: np.ndarray, covariance: np.ndarray, moved: np.ndarray
 ) -> float:
-    """The factors' covariance given the bands present, by a Kalman update for each. Returns the uncertainty."""
+    """Compute the factors' covariance given the bands present, by Kalman updates, and return the uncertainty."""
     factors, total = len(moved), 0.0
     for i in range(factors):
         for j in range(factors):

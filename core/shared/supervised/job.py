@@ -1,4 +1,4 @@
-"""The course of every supervised job once its method is chosen: map, assess, review, save and report."""
+"""The workflow that all supervised methods share: train, map, validate, review, save and report."""
 
 from __future__ import annotations
 
@@ -25,19 +25,19 @@ from ..confusion.chance import warn_of_chance
 from ..confusion.matching import check_matching, require_matchable
 from ..confusion.matrix import Confusion
 from .diagnostics import warn_of_class_map
-from .folds import independent_places
+from .folds import effective_sample_size
 from .imputation import with_fitted_imputer
 from .job_report import JobReport
-from .map_statistics import MapSurvey
+from .map_statistics import MapStatistics
 from .mapping import Classifier, write_class_map
 from .model import Model, record_bands, save_model
-from .novelty import report_unfamiliar
+from .novelty import report_novelty
 from .options import MappingOptions, Products
-from .review import Review, review_training, warn_of_confusion, warn_of_mislabelled, warn_of_vanished
-from .samples import Spectra, collect_samples
+from .review import Review, review_training, warn_of_absent_classes, warn_of_confusion, warn_of_mislabelled
+from .samples import SpectralFeatures, collect_samples
 from .suggestions import suggest_areas
 from .training import Training
-from .validation import CrossValidation, buffer_for, cross_validate, validate, warn_of_nearness, warn_of_weak_test
+from .validation import CrossValidation, buffer_for, cross_validate, validate, warn_of_overlap, warn_of_weak_test
 
 _MUCH_UNMAPPED = 0.1
 
@@ -47,7 +47,7 @@ class SupervisedResult:
     model: Model
     coding: ClassCoding
     accuracy: Confusion | None = None  # from the validation layer, or else by cross-validation
-    unfamiliar_share: float | None = None  # of the image: unlike the training areas
+    unfamiliar_share: float | None = None  # the share of the image that is unlike the training areas
     review: Review | None = None
     reviewed_blocks: VectorTable | None = None  # the review as features, if the training was a raster
     suggestions: VectorTable | None = None
@@ -63,13 +63,14 @@ def run_job(
     options: MappingOptions,
     products: Products,
     progress: Progress,
-    bears_missing_bands: bool = False,
+    allows_missing_bands: bool = False,
 ) -> SupervisedResult:
-    """Train, and make the products that were asked for.
+    """Open the inputs, call `train`, and write the requested products.
 
-    `kind` names the JSON report. `training_effort` paces progress; mapping counts as 5.
+    `kind` names the JSON report. `training_effort` is the time that training takes, for the progress bar, on a scale
+    where mapping takes 5.
     """
-    image = open_image(source, progress, missing=MissingBands(options.max_missing) if bears_missing_bands else None)
+    image = open_image(source, progress, missing=MissingBands(options.max_missing) if allows_missing_bands else None)
     labels = open_labels(training, image, progress.part(0, 0.03))
     reference = open_labels(validation, image, progress.part(0.03, 0.03)) if validation else None
     files = image.files + labels.storage.files + (reference.storage.files if reference else ())
@@ -96,22 +97,22 @@ def _finish(
     model = replace(training.model, trained_at=_places(training, options), imputer=imputer)
     classifier, coding = Classifier(model, options), ClassCoding.for_legend(model.legend)
     mapped_by = 0.0 if not products.class_map else 0.5 if products.need_cross_validation else 0.9
-    survey = _map(image, classifier, products, staging, progress.part(0, mapped_by))
+    statistics = _map(image, classifier, products, staging, progress.part(0, mapped_by))
     progress = progress.part(mapped_by, 1)
-    unfamiliar = report_unfamiliar(image, model, progress.part(0, 0.03))
+    novel_share = report_novelty(image, model, progress.part(0, 0.03))
     if products.model:
         saved = replace(model, bands=record_bands(image, progress.part(0.03, 0.05)), image_band_count=image.band_count)
-        save_model(staging.path(products.model), replace(saved, unfamiliar_share=unfamiliar))
+        save_model(staging.path(products.model), replace(saved, unfamiliar_share=novel_share))
 
     validated = _validate(training, classifier, validation, progress.part(0.05, 0.2)) if validation else None
-    crossed = training.cross_validation
-    if products.need_cross_validation and crossed is None:
-        buffer = buffer_for(classifier.halo, training.described_halo)
-        crossed = cross_validate(
-            image, training.samples, training.fit, options, progress.part(0.2, 0.6), buffer, training.describer
+    cv = training.cross_validation
+    if products.need_cross_validation and cv is None:
+        buffer = buffer_for(classifier.halo, training.feature_halo)
+        cv = cross_validate(
+            image, training.samples, training.fit, options, progress.part(0.2, 0.6), buffer, training.extractor
         )
-    review = _review(training, crossed, progress)
-    accuracy = validated or (crossed.confusion if crossed else None)
+    review = _review(training, cv, progress)
+    accuracy = validated or (cv.confusion if cv else None)
     if accuracy:
         how = "on the validation features" if validated else "by cross-validation"
         progress.info(f"Overall accuracy {how}: {sections.describe_accuracy(accuracy)}")
@@ -119,34 +120,34 @@ def _finish(
     points = (
         suggest_areas(image, classifier, training.samples, progress.part(0.6, 0.65)) if products.suggestions else None
     )
-    if (products.report or products.json) and crossed and review:
+    if (products.report or products.json) and cv and review:
         name = validation.name if validation else ""
-        report = JobReport(training, options, crossed, validated, name, survey, review, unfamiliar)
+        report = JobReport(training, options, cv, validated, name, statistics, review, novel_share)
         report.write(kind, products, staging, progress.part(0.65, 1))
-    return SupervisedResult(model, coding, accuracy, unfamiliar, review, blocks, points)
+    return SupervisedResult(model, coding, accuracy, novel_share, review, blocks, points)
 
 
 def _map(
     image: Image, classifier: Classifier, products: Products, staging: Staging, progress: Progress
-) -> MapSurvey | None:
-    """Write the class map if it is wanted, and return its statistics if a report needs them."""
+) -> MapStatistics | None:
+    """Write the class map if it is wanted, and return its statistics."""
     if not products.class_map:
         return None
     legend = classifier.model.legend
-    survey = MapSurvey(image, ClassCoding.for_legend(legend)) if products.report or products.json else None
+    statistics = MapStatistics(image, ClassCoding.for_legend(legend), with_areas=bool(products.report or products.json))
     confidence = staging.path(products.confidence) if products.confidence else None
-    pixels = write_class_map(image, classifier, staging.path(products.class_map), confidence, progress, survey)
+    write_class_map(image, classifier, staging.path(products.class_map), confidence, progress, statistics)
     if not image.grid.part:
-        warn_of_vanished(legend, pixels, progress)
-    return survey
+        warn_of_absent_classes(legend, statistics.tally.pixels, progress)
+    return statistics
 
 
-def _review(training: Training, crossed: CrossValidation | None, progress: Progress) -> Review | None:
-    held_out = crossed.held_out if crossed else training.held_out
+def _review(training: Training, cv: CrossValidation | None, progress: Progress) -> Review | None:
+    held_out = cv.held_out if cv else training.held_out
     if held_out is None:
         return None
-    if crossed:
-        warn_of_weak_test(crossed, progress)
+    if cv:
+        warn_of_weak_test(cv, progress)
     review = review_training(held_out, training.labels)
     warn_of_mislabelled(review, training.labels.name, progress)
     if confusion := held_out.confusion:
@@ -155,19 +156,20 @@ def _review(training: Training, crossed: CrossValidation | None, progress: Progr
 
 
 def _places(training: Training, options: MappingOptions) -> TrainingPlaces | None:
+    """Sample the training positions, so that a later accuracy assessment can detect overlap with them."""
     samples = training.samples
-    # A pixel that stands for many is that much likelier to be drawn.
+    # A sample that represents many pixels is proportionally more likely to be drawn.
     draws = position_keys(samples.positions[:, 0], samples.positions[:, 1], 1) / 2.0**64 / samples.weights()
     chosen = samples.positions[np.argsort(draws)[:MOST_PLACES]]
-    with suppress(NoisewiseError):  # control points that place nothing are no reason to refuse a map
+    with suppress(NoisewiseError):  # a map is still made if its control points are unusable
         return TrainingPlaces.of(chosen, round(samples.totals.sum()), training.image.grid, training.reach(options))
     return None
 
 
 def _validate(training: Training, classifier: Classifier, labels: Labels, progress: Progress) -> Confusion:
     require_matchable(training.model.legend, labels, training.labels.name)
-    reference = collect_samples(training.image, labels, Spectra(), progress.part(0, 0.3))
-    warn_of_nearness(training.samples, reference, training.reach(classifier.options), labels.name, progress)
+    reference = collect_samples(training.image, labels, SpectralFeatures(), progress.part(0, 0.3))
+    warn_of_overlap(training.samples, reference, training.reach(classifier.options), labels.name, progress)
     confusion = validate(training.image, classifier, reference, progress.part(0.3, 1))
     check_matching(confusion, labels.name, training.labels.name, progress)
     if confusion.unmapped_share >= _MUCH_UNMAPPED:
@@ -176,6 +178,6 @@ def _validate(training: Training, classifier: Classifier, labels: Labels, progre
             f"The map is blank at {confusion.unmapped_share:.0%} of the pixels of “{labels.name}”, and the accuracy "
             f"holds only for the rest. With them as errors it is {confusion.accuracy_with_unmapped:.0%}.",
         )
-    places = independent_places(reference, np.ones(len(reference.classes), bool), classifier.halo)
-    warn_of_chance(confusion, places, "The accuracy on the validation features", progress)
+    effective_size = effective_sample_size(reference, np.ones(len(reference.classes), bool), classifier.halo)
+    warn_of_chance(confusion, effective_size, "The accuracy on the validation features", progress)
     return confusion

@@ -11,7 +11,7 @@ from ...data.report.data import write_json
 from ...data.report.page import Page
 from ..confusion import sections
 from ..confusion.matrix import Confusion
-from .map_statistics import MapSurvey
+from .map_statistics import MapStatistics
 from .options import MappingOptions, Products
 from .review import Review
 from .training import Training
@@ -22,29 +22,29 @@ from .validation import CrossValidation
 class JobReport:
     training: Training
     options: MappingOptions
-    crossed: CrossValidation
+    cv: CrossValidation
     validated: Confusion | None
     validation_name: str
-    survey: MapSurvey | None
+    statistics: MapStatistics | None
     review: Review
     unfamiliar_share: float
 
     def write(self, kind: str, products: Products, staging: Staging, progress: Progress) -> None:
-        training, accuracy = self.training, self.validated or self.crossed.confusion
+        training, accuracy = self.training, self.validated or self.cv.confusion
         title = "Classification report" if products.class_map else "Training report"
         subtitle = f"“{training.image.name}”, trained on “{training.labels.name}”"
         page = Page(title, subtitle, training.image) if products.report else None
         figures = self._figures(accuracy)
-        figures["unmapped_share"] = unmapped = self.survey.unmapped_share if self.survey else None
+        figures["unmapped_share"] = unmapped = self.statistics.unmapped_share if self.statistics else None
         if page and accuracy:
             label = f"{'Validated' if self.validated else 'Cross-validated'} accuracy"
             sections.add_headline(page, accuracy, label, unmapped or 0)
-        if survey := self.survey:
-            areas = sections.MappedAreas.of(survey.rejected, training.model.legend, survey.tally.census())
+        if statistics := self.statistics:
+            areas = sections.MappedAreas.of(statistics.rejected, training.model.legend, statistics.tally.census())
             figures["areas"] = areas.to_json()
             if page:
-                classes, image = ((picture.values, picture.valid) for picture in (survey.classes, survey.image))
-                sections.add_map(page, survey.grid, classes, areas, image, survey.bands)
+                classes, image = ((thumb.values, thumb.valid) for thumb in (statistics.classes, statistics.image))
+                sections.add_map(page, statistics.grid, classes, areas, image, statistics.bands)
         if page:
             self._add_accuracy(page)
             self.review.add_to(page)
@@ -56,15 +56,11 @@ class JobReport:
             write_json(staging.path(products.json), kind, figures, progress)
 
     def _figures(self, accuracy: Confusion | None) -> dict[str, Any]:
-        training, crossed = self.training, self.crossed
+        training, cv = self.training, self.cv
         samples = training.samples
         counts = zip(samples.legend.classes, samples.totals, samples.group_counts(), training.model.priors, strict=True)
-        folds = {"folds": crossed.folds, "held_out": training.labels.group_name, "untested_classes": crossed.untested}
-        folds |= {
-            "buffer_pixels": crossed.buffer,
-            "single_area_classes": crossed.dependent,
-            "screened": crossed.is_screened,
-        }
+        folds = {"folds": cv.folds, "held_out": training.labels.group_name, "untested_classes": cv.untested}
+        folds |= {"buffer_pixels": cv.buffer, "single_area_classes": cv.dependent, "screened": cv.is_masked}
         return {
             "image": training.image.name,
             "bands": [band.number for band in training.image.bands],
@@ -73,7 +69,7 @@ class JobReport:
             "reject": self.options.reject,
             "accuracy_from": None if not accuracy else "validation" if self.validated else "cross_validation",
             **(sections.confusion_json(accuracy) if accuracy else {"overall_accuracy": None, "kappa": None}),
-            "cross_validation": folds | sections.confusion_json(crossed.confusion) if crossed.confusion else None,
+            "cross_validation": folds | sections.confusion_json(cv.confusion) if cv.confusion else None,
             "unfamiliar_share": self.unfamiliar_share,
             "review": self.review.to_json(),
             "training": [
@@ -88,28 +84,28 @@ class JobReport:
             page.text(f"The map was compared with “{self.validation_name}”.")
             sections.add_confusion(page, self.validated)
         page.heading("Accuracy by cross-validation")
-        if self.crossed.confusion is None:
+        if self.cv.confusion is None:
             page.text(
                 "There is none, because no class has two areas far enough apart. Add more, or a validation layer."
             )
             return
         apart = (
-            "and the image between was divided so that no pixel served both"
-            if self.crossed.is_screened
-            else "which is as far as the method reaches"
+            "and the image between them was divided so that no pixel was used for both"
+            if self.cv.is_masked
+            else "which is the radius of the neighbourhood that the method uses"
         )
         page.text(
-            f"The training areas were dealt into {self.crossed.folds} sets, with those that touch kept together. Each "
-            f"set was classified by a model trained only on pixels more than {self.crossed.buffer} pixels away from "
+            f"The training areas were split into {self.cv.folds} folds, with those that touch kept together. Each "
+            f"fold was classified by a model trained only on pixels more than {self.cv.buffer} pixels away from "
             f"it, {apart}. Training areas are usually clear examples, so the whole map "
             "may be less accurate than this."
         )
-        if self.crossed.dependent:
-            names = ", ".join(self.crossed.dependent)
+        if self.cv.dependent:
+            names = ", ".join(self.cv.dependent)
             page.text(
                 f"These classes are one area, which was cut into pieces, so this is no independent test: {names}."
             )
-        sections.add_confusion(page, self.crossed.confusion)
+        sections.add_confusion(page, self.cv.confusion)
 
     def _add_training(self, page: Page) -> None:
         training, options = self.training, self.options
@@ -117,7 +113,7 @@ class JobReport:
         page.heading("Method and training")
         page.facts(
             [
-                ("Rule", training.model.rule.title),
+                ("Classifier", training.model.rule.title),
                 *training.facts,
                 ("Bands", ", ".join(b.name or str(b.number) for b in bands) if len(bands) <= 24 else str(len(bands))),
                 *([("Context", f"strength {options.context:g}")] if options.context else []),

@@ -1,4 +1,4 @@
-"""What a report shows of a class map, gathered while the map is made, so that nothing is read twice."""
+"""Class counts and thumbnails of a map, collected while it is written so that nothing is read twice."""
 
 from __future__ import annotations
 
@@ -16,43 +16,44 @@ from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
 from ..confusion.sections import MAP_SIDE
 
-Findings = tuple[np.ndarray, np.ndarray, np.ndarray]  # counts by row, and samples of the image and of the classes
+TileSummary = tuple[np.ndarray, np.ndarray, np.ndarray]  # counts by row, and samples of the image and of the classes
 
 
 @dataclass(frozen=True)
-class Surveyor:
-    """The part that runs with each tile."""
+class TileSummariser:
+    """Summarises one tile on a worker. `MapStatistics` adds up the summaries."""
 
     decimate: Decimate
-    shown: list[int]  # bands
+    shown: list[int]  # indices of the bands in the thumbnail
     counted: np.ndarray  # class indices
 
-    def begin(self, tile: Tile) -> Callable[[np.ndarray], Findings]:
-        """Sample the tile before the rule, which may overwrite it. What is returned takes its class indices."""
+    def begin(self, tile: Tile) -> Callable[[np.ndarray], TileSummary]:
+        """Sample the image before the classifier can overwrite it, and return a function of the class indices."""
         window = tile.window
         sample = self.decimate.of(tile.core(tile.values), window)[self.shown]
         return lambda indices: (count_by_row(indices, self.counted), sample, self.decimate.of(indices, window).copy())
 
 
-class MapSurvey:
-    def __init__(self, image: Image, coding: ClassCoding) -> None:
+class MapStatistics:
+    def __init__(self, image: Image, coding: ClassCoding, with_areas: bool) -> None:
         # Most sensors begin with blue, green and red; a hyperspectral cube needs bands further apart.
         count, self._part = len(image.bands), image.grid.mapped
         shown = [0] if count < 3 else [2, 1, 0] if count <= 16 else [count // 4, count // 8, count // 16]
         self.grid, self.bands = image.grid.cropped(self._part), [image.bands[index].number for index in shown]
-        self.tally, self.rejected, self._codes = Tally(self.grid), coding.rejected, coding.code_table()
+        self.tally = Tally(self.grid if with_areas else None)
+        self.rejected, self._codes = coding.rejected, coding.code_table()
         self.image = Thumbnail(self._part, MAP_SIDE, len(shown), np.dtype(np.float32))
         self.classes = Thumbnail(self._part, MAP_SIDE, 1, self._codes.dtype)
         counted = np.array([*range(len(coding.legend)), REJECTED_INDEX], np.uint8)
-        self.surveyor = Surveyor(self.image.decimate, shown, counted)
+        self.summariser = TileSummariser(self.image.decimate, shown, counted)
 
     @property
     def unmapped_share(self) -> float:
         return 1 - sum(self.tally.pixels.values()) / (self._part.height * self._part.width)
 
-    def write(self, window: Window, findings: Findings) -> None:
-        counts, values, indices = findings
+    def write(self, window: Window, summary: TileSummary) -> None:
+        counts, values, indices = summary
         held = Window(window.row - self._part.row, window.column - self._part.column, *window.shape)
-        self.tally.add(held, self._codes[self.surveyor.counted], counts)
+        self.tally.add(held, self._codes[self.summariser.counted], counts)
         self.image.add(window, values, indices != NODATA_INDEX)
         self.classes.add(window, self._codes[indices], indices != NODATA_INDEX)

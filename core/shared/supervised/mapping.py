@@ -1,4 +1,4 @@
-"""Classifying tiles with a model: the whole image, or only the surroundings of chosen pixels."""
+"""Applying a model to tiles, either over the whole image or only around chosen pixels."""
 
 from __future__ import annotations
 
@@ -12,16 +12,15 @@ import numpy as np
 from ...base.progress import Progress
 from ...data.engine.engine import Sink, map_tiles, plan_tiles, write_tiles
 from ...data.geo.window import Window
-from ...data.labels.class_kernels import count_by_row
 from ...data.labels.classmap import NODATA_INDEX, REJECTED_INDEX, ClassCoding, encode_classes
 from ...data.raster.image import Image
 from ...data.raster.writer import RasterWriter, float_format
 from ...data.tiles.tile import Operation, Tile
 from .context import Context
-from .map_statistics import Findings, MapSurvey, Surveyor
+from .map_statistics import MapStatistics, TileSummariser, TileSummary
 from .model import Model
 from .options import MappingOptions
-from .rule import ContextualRule, Pooling, Rule
+from .rule import ContextualRule, DecisionRule, Pooling
 
 _CELL = 64
 _STRIP_SCORES = 1_300_000  # so that a whole tile of a few classes needs no copying
@@ -35,23 +34,25 @@ class TileClassifier(Protocol):
     def bytes_per_pixel(self) -> int: ...
 
     def label(self, tile: Tile) -> np.ndarray:
-        """uint8 class indices without the halo, in the last two axes."""
+        """Return uint8 class indices, with rows and columns as the last two axes and without the halo."""
 
 
 @dataclass(frozen=True)
 class Classifier:
+    """A model with its mapping options. It applies the decision rule, the priors, the context and rejection."""
+
     model: Model
     options: MappingOptions
 
     @cached_property
-    def _rule_and_context(self) -> tuple[Rule, Context]:
+    def _rule_and_context(self) -> tuple[DecisionRule, Context]:
         rule, strength = self.model.rule, self.options.context
         if rule.pooling == Pooling.CHOSEN:
             return cast("ContextualRule", rule).in_context(strength)
         return rule, Context(strength * (rule.pooling == Pooling.NONE))
 
     @property
-    def rule(self) -> Rule:
+    def rule(self) -> DecisionRule:
         return self._rule_and_context[0]
 
     @property
@@ -69,38 +70,43 @@ class Classifier:
     def label(self, tile: Tile) -> np.ndarray:
         return self.classify(tile, with_confidence=False)[0]
 
-    def scores(self, tile: Tile) -> np.ndarray:
-        """(classes, rows, columns) log posteriors without the halo, before any smoothing."""
-        likelihoods = self.rule.evidence(tile.with_halo(self.rule.halo), False).log_likelihoods
-        return likelihoods + np.log(self.model.priors, dtype=np.float32)[:, None, None]
+    def classify(
+        self, tile: Tile, with_confidence: bool, posteriors: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return the tile's class indices and, if asked, its confidence, which is NaN for nodata.
 
-    def classify(self, tile: Tile, with_confidence: bool) -> tuple[np.ndarray, np.ndarray | None]:
-        """Class indices, with the reserved ones for rejected and nodata, and confidence with NaN for nodata."""
+        Rejected and nodata pixels get the reserved indices. If (classes, rows, columns) `posteriors` is given, it is
+        filled with the log posteriors before smoothing.
+        """
         context, reject = self.context, self.options.reject
         with_confidence |= reject > 0
         priors, area = self.model.priors, tile.window.grown(context.halo)
-        extras = []
+        log_priors, extras = np.log(priors, dtype=np.float32)[:, None, None], []
 
         def scores_of(strip: Tile) -> np.ndarray:
             evidence = self.rule.evidence(strip, with_confidence)
-            extras.append((evidence.known, evidence.chances, evidence.familiarity))
             scores = evidence.log_likelihoods
+            unsmoothed = None if posteriors is None else scores + log_priors
+            extras.append((evidence.known, evidence.probabilities, evidence.inlier_probability, unsmoothed))
             if priors.min() < priors.max():
-                scores += np.log(priors, dtype=np.float32)[:, None, None]
+                scores += log_priors
             return scores
 
         scores = map(scores_of, self._strips(tile))
         indices, confidence = context.decide(scores, tile.valid[area.within(tile.padded_window)], with_confidence)
-        known, chances, familiarity = (_joined(parts, tile.window.within(area)) for parts in zip(*extras, strict=True))
+        core = tile.window.within(area)
+        known, probabilities, inliers, unsmoothed = (_joined(parts, core) for parts in zip(*extras, strict=True))
+        if posteriors is not None:
+            posteriors[:] = unsmoothed
         valid = tile.core(tile.valid) if known is None else tile.core(tile.valid) & known
         if with_confidence and confidence is not None:
-            if chances is not None:
-                chances = chances * priors.astype(np.float32)[:, None, None]
-                confidence = np.take_along_axis(chances, indices[None], 0)[0] / sum(chances)
+            if probabilities is not None:
+                probabilities = probabilities * priors.astype(np.float32)[:, None, None]
+                confidence = np.take_along_axis(probabilities, indices[None], 0)[0] / sum(probabilities)
             if tile.uncertainty is not None:
                 confidence -= tile.core(tile.uncertainty) * np.maximum(confidence - 1 / len(priors), 0)
-            if familiarity is not None:
-                confidence *= familiarity
+            if inliers is not None:
+                confidence *= inliers
             indices[confidence < np.float32(reject)] = REJECTED_INDEX
             confidence[~valid] = np.nan
         if not valid.all():
@@ -108,7 +114,7 @@ class Classifier:
         return indices, confidence if with_confidence else None
 
     def _strips(self, tile: Tile) -> Iterator[Tile]:
-        """A rule that sees single pixels is asked for a few rows at a time, so that its scores stay in the cache."""
+        """Split the tile into strips if the rule is per pixel, so that its scores stay in the cache."""
         if self.rule.halo:
             yield tile
             return
@@ -119,7 +125,7 @@ class Classifier:
 
 
 def _joined(strips: Sequence[Any], part: tuple[slice, slice]) -> np.ndarray | None:
-    """Part of the planes that came in these strips, if the rule gave them."""
+    """Stack the strips of an optional output and crop them to `part`."""
     if strips[0] is None:
         return None
     return (np.concatenate(strips, axis=-2) if len(strips) > 1 else strips[0])[(..., *part)]
@@ -131,38 +137,27 @@ def write_class_map(
     path: str,
     confidence_path: str | None,
     progress: Progress,
-    survey: MapSurvey | None = None,
-) -> np.ndarray:
-    """Returns how many pixels each class has."""
-    coding, totals = ClassCoding.for_legend(classifier.model.legend), _Totals(len(classifier.model.legend))
+    statistics: MapStatistics | None = None,
+) -> None:
+    """Classify the image into `path`, and add each tile to `statistics` if that is given."""
+    coding = ClassCoding.for_legend(classifier.model.legend)
     writers: list[Sink | None] = [
         RasterWriter(path, image.grid, coding.raster_format(classifier.model.trained_at), progress),
         RasterWriter(confidence_path, image.grid, float_format("confidence"), progress) if confidence_path else None,
-        survey,
-        totals,
+        statistics,
     ]
-    mapping = partial(
-        _map_tile, classifier, coding.code_table(), bool(confidence_path), survey.surveyor if survey else None
-    )
-    write_tiles(_Running(classifier, mapping), [image], writers, progress)
-    return totals.pixels
-
-
-class _Totals:
-    def __init__(self, classes: int) -> None:
-        self.pixels = np.zeros(classes, np.int64)
-
-    def write(self, _: Window, counts: np.ndarray) -> None:
-        self.pixels += counts
+    summariser = statistics.summariser if statistics else None
+    mapping = partial(_map_tile, classifier, coding.code_table(), bool(confidence_path), summariser)
+    write_tiles(_ClassifierOperation(classifier, mapping), [image], writers, progress)
 
 
 def label_pixels(image: Image, classifier: TileClassifier, positions: np.ndarray, progress: Progress) -> np.ndarray:
-    """The class indices that the whole map would have at (pixels, 2) positions, along the last axis."""
-    return at_pixels(image, _Running(classifier, classifier.label), positions, progress)
+    """Classify only the (pixels, 2) positions, with the same result as in the whole map."""
+    return at_pixels(image, _ClassifierOperation(classifier, classifier.label), positions, progress)
 
 
 def at_pixels(image: Image, operation: Operation[np.ndarray], positions: np.ndarray, progress: Progress) -> np.ndarray:
-    """An operation's planes at (pixels, 2) positions, along the last axis. Only their surroundings are read."""
+    """Evaluate an operation at (pixels, 2) positions, reading only their surroundings. Pixels are the last axis."""
     side = min(plan_tiles(operation, [image])[0].width, 4 * _CELL)
     groups = _cluster(positions, np.arange(len(positions)), side)
     windows = [_bounds(positions[group]) for group in groups]
@@ -174,7 +169,7 @@ def at_pixels(image: Image, operation: Operation[np.ndarray], positions: np.ndar
 
 
 def _cluster(positions: np.ndarray, chosen: np.ndarray, side: int) -> Sequence[np.ndarray]:
-    """Groups of pixels that share a cell, in reading order. A thinly filled cell is divided further."""
+    """Group the pixels by grid cell, in reading order. A sparsely filled cell is divided further."""
     cells = positions[chosen] // side
     keys = cells[:, 0] * 2**31 + cells[:, 1]
     order = np.argsort(keys, kind="stable")
@@ -191,8 +186,8 @@ def _bounds(positions: np.ndarray) -> Window:
 
 
 @dataclass(frozen=True)
-class _Running:
-    """The engine's operation for a function that a classifier does the work of."""
+class _ClassifierOperation:
+    """A tile operation that calls `function`, with the classifier's halo and memory cost."""
 
     classifier: TileClassifier
     function: Callable[[Tile], Any]
@@ -210,10 +205,8 @@ class _Running:
 
 
 def _map_tile(
-    classifier: Classifier, code_table: np.ndarray, with_confidence: bool, surveyor: Surveyor | None, tile: Tile
-) -> tuple[np.ndarray, np.ndarray | None, Findings | None, np.ndarray]:
-    survey_of = surveyor.begin(tile) if surveyor else None
+    classifier: Classifier, code_table: np.ndarray, with_confidence: bool, summariser: TileSummariser | None, tile: Tile
+) -> tuple[np.ndarray, np.ndarray | None, TileSummary | None]:
+    summarise = summariser.begin(tile) if summariser else None
     indices, confidence = classifier.classify(tile, with_confidence)
-    findings = survey_of(indices) if survey_of else None
-    counts = count_by_row(indices, np.arange(len(classifier.model.legend), dtype=np.uint8)).sum(axis=0)
-    return encode_classes(indices, code_table), confidence, findings, counts
+    return encode_classes(indices, code_table), confidence, summarise(indices) if summarise else None

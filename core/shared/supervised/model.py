@@ -1,4 +1,4 @@
-"""A trained classifier with what it knows of its training image, and its file."""
+"""A trained classifier, the statistics of its training image, and the model file that stores both."""
 
 from __future__ import annotations
 
@@ -20,14 +20,14 @@ from ...data.tiles.tile import Tile
 from .imputation import FactorModel
 from .noise_level import estimate_sigmas, sample_for_noise
 from .options import Priors
-from .rule import Rule
+from .rule import DecisionRule
 from .samples import Samples
 
 KIND = "classifier"
 # A method whose file has not changed stays at version 1, which every release reads.
 _VERSIONS = {"automatic": 2}
-# From a rule's section of the file, and the numbers of classes and bands.
-RuleReader = Callable[[Section, int, int], Rule]
+# Reads a rule from its section of the file, given the numbers of classes and bands.
+RuleReader = Callable[[Section, int, int], DecisionRule]
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,12 @@ class BandRecord:
     name: str
     low: float  # 1st percentile
     high: float  # 99th percentile
-    sigma: float  # of its additive noise
+    sigma: float  # standard deviation of its additive noise
 
 
 @dataclass(frozen=True)
 class Model:
-    rule: Rule
+    rule: DecisionRule
     legend: Legend
     priors: np.ndarray
     trained_at: TrainingPlaces | None = None
@@ -51,7 +51,7 @@ class Model:
     bands: tuple[BandRecord, ...] = ()
     image_band_count: int = 0  # of the training image's file, whether used or not
     unfamiliar_share: float | None = None  # of the training image; the first model files lack it
-    imputer: Imputer | None = None  # if it bears missing bands
+    imputer: Imputer | None = None  # only if the method allows missing bands
 
 
 def class_priors(samples: Samples, priors: Priors) -> np.ndarray:
@@ -110,9 +110,9 @@ def load_model(path: str, readers: Mapping[str, RuleReader]) -> Model:
 
 
 def check_bands(model: Model, image: Image, found: Sequence[BandRecord], chosen: bool, progress: Progress) -> None:
-    """Refuse an image whose bands are plainly not the model's, and warn where they may not be.
+    """Refuse an image whose bands clearly differ from the model's, and warn if they may differ.
 
-    Bands that the user has `chosen` may be another sensor's, which numbers the same colours differently.
+    If the user has `chosen` the bands, a different numbering is only warned of: it may be another sensor's.
     """
     trained, given = [band.name for band in model.bands], [band.name for band in found]
     if trained != given and all(trained) and all(given):
@@ -120,13 +120,13 @@ def check_bands(model: Model, image: Image, found: Sequence[BandRecord], chosen:
             f"The model was trained on the bands {', '.join(trained)}, but those of “{image.name}” are "
             f"{', '.join(given)}. Choose the same bands in the same order with BANDS."
         )
-        # Names from another vocabulary prove nothing; the same names in other places do.
+        # Unrelated names may be another convention, but the same names in another order are a mistake.
         is_misplaced = any(name != own and name in trained for name, own in zip(given, trained, strict=True))
         if is_misplaced and (not chosen or sorted(given) == sorted(trained)):
             raise NoisewiseError(message)
         progress.warn("model_bands_differ", message)
     for old, new, band in zip(model.bands, found, image.bands, strict=True):
-        # Noise widens a range without changing what the values mean.
+        # Extra noise widens the range without changing the units.
         slack, size = 3 * new.sigma, max(abs(old.low), abs(old.high))
         new_size = max(abs(new.low), abs(new.high))
         ranges = (

@@ -1,4 +1,4 @@
-"""Estimating white additive noise from an image alone."""
+"""Blind estimation of the standard deviation of additive white noise."""
 
 from __future__ import annotations
 
@@ -28,24 +28,24 @@ def sample_for_noise(image: Image, progress: Progress) -> list[Tile]:
 
 
 def estimate_sigmas(tiles: Sequence[Tile], progress: Progress) -> np.ndarray:
-    """Each band's standard deviation of noise; NaN if no block of pixels is wholly valid.
+    """Estimate each band's noise standard deviation, in the image's units. It is NaN if no block is wholly valid.
 
-    White noise gives every cosine coefficient of a block the same variance, independently. So the flattest
-    blocks are chosen by their coarse coefficients and measured by their fine ones: texture is avoided, and the
-    choice does not favour blocks whose noise happens to be weak.
+    Under white noise, the DCT coefficients of an 8 × 8 block are independent and have equal variance. The flattest
+    blocks are chosen by their low frequencies, and the noise is measured in their high frequencies. This avoids texture
+    without favouring blocks whose noise happens to be weak.
     """
-    whole = [_blocks(tile.valid).all(axis=1) for tile in tiles]
+    whole = [split_blocks(tile.valid).all(axis=1) for tile in tiles]
     sigmas = np.full(len(tiles[0].values), np.nan)
     for band in range(len(sigmas)):
         progress.check()
-        blocks = np.concatenate([_blocks(tile.values[band])[ok] for tile, ok in zip(tiles, whole, strict=True)])
+        blocks = np.concatenate([split_blocks(tile.values[band])[ok] for tile, ok in zip(tiles, whole, strict=True)])
         if len(blocks):
             sigmas[band] = _sigma(blocks.astype(np.float64))
     return sigmas
 
 
 def _sigma(blocks: np.ndarray) -> float:
-    # Filled and saturated blocks are the flattest of all, and hide their noise.
+    # Fill and saturation look flat but hold no noise, so such blocks are left out.
     varied = blocks.max(axis=1) > blocks.min(axis=1)
     if varied.mean() < 0.02:
         return 0.0
@@ -59,14 +59,15 @@ def _sigma(blocks: np.ndarray) -> float:
     return float(np.sqrt(np.median(fine) / special.chdtri(_FINE.sum(), 0.5)))
 
 
-def _blocks(plane: np.ndarray) -> np.ndarray:
-    down, across = plane.shape[0] // BLOCK, plane.shape[1] // BLOCK
-    grid = plane[: down * BLOCK, : across * BLOCK].reshape(down, BLOCK, across, BLOCK)
-    return grid.swapaxes(1, 2).reshape(-1, BLOCK * BLOCK)
+def split_blocks(planes: np.ndarray, side: int = BLOCK) -> np.ndarray:
+    """Cut (…, rows, columns) into whole squares, as (…, blocks, side²)."""
+    bands, down, across = planes.shape[:-2], planes.shape[-2] // side, planes.shape[-1] // side
+    grid = planes[..., : down * side, : across * side].reshape(*bands, down, side, across, side)
+    return grid.swapaxes(-3, -2).reshape(*bands, down * across, side * side)
 
 
 def measure_sigmas(image: Image, progress: Progress) -> np.ndarray:
-    """Each band's additive noise. Refuses an image in which it cannot be measured."""
+    """Sample the image and estimate each band's noise. Raise an error if that is impossible."""
     sigmas = estimate_sigmas(sample_for_noise(image, progress.part(0, 0.7)), progress)
     if np.isnan(sigmas).any():
         raise NoisewiseError(

@@ -1,4 +1,4 @@
-"""Whether an image is like the one that trained a model."""
+"""Novelty detection: how much of an image is unlike the training areas, or unlike the training image."""
 
 from __future__ import annotations
 
@@ -16,34 +16,34 @@ from .options import MappingOptions
 _SIDE, _MOST_TILES, _MOST_VALUES = 64, 36, 3_000_000
 # As shares of a band's range in the training image.
 _BEYOND, _BOTH_ENDS, _FAR_OUTSIDE = 0.3, (0.05, 0.2), 0.5
-_MORE_UNFAMILIAR, _MUCH_UNFAMILIAR, _MOSTLY_UNFAMILIAR = 0.15, 0.25, 0.5
+_MORE_NOVEL, _MUCH_NOVEL, _MOSTLY_NOVEL = 0.15, 0.25, 0.5
 _WORTH_A_WARNING = 0.1  # of the image
 _REMEDY = "The map may be badly wrong: train on this image, or correct it to match the other."
 
 
-def _sample_familiarity(image: Image, model: Model, progress: Progress) -> list[np.ndarray]:
-    """For each of some tiles, the familiarity of its valid pixels."""
+def _sample_inlier_probabilities(image: Image, model: Model, progress: Progress) -> list[np.ndarray]:
+    """For each tile of a sample, return the probability that each valid pixel belongs to any trained class."""
     rule, parts = Classifier(model, MappingOptions(context=0)).rule, []
     most = int(np.clip(_MOST_VALUES // ((_SIDE + 2 * rule.halo) ** 2 * len(image.bands)), 4, _MOST_TILES))
     for tile, _ in progress.part(0.5, 1).each(sample_tiles(image, _SIDE, most, progress.part(0, 0.5), rule.halo)):
         values, valid = tile.core(tile.values).copy(), tile.core(tile.valid)
-        familiarity = rule.evidence(tile, True).familiarity
-        parts.append((~_far_outside(values, model.bands) if familiarity is None else familiarity)[valid])
+        inlier_probability = rule.evidence(tile, True).inlier_probability
+        parts.append((~_far_outside(values, model.bands) if inlier_probability is None else inlier_probability)[valid])
     return parts
 
 
-def _unfamiliar_share(parts: Sequence[np.ndarray]) -> float:
+def _novel_share(parts: Sequence[np.ndarray]) -> float:
     return float(np.mean(np.concatenate(parts) < 0.5))
 
 
-def report_unfamiliar(image: Image, model: Model, progress: Progress) -> float:
-    """Say which share of the training image is unlike the training areas, and return it.
+def report_novelty(image: Image, model: Model, progress: Progress) -> float:
+    """Log and return the share of the training image that is unlike the training areas.
 
-    Scattered pixels of that kind are ordinary. Whole regions that hold many of them are not.
+    Scattered novel pixels are normal, so a warning is given only when they fill whole regions.
     """
-    parts = _sample_familiarity(image, model, progress)
-    share = _unfamiliar_share(parts)
-    regions = np.average([1 - part.mean() > _MUCH_UNFAMILIAR for part in parts], weights=list(map(len, parts)))
+    parts = _sample_inlier_probabilities(image, model, progress)
+    share = _novel_share(parts)
+    regions = np.average([1 - part.mean() > _MUCH_NOVEL for part in parts], weights=list(map(len, parts)))
     message = f"About {share:.0%} of “{image.name}” is unlike the training areas, and the confidence is low there."
     if min(share, regions) < _WORTH_A_WARNING:
         progress.info(message)
@@ -58,8 +58,8 @@ def report_unfamiliar(image: Image, model: Model, progress: Progress) -> float:
 
 
 def compare_images(image: Image, model: Model, found: Sequence[BandRecord], progress: Progress) -> float:
-    """Warn of a shift of level or scale, or of many pixels unlike every class, and return their share."""
-    share, own = _unfamiliar_share(_sample_familiarity(image, model, progress)), model.unfamiliar_share
+    """Warn if the image differs from the training image in level, scale or content. Return its novel share."""
+    share, own = _novel_share(_sample_inlier_probabilities(image, model, progress)), model.unfamiliar_share
     unlike = f"About {share:.0%} of its pixels are unlike every class"
     unlike += "." if own is None else f", against {own:.0%} in the training image."
     is_same = all((old.low, old.high) == (new.low, new.high) for old, new in zip(model.bands, found, strict=True))
@@ -72,10 +72,11 @@ def compare_images(image: Image, model: Model, found: Sequence[BandRecord], prog
     elif not is_same and all(band.low == band.high for band in found):
         progress.warn(
             "constant_image",
-            f"“{image.name}” holds one value nearly everywhere, so its map means nothing.",
+            f"“{image.name}” holds one value nearly everywhere, so its map means nothing. Check the image and its "
+            "bands.",
             Severity.GRAVE,
         )
-    elif not is_same and share > (_MOSTLY_UNFAMILIAR if own is None else own + _MORE_UNFAMILIAR):
+    elif not is_same and share > (_MOSTLY_NOVEL if own is None else own + _MORE_NOVEL):
         progress.warn(
             "unfamiliar_pixels",
             f"“{image.name}” holds much that the model has not seen, such as cloud or another season. {unlike} "
@@ -88,7 +89,7 @@ def compare_images(image: Image, model: Model, found: Sequence[BandRecord], prog
 
 
 def _far_outside(values: np.ndarray, bands: Sequence[BandRecord]) -> np.ndarray:
-    """For a rule that knows nothing of its classes' extent, as in the first model files."""
+    """Flag pixels far outside the training range. This serves old model files, which have no novelty model."""
     outside = np.zeros(values.shape[1:], bool)
     for plane, band in zip(values, bands, strict=False):
         if band.low < band.high:
@@ -97,18 +98,21 @@ def _far_outside(values: np.ndarray, bands: Sequence[BandRecord]) -> np.ndarray:
 
 
 def _describe_shift(trained: Sequence[BandRecord], found: Sequence[BandRecord], image: Image) -> str:
-    """Empty if there is none. A narrower range is no shift, since a part of the training image has one too."""
+    """Describe how the bands' ranges differ from those in training, or return an empty string.
+
+    A narrower range does not count, since any subset of the training image has one.
+    """
     old, new = (np.array([(band.low, band.high) for band in bands]) for bands in (trained, found))
     spans = old[:, 1] - old[:, 0]
     if not (spans > 0).any():
         return ""
-    # Noise widens a range without changing what the values mean.
+    # Extra noise widens the range without changing the units.
     slack = 3 * np.sqrt([max(now.sigma**2 - then.sigma**2, 0) for then, now in zip(trained, found, strict=True)])
     moves = new - old
     sizes = np.maximum(np.abs(moves) - slack[:, None], 0) / np.where(spans > 0, spans, np.inf)[:, None]
     beyond = np.where(moves * (-1, 1) > 0, sizes, 0).max(axis=1)
     together = (moves.prod(axis=1) > 0) & (sizes > _BOTH_ENDS).all(axis=1) & (abs(moves[:, 0]) > 0.1 * abs(old[:, 0]))
-    # Haze adds one amount to dark and bright alike, which a part of the training image does not imitate.
+    # Haze moves both ends of the range by the same amount, which a subset of the image would not.
     is_rigid = (sizes.min(axis=1) > _BOTH_ENDS[0]) & (np.ptp(moves, axis=1) < 0.3 * np.abs(moves).max(axis=1))
     together |= is_rigid & (sizes[is_rigid].max(initial=0) > 2 * _BOTH_ENDS[0])
     # Among hundreds of bands, a few that hold only noise always differ.

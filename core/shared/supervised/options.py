@@ -30,9 +30,9 @@ class MappingOptions:
 
 @dataclass(frozen=True)
 class Products:
-    """Where to write each product of training and mapping; None for those that are not wanted.
+    """The path of each output of training and mapping, or None if it is not wanted.
 
-    The review and the suggestions are features, so they are asked for with a flag and come back in the result.
+    The review and the suggestions are vector features. They are requested with a flag and returned in the result.
     """
 
     class_map: str | None = None

@@ -1,7 +1,8 @@
-"""Reviewing the training areas, by the classes that models which never saw them gave to their pixels."""
+"""Finding mislabelled training areas and confused classes from the cross-validation predictions."""
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -20,8 +21,9 @@ from ..confusion.matrix import Confusion
 from ..confusion.sections import class_cell
 from .validation import HeldOut
 
-# An area looks mislabelled if nearly all of it is taken for one other class, while both classes are otherwise known.
-_DOUBTFUL, _DOMINANT, _KNOWN, _FEWEST_OTHERS, _FEWEST_PIXELS = 0.1, 0.8, 0.75, 3, 5
+# An area looks mislabelled if nearly all of it is predicted as one other class, while the other areas of both classes
+# are mostly predicted correctly.
+_LOW_AGREEMENT, _DOMINANT, _KNOWN, _FEWEST_OTHERS, _FEWEST_PIXELS = 0.1, 0.8, 0.75, 3, 5
 _CONFUSED, _FAILED = 0.25, 0.2  # shares of a class
 _MOST_NAMED, _MOST_LISTED = 5, 12
 
@@ -34,8 +36,8 @@ class ReviewedArea:
     title: str
     own: int  # class index
     pixels: int  # that were tested
-    agreement: float  # the share of them that were given its class
-    rival: int | None  # the other class that most were given, if that was more than its own
+    agreement: float  # the share of them predicted as its own class
+    rival: int | None  # the most predicted class, if that is not its own
     rival_share: float
     bounds: tuple[int, int, int, int]  # left, top, right and bottom, in pixels
 
@@ -50,7 +52,7 @@ class Review:
         return "" if area.rival is None else self.legend.names[area.rival]
 
     def table(self, labels: Labels) -> VectorTable:
-        """The areas' bounding boxes, for training that has no features of its own."""
+        """Return the areas' bounding boxes as features, for training labels that came as a raster."""
         boxes: list[ogr.Geometry] = [rectangle(*area.bounds) for area in self.areas]
         rows = [(self.legend.names[a.own], a.pixels, a.agreement, self.suggested(a)) for a in self.areas]
         fields = [("class", str), ("pixels", int), ("agreement", float), ("suggested", str)]
@@ -89,11 +91,12 @@ class Review:
 
 
 def review_training(held_out: HeldOut, labels: Labels) -> Review:
+    """Compute each training area's agreement with its held-out predictions."""
     samples, tested = held_out.samples, held_out.tested
     count, weights, positions = len(samples.legend), samples.weights()[tested], samples.positions[tested]
     keys, area_of = np.unique((samples.groups * count + samples.classes)[tested], return_inverse=True)
     groups, classes = np.divmod(keys, count)
-    # The last column takes the rejected.
+    # The last column counts rejected pixels.
     given = np.zeros((len(keys), count + 1))
     np.add.at(given, (area_of, np.minimum(held_out.mapped[tested], count)), weights)
     low, high = np.full((len(keys), 2), 2**31), np.zeros((len(keys), 2), int)
@@ -120,7 +123,7 @@ def _mislabelled(areas: list[ReviewedArea], count: int) -> tuple[ReviewedArea, .
         area
         for area in areas
         if area.rival is not None
-        and area.agreement <= _DOUBTFUL
+        and area.agreement <= _LOW_AGREEMENT
         and area.rival_share >= _DOMINANT
         and area.pixels >= min(_FEWEST_PIXELS, np.median([other.pixels for other in areas[:: len(areas) // 99 + 1]]))
         and sizes[area.own] > _FEWEST_OTHERS
@@ -146,7 +149,7 @@ def warn_of_mislabelled(review: Review, name: str, progress: Progress) -> None:
 
 
 def warn_of_confusion(confusion: Confusion, progress: Progress) -> None:
-    """Name the classes that held-out pixels were hardly ever given, and the pairs that were taken for each other."""
+    """Warn of classes with a very low producer's accuracy, and of pairs that are often confused."""
     names, rates = confusion.legend.names, confusion.counts / np.maximum(confusion.reference_totals, 1)
     failed = [k for k in np.flatnonzero(confusion.reference_totals) if rates[k, k] < _FAILED]
     if failed:
@@ -167,9 +170,9 @@ def warn_of_confusion(confusion: Confusion, progress: Progress) -> None:
         )
 
 
-def warn_of_vanished(legend: Legend, pixels: np.ndarray, progress: Progress) -> None:
-    """`pixels` is how many each class has in the map."""
-    if absent := ", ".join(f"“{name}”" for name, count in zip(legend.names, pixels, strict=False) if not count):
+def warn_of_absent_classes(legend: Legend, pixels: Counter[int], progress: Progress) -> None:
+    """Warn of classes that the map lacks. `pixels` counts the map's pixels by class code."""
+    if absent := ", ".join(f"“{entry.name}”" for entry in legend.classes if not pixels[entry.code]):
         progress.warn(
             "classes_vanished",
             f"These classes vanished: no pixel of the map is {absent}. Add training areas of them, lower CONTEXT or "

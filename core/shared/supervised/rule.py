@@ -1,4 +1,4 @@
-"""What a fitted decision rule provides, whichever method made it."""
+"""The interface of a fitted decision rule, which every supervised method implements."""
 
 from __future__ import annotations
 
@@ -15,24 +15,24 @@ from .context import Context
 
 @dataclass(frozen=True)
 class Evidence:
-    """float32 arrays over a tile less the rule's halo."""
+    """A decision rule's output for a tile, as float32 arrays without the rule's halo."""
 
     log_likelihoods: np.ndarray  # (classes, rows, columns); finite, up to a constant for each pixel
-    familiarity: np.ndarray | None = None  # the probability that a pixel is of any trained class at all
-    known: np.ndarray | None = None  # False where the rule has nothing to go on
-    chances: np.ndarray | None = None  # of each class being right, where the scores overstate them; not normalised
+    inlier_probability: np.ndarray | None = None  # that the pixel is of any trained class; 1 − novelty score
+    known: np.ndarray | None = None  # False where the rule had no usable input
+    probabilities: np.ndarray | None = None  # unnormalised, for a rule whose log-likelihoods are not calibrated
 
 
 class Pooling(Enum):
-    """How far a rule has already let neighbours speak, which leaves the context that much less to do."""
+    """How much spatial smoothing a rule does itself. The Potts context supplies the rest."""
 
     NONE = auto()
-    CHOSEN = auto()  # by training: the rule is a `ContextualRule`
+    CHOSEN = auto()  # chosen during training; the rule is a `ContextualRule`
     COMPLETE = auto()
 
 
-class Rule(Protocol):
-    """Picklable and immutable."""
+class DecisionRule(Protocol):
+    """Gives each pixel a log-likelihood for every class. It must be picklable and immutable."""
 
     @property
     def method(self) -> str:
@@ -51,11 +51,11 @@ class Rule(Protocol):
     def bytes_per_pixel(self) -> int:
         """Working memory of `evidence`, apart from its result."""
 
-    def evidence(self, tile: Tile, with_familiarity: bool) -> Evidence: ...
+    def evidence(self, tile: Tile, with_novelty: bool) -> Evidence: ...
 
     def to_json(self) -> Mapping[str, Any]: ...
 
 
-class ContextualRule(Rule, Protocol):
-    def in_context(self, strength: float) -> tuple[Rule, Context]:
-        """The rule for this strength of context, and the smoothing that is left to do after it."""
+class ContextualRule(DecisionRule, Protocol):
+    def in_context(self, strength: float) -> tuple[DecisionRule, Context]:
+        """Return the rule for this context strength, and the smoothing to apply after it."""

@@ -1,4 +1,4 @@
-"""Choosing among a tile's labelled pixels, which may be all of them."""
+"""A kernel that subsamples a tile's labelled pixels by a hash of their position."""
 
 from __future__ import annotations
 
@@ -20,10 +20,10 @@ def pick_labelled(
     picked: np.ndarray,
     tally: np.ndarray,
 ) -> int:
-    """List in `picked` the flat indices of valid, labelled pixels whose `position_keys` are within their class's limit.
+    """Fill `picked` with the flat indices of valid, labelled pixels whose position key is within their class's limit.
 
-    Returns how many. `tally` counts each class's valid pixels, keeps the least flat index of an invalid one, and
-    counts those.
+    Returns their number. The rows of (3, classes) `tally` are updated with the count of valid pixels, the first flat
+    index of an invalid pixel, and the count of invalid pixels.
     """
     count = 0
     for row in range(labelled.shape[0]):

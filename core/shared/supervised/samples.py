@@ -1,4 +1,4 @@
-"""Labelled pixels of an image: all of them, or a fair sample that the image and labels alone determine."""
+"""Reading labelled pixels and their features. Large classes are subsampled by position, so results are repeatable."""
 
 from __future__ import annotations
 
@@ -23,8 +23,8 @@ MOST_FOR_A_CLASS = 20_000
 _MOST_VALUES = 8_000_000
 
 
-class Describer(Protocol):
-    """What a method measures at a pixel."""
+class FeatureExtractor(Protocol):
+    """Computes the feature vector of a pixel from its neighbourhood."""
 
     @property
     def halo(self) -> int: ...
@@ -33,34 +33,34 @@ class Describer(Protocol):
     def bytes_per_pixel(self) -> int:
         """Working memory for each pixel of a tile, beyond a few copies of its bands."""
 
-    def value_count(self, bands: int) -> int: ...
+    def feature_count(self, bands: int) -> int: ...
 
-    def describe(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """(pixels, values) float32 at these positions in the tile's arrays. NaN marks an unusable pixel."""
+    def extract(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return float32 (pixels, features) at these positions in the tile's arrays. NaN marks an unusable pixel."""
 
 
 @dataclass(frozen=True)
-class Spectra:
-    """Describes a pixel by its bands."""
+class SpectralFeatures:
+    """The features are the pixel's own band values."""
 
     halo = bytes_per_pixel = 0
 
-    def value_count(self, bands: int) -> int:
+    def feature_count(self, bands: int) -> int:
         return bands
 
-    def describe(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def extract(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return tile.values[:, rows, columns].T
 
 
 @dataclass(frozen=True)
 class Samples:
     legend: Legend
-    values: np.ndarray  # (pixels, values)
+    values: np.ndarray  # (pixels, features)
     classes: np.ndarray  # indices in the legend
     groups: np.ndarray  # the feature or block that each pixel came from
     positions: np.ndarray  # (pixels, 2): row, column
     totals: np.ndarray  # each class's usable pixels, of which these are a sample
-    are_features: bool = True  # the groups; otherwise they are blocks of a raster
+    are_features: bool = True  # whether the groups are vector features, and not blocks of a raster
     unmapped: np.ndarray | None = None  # each class's labelled pixels that are invalid in the image
     unmapped_share: float = 0.0  # of all labelled pixels, those of dropped classes too
 
@@ -71,11 +71,11 @@ class Samples:
         return np.array([len(np.unique(self.groups[self.classes == k])) for k in range(len(self.legend))])
 
     def weights(self) -> np.ndarray:
-        """How many labelled pixels each sample stands for."""
+        """How many labelled pixels each sample represents."""
         return (self.totals / np.maximum(self.counts(), 1))[self.classes]
 
     def where(self, chosen: np.ndarray) -> Samples:
-        """These pixels, with a legend of only the classes that they have."""
+        """Select these pixels, and drop the classes that have none from the legend."""
         present, classes = _renumbered(self.classes[chosen])
         totals = np.bincount(classes, self.weights()[chosen])
         legend = self.legend.subset(present)
@@ -85,27 +85,29 @@ class Samples:
         return Samples(*own, self.are_features, unmapped, self.unmapped_share)
 
     def thinned(self, most_for_a_class: int) -> Samples:
-        """A fair sample of these."""
+        """Take a repeatable random subsample of each class."""
         return self.where(_lowest_keys(self.classes, self.positions, most_for_a_class))
 
 
-def collect_samples(image: Image, labels: Labels, describer: Describer, progress: Progress) -> Samples:
+def collect_samples(image: Image, labels: Labels, extractor: FeatureExtractor, progress: Progress) -> Samples:
     """Read the labelled pixels. A class with no usable pixel is dropped with a warning."""
-    classes, width = len(labels.legend), describer.value_count(len(image.bands))
+    classes, width = len(labels.legend), extractor.feature_count(len(image.bands))
     most = int(np.clip(_MOST_VALUES // (classes * width), 200, MOST_FOR_A_CLASS))
-    operation = _Collect(describer, np.ones(classes), most, 16 * len(image.bands) + 48 + describer.bytes_per_pixel)
+    operation = _Collect(extractor, np.ones(classes), most, 16 * len(image.bands) + 48 + extractor.bytes_per_pixel)
     if isinstance(labels, RasterLabels):
-        # A full raster of labels has far more pixels than are kept, so only twice as many are described.
+        # A label raster has far more pixels than are kept, so features are extracted for only twice the number kept.
         pixels = np.array([labels.census.pixels.get(code, 0) for code in labels.legend.codes])
         operation = replace(operation, shares=np.minimum(2 * most / np.maximum(pixels, 1), 1))
     found = _gather(operation, image, labels, progress)
-    if (is_short := (operation.shares < 1) & (found.described[1] < np.minimum(most, found.valid))).any():
+    if (is_short := (operation.shares < 1) & (found.extracted[1] < np.minimum(most, found.valid))).any():
         found = _gather(replace(operation, shares=np.where(is_short, 1, operation.shares)), image, labels, progress)
     warn_of_contested(found.contested, labels, progress)
     for index in np.flatnonzero(found.totals == 0):
         cause = _why_lost(image, found.lost.get(index))
         progress.warn(
-            "class_dropped", f"The class “{labels.legend.names[index]}” of “{labels.name}” was dropped: {cause}."
+            "class_dropped",
+            f"The class “{labels.legend.names[index]}” of “{labels.name}” was dropped: {cause}. It will not be in the "
+            "result. Add areas of it on valid pixels.",
         )
     if not found.totals.any():
         raise NoisewiseError(
@@ -120,10 +122,9 @@ def collect_samples(image: Image, labels: Labels, describer: Describer, progress
 
 
 def _gather(operation: _Collect, image: Image, labels: Labels, progress: Progress) -> _Found:
-    found = _Found.nothing(len(labels.legend), operation.describer.value_count(len(image.bands)))
-    for _, part in map_tiles(
-        operation, [image, labels], progress, labels.narrow(plan_tiles(operation, [image, labels]))
-    ):
+    found = _Found.nothing(len(labels.legend), operation.extractor.feature_count(len(image.bands)))
+    windows = labels.narrow(plan_tiles(operation, [image, labels]))
+    for _, part in map_tiles(operation, [image, labels], progress, windows):
         found = found.joined(part, operation.most)
     return found.limited(operation.most)
 
@@ -133,7 +134,7 @@ class _Found:
     parts: tuple[tuple[np.ndarray, np.ndarray], ...]  # values, and a table of class, group, row and column
     valid: np.ndarray  # each class's pixels
     invalid: np.ndarray
-    described: np.ndarray  # (2, classes): those that were tried, and those that proved usable
+    extracted: np.ndarray  # (2, classes): those that were tried, and those that proved usable
     contested: int
     lost: dict[int, tuple[int, int]]  # for a class, its first labelled pixel that is unusable
 
@@ -144,7 +145,7 @@ class _Found:
 
     @property
     def totals(self) -> np.ndarray:
-        return np.rint(self.valid * (self.described[1] / np.maximum(self.described[0], 1))).astype(int)
+        return np.rint(self.valid * (self.extracted[1] / np.maximum(self.extracted[0], 1))).astype(int)
 
     @property
     def values(self) -> np.ndarray:
@@ -156,7 +157,7 @@ class _Found:
 
     def joined(self, other: _Found, most: int) -> _Found:
         lost = {**other.lost, **{k: min(at, other.lost.get(k, at)) for k, at in self.lost.items()}}
-        counts = self.valid + other.valid, self.invalid + other.invalid, self.described + other.described
+        counts = self.valid + other.valid, self.invalid + other.invalid, self.extracted + other.extracted
         both = _Found(self.parts + other.parts, *counts, self.contested + other.contested, lost)
         return both.limited(most) if sum(len(t) for _, t in both.parts) > 2 * most * len(self.valid) else both
 
@@ -168,14 +169,14 @@ class _Found:
 
 @dataclass(frozen=True)
 class _Collect:
-    describer: Describer
-    shares: np.ndarray  # of each class's pixels to describe: those with the lowest keys
+    extractor: FeatureExtractor
+    shares: np.ndarray  # the share of each class's pixels to use: those with the lowest position keys
     most: int
     bytes_per_pixel: int
 
     @property
     def halo(self) -> int:
-        return self.describer.halo
+        return self.extractor.halo
 
     def __call__(self, tile: Tile, labels: Tile) -> _Found:
         window, count = tile.window, len(self.shares)
@@ -188,19 +189,19 @@ class _Collect:
         rows, columns = np.divmod(picked, window.width)
         classes, groups = (labels.core(labels.values[band])[rows, columns] for band in (CLASS, GROUP))
         table = np.column_stack([classes, groups, rows + window.row, columns + window.column])
-        # Describing a few thousand at a time bounds memory when a description is long, as a patch is.
-        kept, usable = _Found.nothing(count, self.describer.value_count(len(tile.values))), np.ones(len(rows), bool)
+        # Working in batches bounds memory when feature vectors are long, as patches are.
+        kept, usable = _Found.nothing(count, self.extractor.feature_count(len(tile.values))), np.ones(len(rows), bool)
         for start in range(0, len(rows), 32768):
             part = slice(start, start + 32768)
-            values = self.describer.describe(tile, rows[part] + self.halo, columns[part] + self.halo)
+            values = self.extractor.extract(tile, rows[part] + self.halo, columns[part] + self.halo)
             usable[part] = np.isfinite(values).all(axis=1)
             kept = kept.joined(replace(kept, parts=((values[usable[part]], table[part][usable[part]]),)), self.most)
         np.minimum.at(first, classes[~usable], picked[~usable])
         places = np.column_stack(np.divmod(first, window.width)) + np.array([window.row, window.column])
         lost = {k: (row, column) for k, (row, column) in enumerate(places.tolist()) if row < window.bottom}
-        described = np.array([np.bincount(chosen, minlength=count) for chosen in (classes, classes[usable])])
+        extracted = np.array([np.bincount(chosen, minlength=count) for chosen in (classes, classes[usable])])
         contested = int(labels.core(labels.values[CONTESTED]).sum())
-        return _Found(kept.limited(self.most).parts, valid, invalid, described, contested, lost)
+        return _Found(kept.limited(self.most).parts, valid, invalid, extracted, contested, lost)
 
 
 def _renumbered(classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

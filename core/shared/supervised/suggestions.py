@@ -1,4 +1,4 @@
-"""Where a new training area would teach most: patches that the model doubts, and that differ from each other."""
+"""Active learning: suggesting places to label, by uncertainty and diversity sampling."""
 
 from __future__ import annotations
 
@@ -14,19 +14,19 @@ from ...data.engine.sampling import sample_tiles
 from ...data.geo.shapes import geometries_to_map
 from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
+from .fold_masks import distances_to
 from .mapping import Classifier
 from .samples import Samples
-from .screening import distances_to
 
 _SIDE, _MOST_TILES, _MOST_VALUES = 96, 64, 20_000_000
-_PATCH = 3  # a lone doubtful pixel is mixed, or on a border, and no area could be drawn round it
+_PATCH = 3  # a single uncertain pixel is usually mixed, and no training area could be drawn around it
 _SURE, _NEAR = 0.7, 5
 _MOST_POINTS, _MOST_CANDIDATES = 20, 1500
 _FIELDS = ("class", str), ("runner_up", str), ("confidence", float)
 
 
 def suggest_areas(image: Image, classifier: Classifier, training: Samples, progress: Progress) -> VectorTable:
-    """Points, the most useful first. There are none where the model is sure of every patch."""
+    """Return points at which a new training area would help most, best first. There may be none."""
     classifier = replace(classifier, options=replace(classifier.options, reject=0))
     most = int(np.clip(_MOST_VALUES // ((_SIDE + 2 * classifier.halo) ** 2 * len(image.bands)), 4, _MOST_TILES))
     tiles = sample_tiles(image, _SIDE, most, progress.part(0, 0.3), classifier.halo, image.grid.mapped)
@@ -43,32 +43,32 @@ def suggest_areas(image: Image, classifier: Classifier, training: Samples, progr
 
 
 def _candidates(classifier: Classifier, tile: Tile) -> tuple[np.ndarray, ...]:
-    """The positions, class and runner-up, confidence and spectra of pixels whose whole patch is in doubt."""
+    """Find pixels whose whole patch has low confidence: positions, two best classes, confidence and spectra."""
     spectra = tile.core(tile.values).copy()
-    scores = classifier.scores(tile)
-    indices, confidence = classifier.classify(tile, with_confidence=True)
-    sureness = np.nan_to_num(confidence, nan=1)  # type: ignore[arg-type]
-    rows, columns = np.nonzero(ndimage.maximum_filter(sureness, _PATCH, mode="constant", cval=1) < _SURE)
+    scores = np.empty((len(classifier.model.legend), *tile.window.shape), np.float32)
+    indices, confidence = classifier.classify(tile, with_confidence=True, posteriors=scores)
+    confidence_or_one = np.nan_to_num(confidence, nan=1)  # type: ignore[arg-type]
+    rows, columns = np.nonzero(ndimage.maximum_filter(confidence_or_one, _PATCH, mode="constant", cval=1) < _SURE)
     classes, rivals = indices[rows, columns], scores[:, rows, columns]
     rivals[classes, np.arange(len(classes))] = -np.inf
     positions = np.column_stack([rows + tile.window.row, columns + tile.window.column])
     pairs = np.column_stack([classes, rivals.argmax(axis=0)])
-    return positions, pairs, sureness[rows, columns], spectra[:, rows, columns].T
+    return positions, pairs, confidence_or_one[rows, columns], spectra[:, rows, columns].T
 
 
-def _representatives(spectra: np.ndarray, doubts: np.ndarray, positions: np.ndarray) -> list[int]:
-    """Greedy coverage: each next point resembles the most doubt that no earlier point resembles."""
+def _representatives(spectra: np.ndarray, uncertainties: np.ndarray, positions: np.ndarray) -> list[int]:
+    """Choose points greedily, each similar in spectrum to the most uncertainty that is not yet covered."""
     if not len(spectra):
         return []
     spectra = spectra - spectra.mean(axis=0)
     lengths = (spectra**2).sum(axis=1)
     squares = np.maximum(lengths[:, None] + lengths - 2 * spectra @ spectra.T, 0)
-    likeness = np.exp(-squares / (np.quantile(squares, 0.1) + 1e-9))
+    similarity = np.exp(-squares / (np.quantile(squares, 0.1) + 1e-9))
     chosen: list[int] = []
-    left, is_free = doubts.astype(float), np.ones(len(doubts), bool)
+    left, is_free = uncertainties.astype(float), np.ones(len(uncertainties), bool)
     while is_free.any() and len(chosen) < _MOST_POINTS:
-        best = int(np.argmax(np.where(is_free, likeness @ left * doubts, -1)))
-        left *= 1 - likeness[best]
+        best = int(np.argmax(np.where(is_free, similarity @ left * uncertainties, -1)))
+        left *= 1 - similarity[best]
         is_free &= np.abs(positions - positions[best]).max(axis=1) > 2 * _NEAR
         chosen.append(best)
     return chosen

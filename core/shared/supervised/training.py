@@ -1,4 +1,4 @@
-"""What a method hands to the supervised job."""
+"""The result of training, as a method passes it to the shared workflow."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ...data.report.page import Page
 from .mapping import Classifier
 from .model import Model
 from .options import MappingOptions
-from .samples import Describer, Samples
+from .samples import FeatureExtractor, Samples
 from .validation import CrossValidation, Fit, HeldOut, buffer_for
 
 # Adds a method's own sections to the page, if there is one, and returns its figures for the JSON report.
@@ -32,11 +32,11 @@ class Training:
     details: Details
     facts: list[tuple[str, str]] = field(default_factory=list)  # the method's settings, for the report
     cross_validation: CrossValidation | None = None  # if choosing the method has already made it
-    described_halo: int = 0  # how far around a training pixel the method looked
-    describer: Describer | None = None  # that made the samples, if it works beside any invalid pixels
-    most_reach: int = 2**31  # for a method whose weights have faded well inside its windows
-    held_out: HeldOut | None = None  # from a quick test during training, which reviews the areas if no other is made
+    feature_halo: int = 0  # the radius of the feature extractor's neighbourhood
+    extractor: FeatureExtractor | None = None  # given only if it tolerates invalid neighbours
+    most_reach: int = 2**31  # caps `reach`, if distant pixels of the neighbourhood have little weight
+    held_out: HeldOut | None = None  # predictions made during training, for the review when nothing is cross-validated
 
     def reach(self, options: MappingOptions) -> int:
-        """Within how many pixels of the training a map is no independent test."""
-        return min(buffer_for(Classifier(self.model, options).halo, self.described_halo), self.most_reach)
+        """Return the distance from the training pixels within which validation is not independent."""
+        return min(buffer_for(Classifier(self.model, options).halo, self.feature_halo), self.most_reach)

@@ -1,23 +1,29 @@
-"""The samples that a method may be trained on."""
+"""Collecting training samples, removing their outliers, and reporting the labelled pixels that were lost."""
 
 from __future__ import annotations
+
+import numpy as np
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress, Severity
 from ...data.labels.labels import Labels
+from ...data.raster.fill import HIGH_MARKERS, LOW_MARKERS, find_marker
+from ...data.raster.gaps import beyond_gaps
 from ...data.raster.image import Image
 from .diagnostics import warn_of_alike_classes
-from .outliers import without_strays
-from .samples import Describer, Samples, collect_samples
+from .samples import FeatureExtractor, Samples, collect_samples
 
 _MUCH_OF_ALL, _MUCH_OF_A_CLASS, _MOST_NAMED = 0.1, 0.3, 5
+# Not 255, which a bright roof may well be.
+_MARKERS = sorted({*LOW_MARKERS, *HIGH_MARKERS} - {255}, key=abs, reverse=True)
+_MOST_MARKED = 0.05  # of a class; a value that is commoner than this is taken to be real
 
 
 def training_samples(
-    image: Image, labels: Labels, describer: Describer, progress: Progress, for_a_band: int = 1
+    image: Image, labels: Labels, extractor: FeatureExtractor, progress: Progress, features_per_band: int = 1
 ) -> Samples:
-    """The labelled pixels of two classes or more, less strays. `for_a_band` is as in `without_strays`."""
-    samples = without_strays(collect_samples(image, labels, describer, progress), image, progress, for_a_band)
+    """Collect the labelled pixels without outliers. There must be at least two classes."""
+    samples = _remove_outliers(collect_samples(image, labels, extractor, progress), image, progress, features_per_band)
     if len(samples.legend) < 2:
         raise NoisewiseError(
             f"“{labels.name}” has only one class on the image, “{samples.legend.names[0]}”. "
@@ -27,9 +33,9 @@ def training_samples(
     return samples
 
 
-def spectral_samples(image: Image, labels: Labels, describer: Describer, progress: Progress) -> Samples:
-    """`training_samples` whose first values are the bands, with a warning if those do not tell the classes apart."""
-    samples = training_samples(image, labels, describer, progress)
+def spectral_samples(image: Image, labels: Labels, extractor: FeatureExtractor, progress: Progress) -> Samples:
+    """Collect samples whose first features are the bands, and warn if those do not separate the classes."""
+    samples = training_samples(image, labels, extractor, progress)
     progress.info(
         f"Training on {samples.totals.sum():,.0f} pixels of {len(samples.legend)} classes in {len(image.bands)} bands."
     )
@@ -55,3 +61,39 @@ def _report_lost_training(samples: Samples, image: Image, name: str, progress: P
         "areas where the image is clear.",
         Severity.GRAVE if share >= _MUCH_OF_A_CLASS else Severity.ORDINARY,
     )
+
+
+def _remove_outliers(samples: Samples, image: Image, progress: Progress, features_per_band: int) -> Samples:
+    """Drop rare samples that hold 65535, −9999 or another extreme value, since one can ruin a class's covariance.
+
+    The first features must be the bands' values, `features_per_band` of each in turn.
+    """
+    is_removed, found = np.zeros(len(samples.classes), bool), set()
+    bands = [band for band in image.bands for _ in range(features_per_band)]
+    for band, values in zip(bands, samples.values.T, strict=False):
+        progress.check()
+        exact = (values.astype(float) - band.offset) / (band.scale or 1)
+        stored = np.rint(exact)
+        highest, is_rest = np.abs(stored).max(), np.ones(len(stored), bool)
+        suspects: list[tuple[np.ndarray, float | None]] = []
+        for marker in (marker for marker in _MARKERS if abs(marker) <= highest):
+            if find_marker(stored[is_rest], [marker]) is not None:
+                suspects.append((stored == marker, marker))
+                is_rest &= stored != marker
+        suspects += [(is_rest & is_far, None) for is_far in beyond_gaps(exact)]
+        for same, named in suspects:
+            are_few = np.bincount(samples.classes, same) <= np.maximum(_MOST_MARKED * samples.counts(), 1)
+            if (is_outlier := same & are_few[samples.classes]).any():
+                is_removed |= is_outlier
+                found.add(float(f"{max(exact[is_outlier], key=abs):.7g}") if named is None else named)
+    # With many bands, a few outliers in each could add up to most of a class. Such a class is kept whole.
+    is_removed &= (np.bincount(samples.classes, is_removed) < samples.counts() / 2)[samples.classes]
+    if not is_removed.any():
+        return samples
+    progress.warn(
+        "outliers_left_out",
+        f"Training left out {is_removed.sum():,} of its pixels, where “{image.name}” holds "
+        f"{' or '.join(f'{value:.10g}' for value in sorted(found)[:4])}, far from all other values. If that marks "
+        "empty or saturated pixels, give it as NODATA.",
+    )
+    return samples.where(~is_removed)

@@ -1,4 +1,4 @@
-"""Teaching a saved Automatic rule again, for an image with more noise than the one that trained it."""
+"""Retraining a saved Automatic rule for an image that is noisier than its training image."""
 
 from __future__ import annotations
 
@@ -10,50 +10,50 @@ from ....base.progress import Progress
 from ....data.geo.window import Window
 from ....data.raster.image import Image
 from ....data.tiles.tile import Tile
-from .ensemble import Committee
+from .ensemble import Ensemble
 from .examples import Examples
-from .network_training import fit_network
+from .network import fit_network
 from .novelty import NoveltyModel
-from .pyramid import View, fit_pyramid, sample_for_pyramid
+from .pyramid import FeatureSet, fit_pyramid, sample_for_pyramid
 from .rule import AutomaticRule
 from .scoring import MOST_PASSES
 
 _SIDE, _FIELD, _STRIDE = 128, 16, 7  # pixels
-_BEARABLE = 0.05  # the accuracy that noise may cost before learning again, from so little, is better
+_TOLERATED_LOSS = 0.05  # the accuracy that noise may cost before retraining on the few stored exemplars is better
 
 
 def adapt_automatic(
     rule: AutomaticRule, image: Image, variances: np.ndarray, progress: Progress
 ) -> tuple[AutomaticRule, bool]:
-    """Networks learn from a mosaic of each class's exemplars with the extra noise, described as `image` is.
+    """Adapt the rule to extra noise of these band variances. Also return whether it was retrained.
 
-    The rule keeps its learners if they classify those mosaics nearly as well as they do without the noise. The second
-    result says whether it learned again.
+    Each class's stored exemplars are laid out as a mosaic, and the noise is added. If that costs little accuracy, the
+    learners are kept. Otherwise networks trained on the noisy mosaics replace them.
     """
     tiles, generator = sample_for_pyramid(image, progress.part(0, 0.2)), np.random.default_rng(1)
     pyramid = fit_pyramid(tiles, progress.part(0.2, 0.4))
-    # A whole-number image cuts its noise off at the ends of its range.
+    # An integer image clips its noise at the ends of its range.
     values = np.hstack([tile.values[:, tile.valid] for tile in tiles])
     lowest, highest, sigmas = (each[:, None, None] for each in (values.min(axis=1), values.max(axis=1), variances**0.5))
     rows, columns = np.indices((_SIDE, _SIDE)).reshape(2, -1)[:, ::_STRIDE] + rule.halo
-    described, losses, shares = [], [], rule.scoring.shares
+    extracted, losses, shares = [], [], rule.scoring.shares
     for index, _ in progress.part(0.4, 0.7).each(range(len(rule.exemplars))):
         clean = _mosaic(rule.exemplars[index], rule.halo, generator)
         values = clean.values + sigmas * generator.standard_normal(clean.values.shape, np.float32)
         values = values.clip(np.minimum(lowest, clean.values), np.maximum(highest, clean.values))
         noisy = replace(clean, values=values.astype(np.float32))
-        described.append(pyramid.describe(noisy, rows, columns))
+        extracted.append(pyramid.extract(noisy, rows, columns))
         before, after = (
             np.mean(rule.evidence(t, False).log_likelihoods.argmax(axis=0) == index) for t in (clean, noisy)
         )
         losses.append(max(before - after, 0))
-    if np.mean(losses) < _BEARABLE:
+    if np.mean(losses) < _TOLERATED_LOSS:
         return _with_wider_novelty(rule, variances, progress), False
-    examples = Examples.of(pyramid, np.vstack(described), np.repeat(np.arange(len(described)), len(rows)), shares**2)
+    examples = Examples.of(pyramid, np.vstack(extracted), np.repeat(np.arange(len(extracted)), len(rows)), shares**2)
     # A mosaic has no real texture to learn from.
-    wide, own = (Committee((fit_network(examples, view, generator),)) for view in (View.MEANS, View.PIXEL))
+    wide, own = (Ensemble((fit_network(examples, each, generator),)) for each in (FeatureSet.MEANS, FeatureSet.PIXEL))
     scoring = replace(rule.scoring, pooling_passes=MOST_PASSES)
-    rule = replace(rule, pyramid=pyramid, committee=wide, pixel_committee=rule.pixel_committee and own, scoring=scoring)
+    rule = replace(rule, pyramid=pyramid, ensemble=wide, pixel_ensemble=rule.pixel_ensemble and own, scoring=scoring)
     return _with_wider_novelty(rule, variances, progress), True
 
 
@@ -64,7 +64,7 @@ def _with_wider_novelty(rule: AutomaticRule, variances: np.ndarray, progress: Pr
 
 
 def _mosaic(pixels: np.ndarray, halo: int, generator: np.random.Generator) -> Tile:
-    """A field for each of some exemplars, so that a class varies at the wide scales as much as between its pixels."""
+    """Lay out exemplars as square fields, so that the class varies at the coarse scales too."""
     side = _SIDE + 2 * halo
     across = side // _FIELD + 1
     fields = generator.permutation(across**2).reshape(across, across) * len(pixels) // across**2

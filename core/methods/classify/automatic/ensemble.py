@@ -1,4 +1,4 @@
-"""The learners that vote: some networks, and an ensemble of trees on quantised features."""
+"""The ensemble: networks and trees whose class probabilities are averaged with weights."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ....base.compiled.dense_kernels import project
 from ....data.files.modelfile import Section
 from ..forest_kernels import quantise
 from ..options import MAX_TREES
-from ..trees import Ballot, Tree
+from ..trees import PackedTrees, Tree
 from .network import Network
 from .pyramid import MIDDLE, Pyramid
 
@@ -21,7 +21,7 @@ _MOST_NETWORKS = 8
 
 @dataclass(frozen=True)
 class Quantiser:
-    """Gives the trees 256 levels of each feature, and then of any mixtures of the middle scale's channels."""
+    """Quantises each feature to 256 levels for the trees, followed by any mixtures of the middle scale's channels."""
 
     centres: np.ndarray
     scales: np.ndarray
@@ -50,16 +50,16 @@ class Quantiser:
 
 
 @dataclass(frozen=True)
-class Committee:
-    """The weights of the networks and of the trees add up to 1. Every tree has an equal share of the latter."""
+class Ensemble:
+    """The networks' weights and `tree_weight` add up to 1. All trees have an equal share of the latter."""
 
     networks: tuple[Network, ...] = ()
     trees: tuple[Tree, ...] = ()
     tree_weight: float = 0.0
 
     @classmethod
-    def read(cls, file: Section, features: int, levels: int, classes: int) -> Committee:
-        """Its networks may read so many `features`, and its trees so many `levels`."""
+    def read(cls, file: Section, features: int, levels: int, classes: int) -> Ensemble:
+        """Read an ensemble whose networks may use up to `features` inputs, and whose trees up to `levels`."""
         networks = [Network.read(entry, features, classes) for entry in file.sections("networks", 0, _MOST_NETWORKS)]
         trees = [Tree.read(entry, classes, levels) for entry in file.sections("trees", int(not networks), MAX_TREES)]
         return cls(tuple(networks), tuple(trees), file.number("tree_weight", 0, 1))
@@ -71,14 +71,14 @@ class Committee:
     def vote(self, planes: np.ndarray, quantiser: Quantiser, votes: np.ndarray) -> None:
         """Fill (classes, pixels) `votes` with each class's share of the vote, for (features, pixels) planes."""
         if self.trees:
-            self._ballot.count(quantiser.levels(planes), self.tree_weight, votes)
+            self._packed_trees.count(quantiser.levels(planes), self.tree_weight, votes)
         else:
             votes[:] = 0
         for network in self.networks:
             network.add_votes(planes, votes)
 
-    def blended(self, other: Committee, share: float) -> Committee:
-        """A committee in which the `other` has this share of the vote."""
+    def blended(self, other: Ensemble, share: float) -> Ensemble:
+        """Merge two ensembles, giving `other` this share of the vote."""
         parts = (self, 1 - share), (other, share)
         networks = tuple(replace(each, weight=each.weight * part) for own, part in parts for each in own.networks)
         weight, count = sum(own.tree_weight * part for own, part in parts), max(len(self.trees), len(other.trees))
@@ -88,8 +88,8 @@ class Committee:
             if own.trees and weight
             for index in np.linspace(0, len(own.trees) - 1, round(count * own.tree_weight * part / weight), dtype=int)
         )
-        return Committee(networks, trees or self.trees or other.trees, weight)
+        return Ensemble(networks, trees or self.trees or other.trees, weight)
 
     @cached_property
-    def _ballot(self) -> Ballot:
-        return Ballot(self.trees)
+    def _packed_trees(self) -> PackedTrees:
+        return PackedTrees(self.trees)

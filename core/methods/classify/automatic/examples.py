@@ -1,4 +1,4 @@
-"""Training examples, drawn so that a large class counts for more than a small one but does not swamp it."""
+"""Training examples, sampled by the square root of class size so that large classes do not swamp small ones."""
 
 from __future__ import annotations
 
@@ -18,18 +18,18 @@ class Examples:
 
     @classmethod
     def of(cls, pyramid: Pyramid, values: np.ndarray, classes: np.ndarray, sizes: np.ndarray) -> Examples:
-        """From pixels that the pyramid described. Classes are drawn in proportion to the square root of `sizes`."""
+        """Build them from pixels' pyramid features. `sizes` is each class's number of labelled pixels."""
         counts = np.bincount(classes, minlength=len(sizes))
         shares = np.sqrt(sizes) * (counts > 0)
         return cls(pyramid, values[np.argsort(classes, kind="stable"), -pyramid.size :], counts, shares / shares.sum())
 
     def draw(self, count: int, generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """The rows of `count` examples, and their classes. Any run of them has about the classes' shares."""
+        """Draw `count` examples with replacement, and return their rows and classes."""
         classes = generator.choice(len(self.counts), count, p=self.shares)
         return (np.cumsum(self.counts) - self.counts)[classes] + generator.integers(self.counts[classes]), classes
 
     def within_class_deviations(self) -> np.ndarray:
-        """Each channel's standard deviation in a typical class, once noise is smoothed away."""
+        """Return each channel's pooled within-class standard deviation at the middle scale, where noise is small."""
         count = self.pyramid.transform.channels
         by_class = np.split(self.features[:, MIDDLE * count :][:, :count], np.cumsum(self.counts)[:-1])
         return np.sqrt(np.mean([part.var(axis=0) for part in by_class if len(part)], axis=0))

@@ -1,4 +1,4 @@
-"""Training a perceptron by Adam. In NumPy the many small steps would hold the interpreter's lock."""
+"""Training a perceptron by Adam. It is compiled because many small NumPy steps would hold the GIL."""
 
 from __future__ import annotations
 
@@ -68,15 +68,15 @@ def descend(
     first: np.ndarray,
     last: np.ndarray,
 ) -> None:
-    """A step for each of `rates`, on the rows draws[0, step] of `inputs`, whose classes are draws[1, step].
+    """Take an Adam step for each of `rates`, on the rows draws[0, step] of `inputs`, with classes draws[1, step].
 
-    Example n of a step is moved by shifts[step + n]. `sizes` is the hidden units and the classes. Each layer is
-    (4, inputs, outputs) as `_adam` takes it, padded with zeros to rows in fours and to whole lanes. The first's biases
-    meet an input that is 1, and the last's follow its units.
+    Example n of a step is moved by shifts[step + n]. `sizes` is the numbers of hidden units and classes. Each layer is
+    (4, inputs, outputs) as `_adam` takes it, zero-padded to a multiple of four rows and to whole lanes. The first
+    layer's biases multiply a constant input of 1. The last layer's are the row after its weights.
     """
     (units, classes), batch, count, wide = sizes, draws.shape[2], first.shape[1], first.shape[2]
     x, hidden, back = aligned_rows(batch, count), aligned_rows(batch, wide), aligned_rows(batch, wide)
-    errors, turned = aligned_rows(batch, last.shape[2]), aligned_rows(classes, wide)
+    errors, transposed = aligned_rows(batch, last.shape[2]), aligned_rows(classes, wide)
     flat_x, flat_hidden, flat_errors = x.reshape(-1), hidden.reshape(-1), errors.reshape(-1)
     for step in range(len(rates)):
         for n in range(batch):
@@ -96,9 +96,9 @@ def descend(
                 last[1, units, k] += errors[n, k]
         for k in range(classes):
             for unit in range(units):
-                turned[k, unit] = last[0, unit, k]
+                transposed[k, unit] = last[0, unit, k]
         _product(flat_hidden, (1, wide), errors, last[1, :units])
-        _product(flat_errors, (last.shape[2], 1), turned, back)
+        _product(flat_errors, (last.shape[2], 1), transposed, back)
         for n in range(batch):
             for unit in range(wide):
                 back[n, unit] *= f32(hidden[n, unit] > 0)

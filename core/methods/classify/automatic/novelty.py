@@ -1,4 +1,4 @@
-"""Novelty detection: how far a pixel is from the nearest prototype of the training areas, and of their image."""
+"""Novelty detection by the distance to the nearest k-means prototype of the training areas and of their image."""
 
 from __future__ import annotations
 
@@ -19,23 +19,23 @@ from .vote_kernels import nearest_squared_distances
 
 _PROTOTYPES, _SEEDS, _ROUNDS, _MOST_PIXELS = 96, 16, 3, 4000
 _SHRINKAGE, _LEAST_VARIANCE, _MISSED = 0.05, 1e-4, 0.8
-# A radius is a quantile of the distances of the pixels that made its prototypes, times a margin. That of the areas
-# must also hold most of the pixels of areas that were held out.
+# Pairs of a quantile and a margin. A codebook's radius is that quantile of its own pixels' distances, times the margin.
+# The training areas' radius must also cover `_HELD_OUT_QUANTILE` of the pixels of held-out areas.
 _AREAS, _IMAGE, _HELD_OUT_QUANTILE = (0.995, 1.2), (0.98, 1.1), 0.9
 
 
 @dataclass(frozen=True)
 class Codebook:
-    prototypes: np.ndarray  # (prototypes, bands), so that they outlast a change of transform
+    prototypes: np.ndarray  # (prototypes, bands): in band values, so that they stay valid if the transform changes
     radius: float  # the distance at which a pixel is as likely to be novel as not
 
 
 @dataclass(frozen=True)
 class NoveltyModel:
-    """Distances are between channels, in units of the variation within a class.
+    """Two codebooks, searched by the within-class Mahalanobis distance between channels.
 
-    The areas' codebook finds covers that nobody drew. The image's finds another season, where each pixel may well
-    resemble some class but few resemble anything that the training image held.
+    The training areas' codebook detects land covers that have no class. The image's detects another season, in which
+    each pixel may resemble some class although few resemble anything in the training image.
     """
 
     transform: ChannelTransform
@@ -57,14 +57,14 @@ class NoveltyModel:
     def to_json(self) -> dict[str, Any]:
         return {"whitening": self.whitening, "codebooks": [vars(each) for each in self.codebooks]}
 
-    def familiarity(self, values: np.ndarray) -> np.ndarray:
-        """For each pixel of (bands, rows, columns): 1 among the prototypes, a half at a radius, and 0 far beyond."""
+    def inlier_probability(self, values: np.ndarray) -> np.ndarray:
+        """Score (bands, rows, columns) values: 1 near a prototype, 0.5 at the codebook's radius, and 0 far beyond."""
         planes = self._whitened(np.ascontiguousarray(values).reshape(len(values), -1))
         ratios = np.zeros(planes.shape[1], np.float32)
         for codebook, packed in zip(self.codebooks, self._packed, strict=True):
             squares = nearest_squared_distances(planes, packed, len(codebook.prototypes))
             np.maximum(ratios, squares * np.float32(codebook.radius**-2), out=ratios)
-        # Ordinary pixels, well inside the radius, lose nothing.
+        # Pixels well inside the radius get exactly 1.
         excess = (2 * ratios - 1).clip(0, 1e4)
         return 1 / (1 + excess * excess * excess).reshape(values.shape[1:])
 
@@ -100,10 +100,10 @@ def fit_novelty(
     bands, generator = samples.values[:, : len(transform.centres)], np.random.default_rng(0)
     channels = transform.of(bands)
     whitening = _whitening([channels[samples.classes == k] for k in range(len(samples.legend))])
-    chances = 1 / samples.counts()[samples.classes]
+    probabilities = 1 / samples.counts()[samples.classes]
 
     def balanced(chosen: np.ndarray) -> np.ndarray:
-        return bands[generator.choice(len(bands), _MOST_PIXELS, p=chances * chosen / (chances @ chosen))]
+        return bands[generator.choice(len(bands), _MOST_PIXELS, p=probabilities * chosen / (probabilities @ chosen))]
 
     def placed(pixels: np.ndarray) -> np.ndarray:
         return transform.of(pixels) @ whitening.T
@@ -116,7 +116,7 @@ def fit_novelty(
     if folds:
         apart = [vq(placed(balanced(f.held)), placed(codebook(balanced(f.training)).prototypes))[1] for f in folds]
         areas = Codebook(areas.prototypes, max(areas.radius, float(np.quantile(apart, _HELD_OUT_QUANTILE))))
-    # The areas belong to the image too, though a sample of it may miss a rare class.
+    # A sample of the image may miss a rare class, so the areas' prototypes that it lacks are added.
     image = codebook(image_pixels, _IMAGE)
     is_missed = vq(placed(areas.prototypes), placed(image.prototypes))[1] > _MISSED * image.radius
     image = Codebook(np.vstack([image.prototypes, areas.prototypes[is_missed]]), image.radius)
@@ -124,7 +124,7 @@ def fit_novelty(
 
 
 def _whitening(by_class: Sequence[np.ndarray]) -> np.ndarray:
-    """The inverse root of the classes' mean covariance."""
+    """Return the inverse Cholesky factor of the mean within-class covariance."""
     within = np.mean([np.atleast_2d(np.cov(own.T, bias=True)) for own in by_class], axis=0)
     ridge = _SHRINKAGE * within.diagonal() + _LEAST_VARIANCE
     # With a pixel or two to a class, nothing is known of the variation within one.

@@ -1,4 +1,8 @@
-"""A pixel at several scales, each smoothed further than the last without crossing edges."""
+"""Multi-scale features from an edge-preserving à trous pyramid.
+
+Each level is a 3 × 3 bilateral filter of the level before, with its taps twice as far apart. A link is the range weight
+between two pixels at one level.
+"""
 
 from __future__ import annotations
 
@@ -21,18 +25,18 @@ from .sweep_kernels import DIFFER, FEED, LINK, MOMENTS, SMOOTH, SQUARES
 from .transform import ChannelTransform, fit_transform
 
 STEPS = (1, 2, 4, 8)
-# The features are the channels at each scale (the pixel, one for each step, a plain 5 × 5 mean); the roughness near
-# the pixel and further around it; each channel's mean over 15 × 15, its standard deviation there, and their mean.
+# The features, in order: the channels at each scale (the pixel, each level, and a plain 5 × 5 mean); the local and the
+# wider roughness; each channel's mean over 15 × 15; its standard deviation there; and the mean of those deviations.
 SCALES, ROUGHNESSES = len(STEPS) + 2, 2
-MIDDLE, BOX = 2, SCALES - 1  # at the middle scale, noise has mostly gone and small things have not
+MIDDLE, BOX = 2, SCALES - 1  # the middle scale has lost most noise but keeps small objects
 STRONG_REACH = 14  # pixels, at which the noise of the widest scale is still correlated by about a half
 _SIDE, _MOST_TILES, _MOST_VALUES = 48, 36, 20_000_000
 # Pooling the votes reads links from as far as 26 rows above a block.
 BLOCK_ROWS, _BLOCKS = 13, 3
-_SOFTNESS = 3.0  # of the median squared distance between neighbours
+_BANDWIDTH = 3.0  # times the median squared distance between neighbours
 
 
-class View(Enum):
+class FeatureSet(Enum):
     """The features that one learner sees."""
 
     PIXEL = "the pixel alone"
@@ -45,7 +49,7 @@ class View(Enum):
 @dataclass(frozen=True)
 class Pyramid:
     transform: ChannelTransform
-    softness: np.ndarray  # for each step
+    bandwidths: np.ndarray  # of each level's range kernel, as a squared distance
     halo = sum(STEPS)
 
     @classmethod
@@ -58,7 +62,7 @@ class Pyramid:
 
     @property
     def multi_scale_size(self) -> int:
-        """The features before those of 15 × 15."""
+        """The number of features before those of 15 × 15."""
         return SCALES * self.transform.channels + ROUGHNESSES
 
     @property
@@ -67,16 +71,16 @@ class Pyramid:
         own = np.arange(self.transform.channels)
         return np.concatenate([np.tile(own, SCALES), [-1] * ROUGHNESSES, own, [-1] * (len(own) + 1)])
 
-    def features(self, view: View) -> np.ndarray:
+    def features(self, feature_set: FeatureSet) -> np.ndarray:
         count = self.transform.channels
-        if view == View.WIDE:
+        if feature_set == FeatureSet.WIDE:
             return np.r_[MIDDLE * count : BOX * count, SCALES * count : self.size]
-        scales = {View.PIXEL: 1, View.LOCAL: 2, View.MEANS: SCALES}
-        return np.arange(scales[view] * count if view in scales else self.multi_scale_size)
+        scales = {FeatureSet.PIXEL: 1, FeatureSet.LOCAL: 2, FeatureSet.MEANS: SCALES}
+        return np.arange(scales[feature_set] * count if feature_set in scales else self.multi_scale_size)
 
     @property
     def planes(self) -> int:
-        """In a sweep: the features, each step's links, two on the way to roughness, validity, and mean squares."""
+        """The number of planes in a sweep: features, links, two for roughness, validity, and mean squares."""
         return self.links(len(STEPS)) + 3 + self.transform.channels
 
     @property
@@ -84,14 +88,14 @@ class Pyramid:
         return 4 * (2 * self.transform.channels + len(self.transform.centres)) + sweep_bytes(self.planes)
 
     def to_json(self) -> dict[str, Any]:
-        return {**self.transform.to_json(), "softness": self.softness}
+        return {**self.transform.to_json(), "softness": self.bandwidths}
 
     def links(self, level: int) -> int:
-        """The first of a step's four planes of links."""
+        """Return the index of the first of a level's four planes of links."""
         return self.size + 4 * level
 
     def blocks(self, tile: Tile, extra_planes: int = 0) -> Iterator[tuple[Sweep, int, int]]:
-        """A sweep down the padded tile, with the top and the end of each block of rows that it has described."""
+        """Compute the features down the padded tile. Yield the sweep, and the top and end of each finished block."""
         sweep = Sweep(_inputs(self.transform, tile), self.planes + extra_planes, BLOCK_ROWS, _BLOCKS)
         done, last = 0, len(tile.valid) - self.halo
         for top in range(self.halo - self.halo % BLOCK_ROWS, last, BLOCK_ROWS):
@@ -100,11 +104,11 @@ class Pyramid:
             done = end + self.halo
             yield sweep, top, end
 
-    def value_count(self, bands: int) -> int:
+    def feature_count(self, bands: int) -> int:
         return bands + self.size
 
-    def describe(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The bands, and then the features."""
+    def extract(self, tile: Tile, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return each pixel's bands followed by its features."""
         first, left = rows.min() - self.halo, columns.min() - self.halo
         part = np.s_[first : rows.max() + self.halo + 1, left : columns.max() + self.halo + 1]
         near = Tile(tile.window, self.halo, np.ascontiguousarray(tile.values[(..., *part)]), tile.valid[part])
@@ -127,7 +131,7 @@ class Pyramid:
             Pass(MOMENTS, 7, 5, BOX * count, count, valid, wide),
         ]
         for level, (step, lag) in enumerate(zip(STEPS, lags, strict=True)):
-            passes += _smoothing(step, lag, level * count, count, valid, self.links(level), self.softness[level])
+            passes += _smoothing(step, lag, level * count, count, valid, self.links(level), self.bandwidths[level])
         passes += [
             Pass(DIFFER, lags[0], 0, 0, count, count, differences),
             Pass(sweep_kernels.BOX, lags[1], 2, differences, 1, valid, boxed),
@@ -138,7 +142,7 @@ class Pyramid:
 
 
 def sweep_bytes(planes: int) -> int:
-    """What a sweep's planes cost for each pixel of a tile, if that is 128 rows or more."""
+    """Return a sweep's memory for each pixel of a tile of 128 rows or more."""
     return 4 * planes * BLOCK_ROWS * _BLOCKS // 128
 
 
@@ -154,10 +158,10 @@ def _feeding(count: int, valid: int) -> list[Pass]:
     return [Pass(FEED, 0, 0, 0, count, 0, 0), Pass(FEED, 0, 0, count, 1, 0, valid)]
 
 
-def _smoothing(step: int, lag: int, source: int, count: int, valid: int, links: int, softness: float) -> list[Pass]:
-    """From one scale to the next, whose planes follow it."""
+def _smoothing(step: int, lag: int, source: int, count: int, valid: int, links: int, bandwidths: float) -> list[Pass]:
+    """Return the passes that compute the next level into the planes after `source`."""
     return [
-        Pass(LINK, lag, step, source, count, valid, links, 1 / softness),
+        Pass(LINK, lag, step, source, count, valid, links, 1 / bandwidths),
         Pass(SMOOTH, lag, step, source, count, links, source + count),
     ]
 
@@ -168,23 +172,26 @@ def sample_for_pyramid(image: Image, progress: Progress) -> list[Tile]:
 
 
 def fit_pyramid(tiles: Sequence[Tile], progress: Progress) -> Pyramid:
-    """An edge is a step well above the image's usual one at that scale. The tiles have the pyramid's halo."""
+    """Fit the channel transform and each level's range bandwidth to sample tiles that have the pyramid's halo.
+
+    A bandwidth is a multiple of the median squared difference between neighbours, so larger steps count as edges.
+    """
     transform, progress = fit_transform(tiles, progress.part(0, 0.7)), progress.part(0.7, 1)
     count, levels = transform.channels, [_inputs(transform, tile) for tile in tiles]
-    softness = []
+    bandwidths = []
     for step, _ in progress.each(STEPS):
         pairs = zip(tiles, levels, strict=True)
         squares = np.concatenate([_squared_steps(tile, planes[:-1], step) for tile, planes in pairs])
         squares = squares[squares > 1e-10]
-        softness.append(_SOFTNESS * float(np.median(squares)) if len(squares) else 1.0)
+        bandwidths.append(_BANDWIDTH * float(np.median(squares)) if len(squares) else 1.0)
         valid = 2 * count
-        passes = Passes(_feeding(count, valid) + _smoothing(step, step, 0, count, valid, valid + 1, softness[-1]))
+        passes = Passes(_feeding(count, valid) + _smoothing(step, step, 0, count, valid, valid + 1, bandwidths[-1]))
         for planes in levels:
             height, width = planes.shape[1:]
             sweep = Sweep(planes, valid + 5, height)
             sweep.run(passes, 0, height)
             planes[:-1] = sweep.block(0)[count:valid].reshape(count, height, -1)[..., :width]
-    return Pyramid(transform, np.array(softness))
+    return Pyramid(transform, np.array(bandwidths))
 
 
 def _squared_steps(tile: Tile, planes: np.ndarray, step: int) -> np.ndarray:

@@ -9,13 +9,13 @@ from ....base.progress import Progress
 from ....data.report.page import Page, number, percent
 from ....shared.supervised.options import Priors
 from .learners import LEARNERS
-from .pyramid import STEPS, View
-from .selection import Recipe
+from .pyramid import STEPS, FeatureSet
+from .selection import Selection
 
 
 @dataclass(frozen=True)
-class RecipeReport:
-    recipe: Recipe
+class SelectionReport:
+    selection: Selection
     priors: Priors
     context: float
 
@@ -28,29 +28,31 @@ class RecipeReport:
 
     @property
     def _choice(self) -> str:
-        recipe = self.recipe
-        side = 2 * sum(STEPS[: recipe.pooling_passes]) + 1
+        selection = self.selection
+        side = 2 * sum(STEPS[: selection.pooling_passes]) + 1
         pooling = f"pooled the votes over {side} pixels within edges" if side > 1 else "left the votes unsmoothed"
-        if not recipe.brier_scores:
+        if not selection.brier_scores:
             return f"Automatic weighted its learners equally and {pooling}, because no class has two separate areas."
-        around = sum(weight for learner, weight in recipe.weights.items() if learner.view != View.PIXEL)
-        alone, best = (f"{score:.2f}" for score in recipe.best_scores)
+        around = sum(weight for learner, weight in selection.weights.items() if learner.feature_set != FeatureSet.PIXEL)
+        alone, best = (f"{score:.2f}" for score in selection.best_scores)
         gain = f"the surroundings lowered the error (Brier score) from {alone} to {best}"
         gain = "no learner clearly beat the best one on the pixel alone" if alone == best else gain
-        also = ", and the image is noisy" * recipe.is_pooled_for_noise + ", but a class is narrow" * recipe.is_held_back
+        also = ", and the image is noisy" * selection.is_pooled_for_noise
+        also += ", but a class is narrow" * selection.is_limited_by_width
         return (
             f"Automatic gave {around:.0%} of the vote to learners that see a pixel's surroundings and {pooling}, "
             f"because on held-out training areas {gain}{also}."
         )
 
     def __call__(self, page: Page | None, progress: Progress) -> dict[str, Any]:
-        recipe = self.recipe
-        exponent = {Priors.EQUAL: 0, Priors.TRAINING_SHARES: 1}.get(self.priors, recipe.prior_exponent)
-        weights, passes = (recipe.weights, recipe.pooling_passes) if self.context else (recipe.pixel_weights, 0)
+        selection = self.selection
+        exponent = {Priors.EQUAL: 0, Priors.TRAINING_SHARES: 1}.get(self.priors, selection.prior_exponent)
+        weights = selection.weights if self.context else selection.pixel_weights
+        passes = selection.pooling_passes if self.context else 0
         rows = [
-            (learner.title, recipe.brier_scores.get(learner), weights.get(learner, 0.0))
+            (learner.title, selection.brier_scores.get(learner), weights.get(learner, 0.0))
             for learner in LEARNERS
-            if learner in {**recipe.brier_scores, **recipe.weights}
+            if learner in {**selection.brier_scores, **selection.weights}
         ]
         if page:
             page.table(

@@ -14,7 +14,7 @@ from ....data.tiles.tile import Tile
 from ....shared.supervised.context import Context
 from ....shared.supervised.rule import Evidence, Pooling
 from ..densities import GaussianRule
-from .ensemble import Committee, Quantiser
+from .ensemble import Ensemble, Quantiser
 from .migration import from_format_1
 from .novelty import NoveltyModel
 from .pyramid import BLOCK_ROWS, STEPS, Pyramid, sweep_bytes
@@ -27,11 +27,11 @@ from .sweep_kernels import SMOOTH
 class AutomaticRule:
     pyramid: Pyramid
     quantiser: Quantiser
-    committee: Committee
-    pixel_committee: Committee | None  # sees the pixel's own channels alone; models of format 1 have none
+    ensemble: Ensemble
+    pixel_ensemble: Ensemble | None  # sees the pixel's own channels alone; models of format 1 have none
     scoring: Scoring
     novelty: NoveltyModel | GaussianRule  # the latter in models of format 1
-    exemplars: np.ndarray  # (classes, pixels, bands), from which it can learn again in more noise
+    exemplars: np.ndarray  # (classes, pixels, bands) training pixels, for retraining in more noise
     is_per_pixel: bool = False  # set for a run, and never stored
     method = "automatic"
     title = "Automatic"
@@ -43,19 +43,19 @@ class AutomaticRule:
         if file.version == 1:
             file = from_format_1(file, pyramid, classes)
         quantiser, channels = Quantiser.read(file.section("quantiser"), pyramid), pyramid.transform.channels
-        committee = Committee.read(file.section("committee"), pyramid.size, len(quantiser.centres), classes)
+        ensemble = Ensemble.read(file.section("committee"), pyramid.size, len(quantiser.centres), classes)
         has_pixels = "pixel_committee" in file.members and quantiser.mixtures is None
-        pixels = Committee.read(file.section("pixel_committee"), channels, channels, classes) if has_pixels else None
-        novelty = (
-            GaussianRule.read(file.section("outline"), classes, image_bands)
-            if "outline" in file.members
-            else NoveltyModel.read(file.section("novelty"), pyramid.transform)
-        )
+        pixels = Ensemble.read(file.section("pixel_committee"), channels, channels, classes) if has_pixels else None
+        novelty: NoveltyModel | GaussianRule
+        if "outline" in file.members:
+            novelty = GaussianRule.read(file.section("outline"), classes, image_bands)
+        else:
+            novelty = NoveltyModel.read(file.section("novelty"), pyramid.transform)
         exemplars = file.array("exemplars", (classes, None, image_bands), -4e38, 4e38)
         if not exemplars.size:
             raise file.damaged("it has no exemplars")
         scoring = Scoring.read(file.section("scoring"), classes)
-        return cls(pyramid, quantiser, committee, pixels, scoring, novelty, exemplars)
+        return cls(pyramid, quantiser, ensemble, pixels, scoring, novelty, exemplars)
 
     @property
     def halo(self) -> int:
@@ -70,36 +70,37 @@ class AutomaticRule:
         return {
             "pyramid": self.pyramid.to_json(),
             "quantiser": self.quantiser.to_json(),
-            "committee": self.committee.to_json(),
-            **({"pixel_committee": self.pixel_committee.to_json()} if self.pixel_committee else {}),
+            "committee": self.ensemble.to_json(),
+            **({"pixel_committee": self.pixel_ensemble.to_json()} if self.pixel_ensemble else {}),
             "scoring": self.scoring.to_json(),
             "novelty" if isinstance(self.novelty, NoveltyModel) else "outline": self.novelty.to_json(),
             "exemplars": self.exemplars,
         }
 
     def in_context(self, strength: float) -> tuple[AutomaticRule, Context]:
-        """1 is the context that training chose. Less hands the vote to the per-pixel learners, and more smooths."""
-        if self.pixel_committee is None:
+        """A strength of 1 is what training chose. Less blends in the per-pixel ensemble, and more adds smoothing."""
+        if self.pixel_ensemble is None:
             return self, Context(strength, is_light=True)
         if strength >= 1:
             return self, Context(strength - 1, is_light=True)
-        committee = self.pixel_committee.blended(self.committee, strength) if strength else self.pixel_committee
+        ensemble = self.pixel_ensemble.blended(self.ensemble, strength) if strength else self.pixel_ensemble
         scoring = replace(self.scoring, pooling_passes=round(strength * self.scoring.pooling_passes))
-        return replace(self, committee=committee, scoring=scoring, is_per_pixel=not strength), Context(0)
+        return replace(self, ensemble=ensemble, scoring=scoring, is_per_pixel=not strength), Context(0)
 
-    def evidence(self, tile: Tile, with_familiarity: bool) -> Evidence:
+    def evidence(self, tile: Tile, with_novelty: bool) -> Evidence:
         height, width = (length - 2 * self.halo for length in tile.valid.shape)
         scores = np.empty((len(self.exemplars), height, width), np.float32)
         (self._score_pixels if self.is_per_pixel else self._score_in_context)(tile, scores)
-        if not with_familiarity:
+        if not with_novelty:
             return Evidence(scores)
         inner = tile.values[:, self.halo : self.halo + height, self.halo : self.halo + width]
-        return Evidence(scores, self.novelty.familiarity(inner), chances=self.scoring.chances(scores))
+        inliers = self.novelty.inlier_probability(inner)
+        return Evidence(scores, inliers, probabilities=self.scoring.probabilities(scores))
 
     def _score_pixels(self, tile: Tile, scores: np.ndarray) -> None:
         channels = self.pyramid.transform.of(tile.values.reshape(len(tile.values), -1).T).T
         votes = np.empty((len(scores), tile.valid.size), np.float32)
-        self.committee.vote(channels, self.quantiser, votes)
+        self.ensemble.vote(channels, self.quantiser, votes)
         self.scoring.score(votes, votes, np.arange(scores.shape[1]) * scores.shape[2], 0, scores)
 
     def _score_in_context(self, tile: Tile, scores: np.ndarray) -> None:
@@ -108,7 +109,7 @@ class AutomaticRule:
         done = self.halo
         for sweep, top, end in self.pyramid.blocks(tile, self._vote_planes):
             block = sweep.block(top)
-            self.committee.vote(block[: self.pyramid.size], self.quantiser, block[own])
+            self.ensemble.vote(block[: self.pyramid.size], self.quantiser, block[own])
             if lag:
                 sweep.run(self._pooling, top, end)
             while done < end - lag:

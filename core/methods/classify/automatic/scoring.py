@@ -1,4 +1,4 @@
-"""From the committee's votes to each class's score and probability."""
+"""Converting the ensemble's votes to log-likelihoods and calibrated probabilities."""
 
 from __future__ import annotations
 
@@ -17,12 +17,12 @@ _OWN_FLOOR = 0.1
 
 @dataclass(frozen=True)
 class Scoring:
-    """score = ln(pooled vote + floor). Only models of format 1 add the last three terms to it."""
+    """score = ln(pooled vote + floor). The last three fields are used only by format 1. All are model file keys."""
 
-    shares: np.ndarray  # of the classes among the learners' examples, and so the priors that their votes hold
+    shares: np.ndarray  # of the classes among the training examples: the priors that the votes already hold
     pooling_passes: int  # of the edge-preserving mean over the votes
-    sharpness: float = 2.0  # the power that turns votes into probabilities; a mean of learners is too timid
-    doubt: float = 0.02  # even a unanimous vote is sometimes wrong, away from the training areas
+    sharpness: float = 2.0  # inverse temperature; an average of learners is underconfident
+    doubt: float = 0.02  # label smoothing, since even a unanimous vote is sometimes wrong
     floor: float = 1e-4
     own_weight: float = 0.0  # of ln(the pixel's own vote + 0.1)
     bonus: float = 0.0  # times the fourth power of that vote
@@ -48,14 +48,14 @@ class Scoring:
         """Log-likelihoods of (classes, pixels) votes, whose rows begin at `starts`, into `out` from row `top` on."""
         votes_to_scores(own, pooled, starts, *self._terms, top, out)
 
-    def chances(self, scores: np.ndarray) -> np.ndarray:
-        """Of each class being right under equal priors, up to a factor for each pixel."""
+    def probabilities(self, scores: np.ndarray) -> np.ndarray:
+        """Return each class's calibrated probability under equal priors, up to a factor for each pixel."""
         relative = self._relative_shares[:, None, None]
-        chances = np.exp((scores + np.log(relative)) * np.float32(self.sharpness))
-        chances /= sum(chances)
-        chances /= relative
-        chances += np.float32(self.doubt / len(scores))
-        return chances
+        probabilities = np.exp((scores + np.log(relative)) * np.float32(self.sharpness))
+        probabilities /= sum(probabilities)
+        probabilities /= relative
+        probabilities += np.float32(self.doubt / len(scores))
+        return probabilities
 
     @cached_property
     def _relative_shares(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Letting the training data decide: the learners' weights, the pooling and the priors."""
+"""Model selection by cross-validation: the learners' weights, the amount of smoothing, and the priors."""
 
 from __future__ import annotations
 
@@ -16,22 +16,23 @@ from ..options import TrainingOptions
 from .ensemble import Quantiser
 from .examples import Examples
 from .learners import Learner, Weights, training_job
-from .pyramid import STEPS, Pyramid, View
+from .pyramid import STEPS, FeatureSet, Pyramid
 from .scoring import MOST_PASSES
 
 _TRIAL_TREES, _TRIAL_EFFORT = 8, 0.5
 _BRIER_FLOOR = 0.02  # so that learners which are all nearly perfect share the vote
 _LEAST_WEIGHT = 0.04  # a learner with less would cost time and change little
-# One more pass of pooling for each of these that is reached: by the fall in the Brier score that context brings, or by
-# the share of the image's variance that is noise. A relative fall would smooth a map that is nearly right already.
+# Each threshold reached adds a smoothing pass. The first set is for the fall in Brier score that spatial features
+# bring, and the second for the noise's share of the image's variance. The fall is absolute, because a relative one
+# would smooth a map that is already nearly right.
 _CONTEXT_GAINS, _NOISE_SHARES = (0.005, 0.02, 0.1), (0.1, 0.2, 0.35)
-# A class is narrow if this share of its labelled neighbours are its own, or less: along a straight line it is a half.
+# A class is narrow if at most this share of its labelled neighbours are of the same class. For a line it is a half.
 _NARROW, _FEWEST_PAIRS = 0.55, 30
 _PRIOR_EXPONENTS = (0.3, 0.5, 0.7)
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Selection:
     weights: Weights
     pixel_weights: Weights  # for a CONTEXT of 0
     pooling_passes: int
@@ -44,8 +45,8 @@ class Recipe:
         return _best_scores(self.brier_scores)
 
     @property
-    def is_held_back(self) -> bool:
-        """By a class that is too narrow for more pooling."""
+    def is_limited_by_width(self) -> bool:
+        """Whether a narrow class prevented more smoothing."""
         return self.pooling_passes < _passes_for_context(self.brier_scores)
 
     @property
@@ -53,22 +54,19 @@ class Recipe:
         return self.pooling_passes > _passes_for_context(self.brier_scores)
 
 
-def choose_recipe(
-    samples: Samples,
-    folds: Sequence[Fold],
-    learners: Sequence[Learner],
-    pyramid: Pyramid,
-    quantiser: Quantiser,
-    options: TrainingOptions,
-    progress: Progress,
-) -> tuple[Recipe, list[HeldOut]]:
-    """The recipe, and the classes that it gives the held-out samples, if there are any: without context, and with."""
-    for_noise = int(np.digitize(pyramid.transform.noise_share, _NOISE_SHARES))
+def select_model(
+    samples: Samples, folds: Sequence[Fold], by_learner: dict[Learner, np.ndarray], noise_share: float
+) -> tuple[Selection, list[HeldOut]]:
+    """Choose the hyperparameters from each learner's `held_out_votes`.
+
+    Also return the held-out predictions of the per-pixel ensemble and of the full one, if there are any folds.
+    """
+    learners, for_noise = list(by_learner), int(np.digitize(noise_share, _NOISE_SHARES))
     if not folds:
         alike = dict.fromkeys(learners, 0.0)
-        return Recipe(_weights(alike), _weights(_of_pixels(alike)), max(for_noise, 1), _PRIOR_EXPONENTS[0], {}), []
+        return Selection(_weights(alike), _weights(_of_pixels(alike)), max(for_noise, 1), _PRIOR_EXPONENTS[0], {}), []
     tested = np.any([fold.held for fold in folds], axis=0)
-    votes = _held_out_votes(samples, folds, learners, pyramid, quantiser, options, progress)[..., tested]
+    votes = np.array(list(by_learner.values()))[..., tested]
     classes, shares = samples.classes[tested], np.sqrt(samples.totals) / np.sqrt(samples.totals).sum()
     as_drawn, truth = (shares / samples.counts())[classes], np.arange(len(shares))[:, None] == classes
     briers = np.average(((votes - truth) ** 2).sum(axis=1), axis=1, weights=as_drawn)
@@ -81,10 +79,11 @@ def choose_recipe(
     passes = max(min(_passes_for_context(scores), _passes_within_classes(samples)), for_noise)
     mapped = np.zeros((2, len(tested)), np.intp)
     mapped[:, tested] = [_decide(each, samples.totals, exponent) for each in (alone, pooled)]
-    return Recipe(weights, pixel_weights, passes, exponent, scores), [HeldOut(samples, own, tested) for own in mapped]
+    predictions = [HeldOut(samples, own, tested) for own in mapped]
+    return Selection(weights, pixel_weights, passes, exponent, scores), predictions
 
 
-def _held_out_votes(
+def held_out_votes(
     samples: Samples,
     folds: Sequence[Fold],
     learners: Sequence[Learner],
@@ -92,8 +91,8 @@ def _held_out_votes(
     quantiser: Quantiser,
     options: TrainingOptions,
     progress: Progress,
-) -> np.ndarray:
-    """(learners, classes, samples) votes, each from a quick version of the learner that did not see the sample."""
+) -> dict[Learner, np.ndarray]:
+    """Cross-validate a quick version of each learner, and return its (classes, samples) probabilities."""
     quick, jobs = replace(options, trees=_TRIAL_TREES), []
     for fold in folds:
         examples = Examples.of(pyramid, samples.values[fold.training], samples.classes[fold.training], samples.totals)
@@ -106,11 +105,11 @@ def _held_out_votes(
         for row in votes:
             next(trained).vote(planes, quantiser, own)
             row[:, fold.held] = own
-    return votes
+    return dict(zip(learners, votes, strict=True))
 
 
 def _of_pixels(scores: dict[Learner, float]) -> dict[Learner, float]:
-    return {learner: score for learner, score in scores.items() if learner.view == View.PIXEL}
+    return {learner: score for learner, score in scores.items() if learner.feature_set == FeatureSet.PIXEL}
 
 
 def _best_scores(scores: dict[Learner, float]) -> tuple[float, float]:
@@ -123,7 +122,7 @@ def _passes_for_context(scores: dict[Learner, float]) -> int:
 
 
 def _passes_within_classes(samples: Samples) -> int:
-    """Pooling stops before a step that is wider than some class, as the labels around it show."""
+    """Return the most smoothing passes whose step is no wider than any class, judged by the labels."""
     keys, count = samples.positions @ (2**31, 1), len(samples.legend)
     order, weights = np.argsort(keys), samples.weights()
     for passes, step in enumerate(STEPS[:MOST_PASSES]):
@@ -143,19 +142,15 @@ def _weights(scores: dict[Learner, float]) -> Weights:
 
 
 def _decide(votes: np.ndarray, sizes: np.ndarray, exponent: float) -> np.ndarray:
-    """The learners' own priors are the square roots of the sizes."""
+    """Classify with priors of size^exponent. The votes already hold priors of size^0.5."""
     return (votes * sizes[:, None] ** (exponent - 0.5)).argmax(axis=0)
 
 
 def _prior_exponent(votes: np.ndarray, samples: Samples, tested: np.ndarray) -> float:
-    """The one kindest to rare classes whose accuracy is within a standard error, over areas, of the best."""
+    """Choose the lowest exponent, which favours rare classes, by the one-standard-error rule over areas."""
     areas, weights = np.unique(samples.groups[tested], return_inverse=True)[1], samples.weights()[tested]
-    right = np.array(
-        [
-            np.bincount(areas, weights * (_decide(votes, samples.totals, exponent) == samples.classes[tested]))
-            for exponent in _PRIOR_EXPONENTS
-        ]
-    )
+    hits = (_decide(votes, samples.totals, exponent) == samples.classes[tested] for exponent in _PRIOR_EXPONENTS)
+    right = np.array([np.bincount(areas, weights * is_right) for is_right in hits])
     losses = right[right.sum(axis=1).argmax()] - right
     errors = losses.std(axis=1) * np.sqrt(losses.shape[1])
     return _PRIOR_EXPONENTS[int(np.argmax(losses.sum(axis=1) <= errors))]

@@ -1,4 +1,4 @@
-"""Many passes over a tile at once, each a few rows behind the last, so that the planes between stay in the cache."""
+"""A line-buffered filter pipeline. Each pass runs a few rows behind the one before, so its input is still in cache."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class Pass(NamedTuple):
     - SQUARES: as BOX, of the squared values.
     - MOMENTS, with a step of 5: from the planes of BOX and those of SQUARES, which follow `other`, the means over
       15 × 15, then the standard deviations, then the mean of those. A box whose centre is invalid is left out.
-    - DIFFER: the root of the mean absolute difference from the planes from `other` on, which no bright pixel rules.
+    - DIFFER: the root of the mean absolute difference from the planes from `other` on, which resists outliers.
     """
 
     kind: int
@@ -35,7 +35,7 @@ class Pass(NamedTuple):
 
 
 class Passes:
-    """As the kernel takes them."""
+    """A list of passes, packed into the kernel's arrays."""
 
     def __init__(self, passes: Sequence[Pass]) -> None:
         self.table = np.array([each[:-1] for each in passes], np.int64)
@@ -43,7 +43,7 @@ class Passes:
 
 
 class Sweep:
-    """The last `blocks` · `rows` rows of some planes, made from float32 (planes, rows, columns) `inputs`."""
+    """A ring buffer of the last `blocks` · `rows` rows of each plane, fed by (planes, rows, columns) `inputs`."""
 
     def __init__(self, inputs: np.ndarray, planes: int, rows: int, blocks: int = 1) -> None:
         self._inputs, self._rows, self.length = inputs, rows, whole_lanes(inputs.shape[2])

@@ -1,7 +1,7 @@
-"""Passes over rows that smooth planes without crossing edges.
+"""Kernels of the edge-preserving filter pipeline.
 
-The rows lie in a flat ring, where a neighbour is an offset. What a window takes from beyond a row's end spoils only
-the margin that a pass gives up anyway.
+Rows lie in a flat ring buffer, so a neighbour is a fixed offset. A window that runs past a row's end affects only the
+margin, which is discarded.
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ def run_passes(
                 for way in range(4):
                     there = here + step if way == 0 else below if way == 1 else below + (2 * way - 5) * step
                     for x in range(0, length, LANES):
-                        weight = _likeness(ring, source + here + x, source + there + x, count, pitch, gains[index])
+                        weight = _range_weight(ring, source + here + x, source + there + x, count, pitch, gains[index])
                         weight = weight * load(ring, other + here + x) * load(ring, other + there + x)
                         store(ring, out + way * pitch + x, weight)
             elif kind == SMOOTH:
@@ -71,7 +71,7 @@ def run_passes(
 
 
 @inline
-def _likeness(ring: np.ndarray, here: int, there: int, count: int, pitch: int, gain: float) -> Lanes:
+def _range_weight(ring: np.ndarray, here: int, there: int, count: int, pitch: int, gain: float) -> Lanes:
     squares = spread(0)
     for i in range(count):
         difference = load(ring, here + i * pitch) - load(ring, there + i * pitch)

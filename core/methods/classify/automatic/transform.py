@@ -1,4 +1,4 @@
-"""From any image's bands to the channels that learners see: even noise, no wild values, and at most sixteen."""
+"""Converting bands to at most sixteen standardised channels with a stabilised noise variance."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ....base.compiled.dense_kernels import project
 from ....base.progress import Progress
 from ....data.files.modelfile import Section
 from ....data.tiles.tile import Tile
-from ..feature_space import signed
+from ..feature_space import with_fixed_signs
 from .transform_kernels import stabilise, standardise
 
 MOST_CHANNELS = 16
@@ -30,7 +30,7 @@ class ChannelTransform:
     scales: np.ndarray
     offsets: np.ndarray
     gains: np.ndarray
-    noise_share: float  # of the quietest channel's variance: what differs between neighbours
+    noise_share: float  # the noise's share of the variance, in the least noisy channel
     projection: np.ndarray | None = None  # (channels, bands)
 
     @classmethod
@@ -52,11 +52,11 @@ class ChannelTransform:
 
     def apply(self, values: np.ndarray, valid: np.ndarray, out: np.ndarray) -> None:
         """From (bands, pixels) to (channels, pixels), with 0 where `valid` is 0. All are float32."""
-        bent = out if self.projection is None else np.empty_like(values)
-        for source, centre, scale, line in zip(values, self.centres, self.scales, bent, strict=True):
+        stabilised = out if self.projection is None else np.empty_like(values)
+        for source, centre, scale, line in zip(values, self.centres, self.scales, stabilised, strict=True):
             stabilise(source, centre, scale, line)
         if self.projection is not None:
-            out[:] = project(bent, self.projection.astype(np.float32))
+            out[:] = project(stabilised, self.projection.astype(np.float32))
         standardise(out, self.offsets.astype(np.float32), self.gains.astype(np.float32), valid)
 
     def of(self, pixels: np.ndarray) -> np.ndarray:
@@ -70,15 +70,15 @@ def fit_transform(tiles: Sequence[Tile], progress: Progress) -> ChannelTransform
     """Fit each band's variance-stabilising transform from a sample of tiles. No labels are used."""
     first, second = _neighbours(tiles)
     few = slice(None, None, len(first.T) // _PAIRS_FOR_A_CURVE + 1)
-    curves = [_choose_curve(first[band, few], second[band, few]) for band, _ in progress.each(range(len(first)))]
+    curves = [_fit_asinh(first[band, few], second[band, few]) for band, _ in progress.each(range(len(first)))]
     centres, scales = np.array(curves).T
     first, second = (np.arcsinh((side - centres[:, None]) / scales[:, None]) for side in (first, second))
-    projection = _least_noise_axes(first, second) if len(first) > MOST_CHANNELS else None
+    projection = _minimum_noise_fraction(first, second) if len(first) > MOST_CHANNELS else None
     if projection is not None:
         first, second = projection @ first, projection @ second
     varies, deviations = first.std(axis=1) > 1e-5, np.maximum(first.std(axis=1), 1e-5)
     noises = np.maximum((first - second).std(axis=1) / np.sqrt(2), 1e-2 * deviations)
-    # A channel with a higher signal-to-noise ratio has more say in what is an edge. A projected one's noise is 1.
+    # A channel with a higher signal-to-noise ratio gets more weight. A projected channel's noise is 1.
     gains = varies * (deviations / noises) ** 0.25 / deviations if projection is None else varies * deviations**-0.4
     gains /= np.sqrt(np.mean((gains * deviations) ** 2)) or 1
     noise_share = float(np.min((noises[varies] / deviations[varies]) ** 2, initial=1))
@@ -86,7 +86,7 @@ def fit_transform(tiles: Sequence[Tile], progress: Progress) -> ChannelTransform
 
 
 def _neighbours(tiles: Sequence[Tile]) -> tuple[np.ndarray, np.ndarray]:
-    """(bands, pairs) values of valid pixels side by side or one above the other; of lone pixels if there are none."""
+    """Sample pairs of adjacent valid pixels as two (bands, pairs) arrays. If too few are adjacent, use any pairs."""
     firsts, seconds = [], []
     stride = 2 * sum(tile.window.height * tile.window.width for tile in tiles) // _MOST_PAIRS | 1
     for tile in tiles:
@@ -102,30 +102,28 @@ def _neighbours(tiles: Sequence[Tile]) -> tuple[np.ndarray, np.ndarray]:
     return first, second
 
 
-def _choose_curve(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
-    """The centre and scale under which neighbours differ most evenly, by maximum likelihood.
+def _fit_asinh(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """Choose the centre and scale of asinh((x − centre) / scale) by maximum likelihood, as for a Box-Cox transform.
 
-    That is nearly a straight line for additive noise, and nearly a logarithm for speckle.
+    The model is that differences between neighbours have constant variance. The result is nearly linear for additive
+    noise, and nearly a logarithm for speckle.
     """
     low, lower, median, upper = np.percentile(first, (0.1, 16, 50, 84))
-    spread = max((upper - lower) / 2 or first.std() or abs(median) or 1.0, 1e-30)
-    centres, scales = (grid.reshape(-1, 1) for grid in np.meshgrid([low, median], spread * _SCALES))
+    deviation = max((upper - lower) / 2 or first.std() or abs(median) or 1.0, 1e-30)
+    centres, scales = (grid.reshape(-1, 1) for grid in np.meshgrid([low, median], deviation * _SCALES))
     a, b = (((side - centres) / scales).astype(np.float32).clip(-1e15, 1e15) for side in (first, second))
     steps = np.sqrt(np.mean((np.arcsinh(a) - np.arcsinh(b)) ** 2, axis=1)) * scales[:, 0]
-    # The slope between the two values, not at either: repeats of one value would reward a kink there.
-    slopes = (
-        -0.5
-        * np.log1p(((np.abs(a) + np.abs(b)) / 2) ** 2)[:, first != second].sum(axis=1)
-        / max((first != second).sum(), 1)
-    )
+    # The Jacobian is taken midway between unequal values. At the values themselves, repeats would reward a kink.
+    differs = first != second
+    slopes = -0.5 * np.log1p(((np.abs(a) + np.abs(b)) / 2) ** 2)[:, differs].sum(axis=1) / max(differs.sum(), 1)
     best = int(np.argmax(slopes - np.log(steps + 1e-300)))
     return float(centres[best, 0]), float(scales[best, 0])
 
 
-def _least_noise_axes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Minimum noise fraction: the mixtures of bands that differ least between neighbours, for their variance."""
+def _minimum_noise_fraction(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the leading axes of the minimum noise fraction transform (Green et al., 1988)."""
     scale = first.std(axis=1) + 1e-6
     signal, noise = np.cov(first / scale[:, None], bias=True), np.cov((first - second) / scale[:, None], bias=True)
     noise = ((1 - _NOISE_SHRINKAGE) * noise + _NOISE_SHRINKAGE * np.diag(noise.diagonal())) / 2
     axes = linalg.eigh(signal, noise + 1e-6 * np.eye(len(noise)))[1][:, ::-1][:, :MOST_CHANNELS].T
-    return signed(axes) / scale
+    return with_fixed_signs(axes) / scale

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....base.compiled.fastmath import log32, min32
 from ....base.compiled.jit import kernel
+from ....shared.supervised.imputation_kernels import asinh32
 
 f32 = np.float32
 
@@ -15,10 +15,7 @@ def stabilise(source: np.ndarray, centre: float, scale: float, out: np.ndarray) 
     """out = asinh((source − centre) / scale)."""
     middle, per_scale = f32(centre), f32(1 / scale)
     for x in range(len(out)):
-        u = (source[x] - middle) * per_scale
-        size = min32(abs(u), f32(1e15))
-        size = log32(size + np.sqrt(size * size + f32(1)))
-        out[x] = size if u > f32(0) else -size
+        out[x] = asinh32((source[x] - middle) * per_scale)
 
 
 @kernel

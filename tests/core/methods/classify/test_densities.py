@@ -10,7 +10,7 @@ from noisewise.core.methods.classify.forest_kernels import FULL_VOTE
 from noisewise.core.methods.classify.forest_training import flatten_tree
 from noisewise.core.methods.classify.johnson import fit_johnson
 from noisewise.core.methods.classify.options import JohnsonFit
-from noisewise.core.methods.noise_study.error_model import fit_error_law
+from noisewise.core.methods.noise_study.error_model import fit_error_model
 from noisewise.core.shared.supervised.samples import Samples
 
 
@@ -101,6 +101,6 @@ def test_the_forest_kernel_votes_as_scikit_learn_does():
         ((0.862, 0.836, 0.788, 0.731, 0.709, 0.691, 0.677, 0.670), (0.538, 15.6, -0.073)),
     ],
 )
-def test_the_error_law_gives_the_papers_coefficients(accuracies, expected):
-    law = fit_error_law(np.array([0, 4, 6, 8, 10, 12, 14, 16]), np.array(accuracies))
-    assert (law.b1, law.b2, law.b3) == pytest.approx(expected, rel=0.01)
+def test_the_error_model_gives_the_papers_coefficients(accuracies, expected):
+    model = fit_error_model(np.array([0, 4, 6, 8, 10, 12, 14, 16]), np.array(accuracies))
+    assert (model.b1, model.b2, model.b3) == pytest.approx(expected, rel=0.01)

@@ -50,8 +50,8 @@ def test_a_description_is_the_weighted_means_of_the_valid_neighbours(shape):
 
     pyramid = Pyramid(ChannelTransform(np.zeros(3), np.ones(3), np.zeros(3), np.ones(3), 0), softness)
     rows, columns = np.nonzero(np.pad(valid[15:-15, 15:-15], 15))
-    described = pyramid.describe(Tile(Window(0, 0, shape[0] - 30, shape[1] - 30), 15, values, valid), rows, columns)
-    np.testing.assert_allclose(described, expected[:, rows, columns].T, atol=1e-4)
+    extracted = pyramid.extract(Tile(Window(0, 0, shape[0] - 30, shape[1] - 30), 15, values, valid), rows, columns)
+    np.testing.assert_allclose(extracted, expected[:, rows, columns].T, atol=1e-4)
 
 
 def test_a_networks_vote_is_its_softmax():

@@ -13,7 +13,7 @@ from noisewise.core.methods.classify.training import Trainer
 from noisewise.core.shared.supervised.context import Context
 from noisewise.core.shared.supervised.folds import make_folds
 from noisewise.core.shared.supervised.options import MappingOptions
-from noisewise.core.shared.supervised.samples import MOST_FOR_A_CLASS, Spectra, collect_samples
+from noisewise.core.shared.supervised.samples import MOST_FOR_A_CLASS, SpectralFeatures, collect_samples
 from noisewise.core.shared.supervised.validation import buffer_for, cross_validate
 from support.files import box, write_raster
 
@@ -23,7 +23,7 @@ def test_no_fold_trains_on_a_held_out_block_or_beside_it(tmp_path):
     values = np.random.default_rng(0).normal(10.0 * classes, 1, (2, 72, 72))
     image = open_image(Source(write_raster(tmp_path / "image.tif", values)), Progress())
     labels = open_labels(Source(write_raster(tmp_path / "labels.tif", classes)), image, Progress())
-    samples, unseen = collect_samples(image, labels, Spectra(), Progress()), []
+    samples, unseen = collect_samples(image, labels, SpectralFeatures(), Progress()), []
 
     def fit(part, progress):
         missing = np.ones((72, 72), bool)
@@ -64,7 +64,7 @@ def test_training_stays_beyond_the_buffer_and_every_class_is_tested(tmp_path, fo
     else:
         chosen = np.random.default_rng(0).random(classes.shape) < (1 if form == "raster" else 0.03)
         source = Source(write_raster(tmp_path / "b.tif", classes * chosen, 0))
-    samples = collect_samples(image, open_labels(source, image, Progress()), Spectra(), Progress())
+    samples = collect_samples(image, open_labels(source, image, Progress()), SpectralFeatures(), Progress())
     plan = make_folds(samples, buffer, Progress())
     for fold in plan.folds:
         held = np.zeros(classes.shape, bool)
@@ -87,7 +87,7 @@ def test_a_full_label_raster_gives_the_pixels_with_the_lowest_keys(tmp_path, val
     codes[:, :3] = 2
     image = open_image(Source(write_raster(tmp_path / "a.tif", values)), Progress())
     labels = open_labels(Source(write_raster(tmp_path / "b.tif", codes)), image, Progress())
-    samples = collect_samples(image, labels, Spectra(), Progress())
+    samples = collect_samples(image, labels, SpectralFeatures(), Progress())
     rows, columns = np.nonzero((codes == 1) & np.isfinite(values))
     lowest = np.argsort(position_keys(rows, columns))[:MOST_FOR_A_CLASS]
     np.testing.assert_array_equal(samples.values[samples.classes == 0, 0], values[rows[lowest], columns[lowest]])

@@ -1,4 +1,7 @@
-"""Parting an image between training and held-out pixels, so that a method's two uses of it share no pixel."""
+"""Masks that prevent leakage when training and held-out pixels are closer than a classifier's neighbourhood.
+
+Each pixel of the image is given to the nearer of the two sets, and is treated as nodata by the other.
+"""
 
 from __future__ import annotations
 
@@ -12,18 +15,18 @@ from ...base.progress import Progress
 from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
 from .mapping import TileClassifier, at_pixels
-from .samples import Describer, Samples
+from .samples import FeatureExtractor, Samples
 
 
 @dataclass(frozen=True)
-class Screen:
-    """Hides the pixels that are not nearer to `own` than to `others`. Both are (n, 2) rows and columns."""
+class VoronoiMask:
+    """Masks the pixels that are not nearer to `own` than to `others`. Both are (n, 2) rows and columns."""
 
     own: np.ndarray
     others: np.ndarray
 
     def __call__(self, tile: Tile) -> Tile:
-        # Only pixels within the halo of an own one matter, so nothing beyond twice that can be nearest.
+        # Only pixels within the halo of an `own` pixel matter, so positions beyond twice the halo are ignored.
         area, distances = tile.padded_window.grown(tile.halo), []
         for positions in (self.own, self.others):
             at, is_far = positions - (area.row, area.column), np.ones(area.shape, bool)
@@ -36,9 +39,9 @@ class Screen:
 
 
 @dataclass(frozen=True)
-class Screened:
+class MaskedClassifier:
     classifier: TileClassifier
-    screen: Screen
+    mask: VoronoiMask
 
     @property
     def halo(self) -> int:
@@ -49,44 +52,44 @@ class Screened:
         return self.classifier.bytes_per_pixel + 32
 
     def label(self, tile: Tile) -> np.ndarray:
-        return self.classifier.label(self.screen(tile))
+        return self.classifier.label(self.mask(tile))
 
 
-def described_apart(
-    image: Image, samples: Samples, describer: Describer, held: np.ndarray, progress: Progress
+def extract_masked(
+    image: Image, samples: Samples, extractor: FeatureExtractor, held: np.ndarray, progress: Progress
 ) -> Samples:
-    """The samples as the describer sees them from their own side of the `held` positions."""
-    near = distances_to(held, samples.positions, 2 * describer.halo) < np.inf
+    """Extract the samples' features again, without the pixels that are nearer to the `held` positions."""
+    near = distances_to(held, samples.positions, 2 * extractor.halo) < np.inf
     if not near.any():
         return samples
-    operation = _DescribeApart(describer, Screen(samples.positions, held), samples.positions[near])
+    operation = _MaskedExtraction(extractor, VoronoiMask(samples.positions, held), samples.positions[near])
     values = samples.values.copy()
     values[near] = at_pixels(image, operation, operation.positions, progress).T
     return replace(samples, values=values)
 
 
 def distances_to(targets: np.ndarray, positions: np.ndarray, most: int) -> np.ndarray:
-    """From each position to the nearest target, along rows or columns; infinite beyond `most`."""
+    """Return the Chebyshev distance from each position to the nearest target, or infinity beyond `most`."""
     return cKDTree(targets).query(positions, p=np.inf, distance_upper_bound=most + 0.5)[0]
 
 
 @dataclass(frozen=True)
-class _DescribeApart:
-    describer: Describer
-    screen: Screen
+class _MaskedExtraction:
+    extractor: FeatureExtractor
+    mask: VoronoiMask
     positions: np.ndarray
 
     @property
     def halo(self) -> int:
-        return self.describer.halo
+        return self.extractor.halo
 
     @property
     def bytes_per_pixel(self) -> int:
-        return 3 * self.describer.bytes_per_pixel + 32
+        return 3 * self.extractor.bytes_per_pixel + 32
 
     def __call__(self, tile: Tile) -> np.ndarray:
         at = self.positions - (tile.window.row, tile.window.column)
         rows, columns = at[((at >= 0) & (at < tile.window.shape)).all(axis=1)].T
-        planes = np.zeros((self.describer.value_count(len(tile.values)), *tile.window.shape), np.float32)
-        planes[:, rows, columns] = self.describer.describe(self.screen(tile), rows + self.halo, columns + self.halo).T
+        planes = np.zeros((self.extractor.feature_count(len(tile.values)), *tile.window.shape), np.float32)
+        planes[:, rows, columns] = self.extractor.extract(self.mask(tile), rows + self.halo, columns + self.halo).T
         return planes

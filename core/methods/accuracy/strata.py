@@ -1,4 +1,4 @@
-"""What each point of a labelled sample stands for on the map that it is to assess."""
+"""Recovering the strata and weights of a labelled sample from its fields, and checking that it is still random."""
 
 from __future__ import annotations
 
@@ -25,13 +25,14 @@ _SLACK = 0.01  # of a stratum
 _MOST_SKIPPED = 0.05
 _OFF_CENTRE = 0.1  # pixels; formats round coordinates
 
-# A class of the sampled map and its pixels, which tell the samples of two parts apart. 0 if they are not recorded.
+# A stratum is a class code of the sampled map and its pixel count, or 0 if that was not recorded. The count tells apart
+# merged samples of different parts of a map.
 Stratum = tuple[int | str, int]
 
 
 @dataclass(frozen=True)
-class Design:
-    """Points are known by their position in the layer."""
+class SamplingDesign:
+    """A stratified sample, laid over the map to assess. The dictionaries are keyed by position in the layer."""
 
     sample: Features
     strata: dict[int, Stratum]  # of each point that was drawn
@@ -46,7 +47,7 @@ class Design:
     def adjust(
         self, legend: Legend, rejected: int | None, labels: FeatureLabels, joint: Legend, mapped_areas: np.ndarray
     ) -> AdjustedAccuracy:
-        """`mapped_areas` are those of the classes of `joint`, and then of the rejected pixels."""
+        """Estimate accuracies and areas. `mapped_areas` has the classes of `joint`, and then the rejected pixels."""
         drawn, on_map = Counter(self.strata.values()), Counter(self.strata[point] for point in self.mapped)
         index_of = {stratum: index for index, stratum in enumerate(on_map)}
         row_of = {code: row for row, code in enumerate(legend.codes)} | {rejected: len(joint)}
@@ -69,16 +70,17 @@ class Design:
         return adjust_by_strata(counts, areas, mapped_areas.sum())
 
     def sampled_shares(self, census: Census, progress: Progress) -> dict[int, float]:
-        """For each code of the map, the share of its pixels that the sample could have fallen on, if not all."""
+        """Return the share of each code's pixels that was in the sampling frame, for codes not wholly in it."""
         drawn, on_map = Counter(self.strata.values()), Counter(map(self.strata.get, self.mapped))
         if not all(size for _, size in drawn):
             return {}
-        # Where the assessment leaves ground out, the points that remain tell how much of the sampled ground does.
+        # If the assessment excludes part of the sampled map, the share of points that remain estimates the share of
+        # area.
         reached: dict[int | str | None, np.ndarray] = {}  # the fewest, likeliest and most pixels
         for (code, size), count in drawn.items():
             kept = on_map[code, size] / count
-            doubt = 3 * np.sqrt(kept * (1 - kept) / count) * np.array([-1, 0, 1])
-            reached[code] = reached.get(code, 0) + size * np.clip(kept + doubt, 0, 1)
+            margin = 3 * np.sqrt(kept * (1 - kept) / count) * np.array([-1, 0, 1])
+            reached[code] = reached.get(code, 0) + size * np.clip(kept + margin, 0, 1)
         (fewest, likeliest, most), total = np.sum(list(reached.values()), axis=0), sum(census.pixels.values())
         is_short, is_other = most < (1 - _SLACK) * total, self.agreement < 1
         if not self.is_on_grid:
@@ -114,8 +116,8 @@ class Design:
 
 def read_design(
     class_map: ClassMap, sample: Features, codes: Sequence[Label], sizes: Sequence[Label], progress: Progress
-) -> Design | None:
-    """From each point's stratum and its size. None if they give no weights. Refuses a sample with no labels."""
+) -> SamplingDesign | None:
+    """Build the design from each point's stratum code and size. Return None if they give no usable weights."""
     if all(label_key(label) is None for label in sample.labels):
         raise NoisewiseError(
             f"No point of “{sample.name}” is labelled yet. Choose each one's class in the field “{REFERENCE_FIELD}”, "
@@ -134,7 +136,7 @@ def read_design(
     pixels, within = np.divmod(places.shapes.bounds[:, [1, 0]], 1)
     at = zip(places.positions.tolist(), map(tuple, pixels.astype(int).tolist()), strict=True)
     mapped = {point: found[pixel] for point, pixel in at if point in strata and pixel in found}
-    design = Design(sample, strata, mapped, bool(np.median(np.abs(within - 0.5)) < _OFF_CENTRE))
+    design = SamplingDesign(sample, strata, mapped, bool(np.median(np.abs(within - 0.5)) < _OFF_CENTRE))
     has_labels = any(label_key(sample.labels[point]) is not None for point in mapped)
     if not has_labels or (design.agreement < 1 and not all(size for _, size in strata.values())):
         progress.warn(
@@ -157,8 +159,8 @@ def read_design(
     return design
 
 
-def warn_of_skipped(design: Design, numbers: Sequence[Label], progress: Progress) -> None:
-    """Points are numbered in random order, so the first few are a fair sample, and any other choice may not be."""
+def warn_of_skipped(design: SamplingDesign, numbers: Sequence[Label], progress: Progress) -> None:
+    """Warn of gaps in the labelled points. They are numbered at random, so only stopping early is unbiased."""
     numbered = {point: _count(number) for point, number in enumerate(numbers) if point in design.strata}
     labelled = {numbered.get(point, 0) for point in design.mapped if label_key(design.sample.labels[point]) is not None}
     last = max(labelled)
@@ -174,7 +176,7 @@ def warn_of_skipped(design: Design, numbers: Sequence[Label], progress: Progress
 
 
 def _count(value: Label) -> int:
-    """0 if it is none. A stratum may have more pixels than `label_key` takes for a number."""
+    """Parse a count, or return 0. `label_key` is not used, because a count may exceed its largest number."""
     try:
         return max(int(float(value or 0)), 0)
     except (ValueError, OverflowError):

@@ -1,4 +1,7 @@
-"""A small picture of a map beside its reference: the first pixel that both label, in each cell of a lattice."""
+"""A systematic subsample of a map and its reference, from which their spatial autocorrelation is estimated.
+
+Each cell of a lattice keeps its first pixel that is valid in both.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +16,8 @@ _CELLS_ACROSS, _LARGEST_SIDE = 256, 255
 _NONE = np.uint32(2**32 - 1)
 
 
-def pick_pairs(window: Window, side: int, mapped: np.ndarray, reference: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """The key of each cell that the window touches."""
+def lattice_keys(window: Window, side: int, mapped: np.ndarray, reference: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """Return the key of the first valid pixel in each cell that the window touches."""
     rows = np.arange(window.row, window.bottom, dtype=np.uint32) % np.uint32(side)
     columns = np.arange(window.column, window.right, dtype=np.uint32) % np.uint32(side)
     keys = mapped.astype(np.uint32) << 8 | reference.astype(np.uint32) | rows[:, None] << 24 | columns << 16
@@ -24,13 +27,13 @@ def pick_pairs(window: Window, side: int, mapped: np.ndarray, reference: np.ndar
     return keys
 
 
-class PickedPairs:
+class LatticeSample:
     def __init__(self, whole: Window) -> None:
         self.side = min(-(-max(whole.shape) // _CELLS_ACROSS), _LARGEST_SIDE)
         self._keys = np.full([-(-length // self.side) for length in whole.shape], _NONE)
 
     def add(self, window: Window, keys: np.ndarray, classes: Sequence[int]) -> None:
-        """`classes` turns the tile's own indices into the map's."""
+        """Merge a tile's keys. `classes` converts the tile's own class indices to the map's."""
         table = np.full(256, 255, np.uint32)
         table[: len(classes)] = classes
         row, column = window.row // self.side, window.column // self.side
@@ -38,5 +41,5 @@ class PickedPairs:
         np.minimum(place, keys & np.uint32(0xFFFF00FF) | table[keys >> 8 & 255] << 8, out=place)
 
     def planes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The map's classes, the reference's, and where there are any."""
+        """Return the map's classes, the reference's classes, and the mask of cells that have a pixel."""
         return self._keys >> 8 & 255, self._keys & 255, self._keys != _NONE

@@ -1,6 +1,7 @@
-"""Plain traits of a patch, by which a whole window is seen to be of no trained texture.
+"""Texture novelty detection, from the contrast, roughness and anisotropy of patches averaged over a window.
 
-A likelihood cannot tell: a flat patch is the likeliest of all, and one patch of noise could be of any texture.
+Likelihood alone is not enough: a flat patch has the highest likelihood of all, and a single patch of noise fits any
+texture.
 """
 
 from __future__ import annotations
@@ -13,55 +14,60 @@ import numpy as np
 
 from ...data.files.modelfile import Section
 from ...shared.supervised.samples import Samples
-from .kernels import LEVELS_IN_A_NAT, patch_traits, window_totals
+from .kernels import LEVELS_IN_A_NAT, patch_statistics, window_totals
 
-TRAITS = 3  # the logarithms of contrast, of roughness for that contrast, and of roughness along rows over columns
-# In standard deviations of single patches: how far a window's mean may lie from its class's, and one patch count.
+STATISTICS = 3  # the logarithms of contrast, roughness and anisotropy; see `patch_statistics`
+# In standard deviations of single patches: how far a window's mean may lie from its class's, the width over which the
+# probability then falls to 0, and the distance at which single patches are clipped.
 _USUAL, _FADE, _FARTHEST = 1.0, 0.5, 5.0
-_CHANCE = 2.0  # more for a window of one patch, and less in proportion to its side
-# A patch of more contrast than this may lie on a step between two levels. Steps fill only so much of a wide window.
+_CHANCE = 2.0  # extra tolerance for sampling error in a window of one patch; it falls with the window's side
+# A patch whose contrast is `_STEP` standard deviations too high may lie on an edge, and is left out. Edges can fill at
+# most `_MOST_STEPS` of a window that is `_WIDE` patches across.
 _STEP, _MOST_STEPS, _WIDE = 2.5, 0.7, 3
 
 
 @dataclass(frozen=True)
-class Traits:
+class PatchStatistics:
+    """Each class's mean and standard deviation of the three statistics. The fields are model file keys."""
+
     weights: np.ndarray  # of the bands' squares
-    means: np.ndarray  # (classes, traits)
+    means: np.ndarray  # (classes, statistics)
     deviations: np.ndarray
 
     @classmethod
-    def fit(cls, samples: Samples, side: int) -> Traits:
+    def fit(cls, samples: Samples, side: int) -> PatchStatistics:
         count = len(samples.values)
         variances = samples.values.reshape(count, -1, side**2).astype(float).var(axis=2).mean(axis=0)
         weights = np.clip(1 / np.where(variances > 0, variances, np.inf), 0, 1e30)
-        found = np.empty((TRAITS, count), np.float32)
+        found = np.empty((STATISTICS, count), np.float32)
         offsets = np.arange(samples.values.shape[1]) * count
-        patch_traits(samples.values.T.astype(np.float32).ravel(), offsets, side, weights.astype(np.float32), found)
+        patch_statistics(samples.values.T.astype(np.float32).ravel(), offsets, side, weights.astype(np.float32), found)
         members = [found[:, samples.classes == k] for k in range(len(samples.legend))]
         deviations = np.array([own.std(axis=1, dtype=float) for own in members])
         return cls(weights, np.array([own.mean(axis=1, dtype=float) for own in members]), np.maximum(deviations, 0.1))
 
     @classmethod
-    def read(cls, file: Section, classes: int, bands: int) -> Traits:
-        shape = classes, TRAITS
+    def read(cls, file: Section, classes: int, bands: int) -> PatchStatistics:
+        shape = classes, STATISTICS
         weights = file.array("weights", (bands,), 0, 1e30)
         return cls(weights, file.array("means", shape, -100, 100), file.array("deviations", shape, 0.01, 100))
 
     def to_json(self) -> Mapping[str, Any]:
         return vars(self)
 
-    def of(self, values: np.ndarray, offsets: np.ndarray, side: int, count: int) -> np.ndarray:
-        """(traits, count) for the first `count` patches."""
-        found = np.empty((TRAITS, count), np.float32)
-        patch_traits(values, offsets, side, self.weights.astype(np.float32), found)
+    def of(self, values: np.ndarray, offsets: np.ndarray, count: int, side: int) -> np.ndarray:
+        """Return the (statistics, count) values of the first `count` patches."""
+        found = np.empty((STATISTICS, count), np.float32)
+        patch_statistics(values, offsets, side, self.weights.astype(np.float32), found)
         return found
 
-    def familiarity(
+    def inlier_probability(
         self, found: np.ndarray, whole: np.ndarray, side: int, patch: int, scores: np.ndarray
     ) -> np.ndarray:
-        """For each window of `side` patches, from their (traits, rows, columns) traits and its classes' `scores`.
+        """Return the probability that each window of `side` patches is of a trained texture.
 
-        A window may lie across a boundary, so anything between its two likeliest classes is familiar.
+        `found` is (statistics, rows, columns). A window may straddle a boundary, so any value between those of the two
+        best classes in `scores` is accepted.
         """
         first = scores.argmax(axis=0)
         second = np.where(np.arange(len(scores))[:, None, None] == first, -np.inf, scores).argmax(axis=0)

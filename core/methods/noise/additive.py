@@ -1,4 +1,4 @@
-"""Adding known noise to tiles, as the sensor would have recorded it."""
+"""Adding Gaussian noise to tiles, with the rounding and clipping of the image's data type."""
 
 from __future__ import annotations
 
@@ -44,8 +44,8 @@ def peak_value(image: Image, tiles: Sequence[Tile]) -> float:
     return max(float(np.abs(tile.values).max()) for tile in tiles)
 
 
-def paper_unit(image: Image, tiles: Sequence[Tile]) -> float:
-    """What one level of an 8-bit image comes to in this one, to two digits."""
+def grey_level(image: Image, tiles: Sequence[Tile]) -> float:
+    """Return 1/255 of the image's range, to two digits, so that noise levels for 8-bit data can be scaled to it."""
     if image.stored_type == np.uint8:
         return peak_value(image, tiles) / 255
     values = np.concatenate([tile.values[:, tile.valid].ravel() for tile in tiles])
