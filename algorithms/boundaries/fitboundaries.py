@@ -24,7 +24,7 @@ class FitBoundaries(Algorithm):
             "Fits lines, circles, polylines or a shape of your own to the boundaries in a class map or an edge mask. "
             "Use it where a boundary is known to be regular but is ragged or partly hidden: field borders, "
             "irrigation circles, craters, faults.\n"
-            "Each curve has a support from 0 to 1. One that the map may hold by chance comes last, with a warning "
+            "Each curve has a support from 0 to 1. One that may be a chance fit comes last, with a warning "
             "and the reason in its field “doubt”."
         )
 
@@ -61,7 +61,7 @@ class FitBoundaries(Algorithm):
             p.raster_output(
                 "OUTPUT_ACCUMULATOR",
                 tr("Hough accumulator"),
-                tr("The coarse votes behind the best curve."),
+                tr("The votes of the coarse search that found the best curve."),
                 optional=True,
             ),
         ]
@@ -80,7 +80,7 @@ class FitBoundaries(Algorithm):
             p.number(
                 "REACH",
                 tr("Reach in pixels (0: automatic)"),
-                tr("How far to each side a curve's support is read: beyond any smear, but within the regions."),
+                tr("Support is measured this far to each side. It should exceed any blur, but not the regions' width."),
                 0.0,
                 decimals=1,
             ),

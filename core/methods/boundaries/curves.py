@@ -1,4 +1,4 @@
-"""The families of curves, in the plane. Each can be sampled, nudged, and described."""
+"""The families of curves. Each can be sampled at even steps, and perturbed for the local search."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ class Polyline:
     """With two vertices, a line."""
 
     vertices: np.ndarray
-    freedom = 2
+    degrees_of_freedom = 2
     size = np.inf
 
     def paths(self) -> list[np.ndarray]:
@@ -48,8 +48,8 @@ class Polyline:
     def sample(self, count: int = SAMPLES) -> tuple[np.ndarray, np.ndarray]:
         return sample_paths(self.paths(), count)
 
-    def nudged(self, moves: np.ndarray) -> Polyline:
-        """A line with each end moved sideways."""
+    def perturbed(self, moves: np.ndarray) -> Polyline:
+        """Move each end of a line sideways."""
         return Polyline(self.vertices + moves[:, None] * self._normal)
 
     @cached_property
@@ -59,14 +59,14 @@ class Polyline:
 
 @dataclass(frozen=True)
 class Circle:
-    """It runs anticlockwise from the angle `start` through `sweep`."""
+    """A circle or arc. It runs anticlockwise from the angle `start` through `sweep`, both in radians."""
 
     centre: np.ndarray
     radius: float
     limits: tuple[float, float]  # of the radius
     start: float = 0.0
     sweep: float = 2 * np.pi
-    freedom = 3
+    degrees_of_freedom = 3
 
     @property
     def size(self) -> float:
@@ -82,17 +82,18 @@ class Circle:
         normals = unit(self.start + (np.arange(count) + 0.5) * self.sweep / count)
         return self.centre + self.radius * normals, normals
 
-    def nudged(self, moves: np.ndarray) -> Circle:
+    def perturbed(self, moves: np.ndarray) -> Circle:
         radius = min(max(self.radius + moves[2], self.limits[0]), self.limits[1])
         return replace(self, centre=self.centre + moves[:2], radius=radius)
 
     def bent(self, moves: np.ndarray) -> Circle:
-        """An arc with its start, middle and end moved outwards. A shallow arc's centre and radius are poor
-        handles: they can go far together while the arc hardly moves.
+        """Move an arc's start, middle and end outwards.
+
+        This parametrises a shallow arc better than its centre and radius, which can change greatly while it hardly
+        moves.
         """
-        start, middle, end = self.centre + (self.radius + moves[:, None]) * unit(
-            self.start + self.sweep * np.array([0, 0.5, 1])
-        )
+        outwards = unit(self.start + self.sweep * np.array([0, 0.5, 1]))
+        start, middle, end = self.centre + (self.radius + moves[:, None]) * outwards
         back, on = start - middle, end - middle
         twice_area = max(on[0] * back[1] - on[1] * back[0], 1e-9)
         inwards = ((on @ on) * back - (back @ back) * on)[::-1] * (1, -1) / (2 * twice_area)
@@ -104,7 +105,7 @@ class Circle:
 
 
 @dataclass(frozen=True)
-class Outline:
+class Template:
     """A user's template, as paths about its own centre."""
 
     paths: list[np.ndarray]
@@ -119,11 +120,11 @@ class Outline:
 
 
 @dataclass(frozen=True)
-class PlacedOutline:
-    outline: Outline
+class PlacedTemplate:
+    outline: Template
     centre: np.ndarray
     rotation: float  # anticlockwise
-    freedom = 3
+    degrees_of_freedom = 3
 
     @property
     def size(self) -> float:
@@ -136,11 +137,11 @@ class PlacedOutline:
         points, normals = self.outline.samples if count == SAMPLES else sample_paths(self.outline.paths, count)
         return points @ self._turn() + self.centre, normals @ self._turn()
 
-    def nudged(self, moves: np.ndarray) -> PlacedOutline:
-        return PlacedOutline(self.outline, self.centre + moves[:2], self.rotation + moves[2] / self.size)
+    def perturbed(self, moves: np.ndarray) -> PlacedTemplate:
+        return PlacedTemplate(self.outline, self.centre + moves[:2], self.rotation + moves[2] / self.size)
 
     def _turn(self) -> np.ndarray:
         return unit(self.rotation + np.array([0, np.pi / 2]))
 
 
-Curve = Polyline | Circle | PlacedOutline
+Curve = Polyline | Circle | PlacedTemplate

@@ -12,14 +12,14 @@ from scipy import ndimage
 
 from ...base.progress import Progress
 from ...data.geo.grid import Grid
-from .curves import Circle, Curve, Outline, PlacedOutline, Polyline, path_length, unit
-from .fields import ClassField, Field, Responses
-from .kernels import vote_for_lines, vote_for_outline
+from .curves import Circle, Curve, PlacedTemplate, Polyline, Template, path_length, unit
+from .evidence import ClassEvidence, EvidenceMap, Responses
+from .kernels import vote_for_lines, vote_for_shape
 from .plane import Plane
 
 # A shape is searched for in cells of this share of its size, so its cost hardly depends on the size.
 CELLS_IN_A_RADIUS, CELLS_IN_A_TEMPLATE = 8, 10
-_CELLS_ACROSS_FOR_LINES = {True: 128, False: 320}  # by whether the field is of classes
+_CELLS_ACROSS_FOR_LINES = {True: 128, False: 320}  # by whether the input is a class map
 
 
 @dataclass(frozen=True)
@@ -32,15 +32,16 @@ class Accumulator:
 @dataclass(frozen=True)
 class Candidate:
     curve: Curve
-    field: Field
+    evidence: EvidenceMap
     votes: float  # comparable between sizes
     error: float  # how far the curve may be from its best place
     accumulator: Accumulator | None = None
 
 
-def line_candidates(field: Field, most: int, progress: Progress) -> list[Candidate]:
-    plane = field.plane
-    view = field.responses(math.sqrt(plane.sides.prod()) / _CELLS_ACROSS_FOR_LINES[isinstance(field, ClassField)])
+def line_candidates(evidence: EvidenceMap, most: int, progress: Progress) -> list[Candidate]:
+    plane = evidence.plane
+    cells_across = _CELLS_ACROSS_FOR_LINES[isinstance(evidence, ClassEvidence)]
+    view = evidence.responses(math.sqrt(plane.sides.prod()) / cells_across)
     step = max(view.cell, plane.radius / 600)
     bins = 2 * math.ceil((plane.radius + view.cell * np.abs(plane.steps).sum()) / step) + 3
     angles = np.linspace(0, np.pi, max(round(bins * 1.5), 90), endpoint=False)
@@ -48,10 +49,10 @@ def line_candidates(field: Field, most: int, progress: Progress) -> list[Candida
     points = plane.from_pixels((np.column_stack([columns, rows]) + 0.5) * view.cell) / step
     responses = np.ascontiguousarray(view.values[:, rows, columns].T)
     parts = [
-        vote_for_lines(points, responses, unit(part), field.weights(unit(part)), bins)
+        vote_for_lines(points, responses, unit(part), evidence.weights(unit(part)), bins)
         for part, _ in progress.each(np.array_split(angles, 8))
     ]
-    votes = _strength(np.concatenate(parts), field)
+    votes = _strength(np.concatenate(parts), evidence)
     meaning = "rows: the normal's angle, 0 to 180° anticlockwise from east; columns: distance from the raster's centre"
     accumulator, candidates = Accumulator(votes, Grid(*votes.shape), meaning), []
     for angle, place in _peaks(votes, most):
@@ -59,7 +60,7 @@ def line_candidates(field: Field, most: int, progress: Progress) -> list[Candida
         back, forward = plane.chord(foot, direction)
         if forward - back > 2:
             line = Polyline(foot + np.outer((back, forward), direction))
-            candidates.append(Candidate(line, field, votes[angle, place], step, accumulator))
+            candidates.append(Candidate(line, evidence, votes[angle, place], step, accumulator))
     return candidates
 
 
@@ -73,39 +74,35 @@ def circle_cell(radius: float, plane: Plane) -> float:
 
 
 def circle_candidates(
-    field: Field, searched: tuple[float, float], limits: tuple[float, float], most: int, progress: Progress
+    evidence: EvidenceMap, searched: tuple[float, float], limits: tuple[float, float], most: int, progress: Progress
 ) -> list[list[Candidate]]:
     """The peaks of each octave of the `searched` radii. The fine search may take them as far as `limits`."""
     found = []
     for (low, high), step in progress.each(octaves(*searched)):
-        view = field.responses(circle_cell(low, field.plane))
+        view = evidence.responses(circle_cell(low, evidence.plane))
         radii = np.linspace(low, high, math.ceil((high - low) / view.cell) + 1)
         shapes = [Circle(np.zeros(2), radius, limits) for radius in radii]
-        found.append(_search(field, view, shapes, most, step))
+        found.append(_search(evidence, view, shapes, most, step))
     return found
 
 
-def template_cell(outline: Outline) -> float:
+def template_cell(outline: Template) -> float:
     """Finer for an intricate outline, whose parts would otherwise share a cell."""
     return outline.radius / CELLS_IN_A_TEMPLATE / np.clip(path_length(outline.paths) / (8 * outline.radius), 1, 2)
 
 
-def template_candidates(field: Field, outline: Outline, most: int, progress: Progress) -> list[Candidate]:
-    view = field.responses(template_cell(outline))
+def template_candidates(evidence: EvidenceMap, outline: Template, most: int, progress: Progress) -> list[Candidate]:
+    view = evidence.responses(template_cell(outline))
     turns = np.linspace(0, 2 * np.pi, math.ceil(2 * np.pi * outline.radius / view.cell), endpoint=False)
-    shapes = [PlacedOutline(outline, np.zeros(2), turn) for turn in turns]
-    return _search(field, view, shapes, most, progress)
+    shapes = [PlacedTemplate(outline, np.zeros(2), turn) for turn in turns]
+    return _search(evidence, view, shapes, most, progress)
 
 
 def _search(
-    field: Field,
-    view: Responses,
-    shapes: Sequence[Curve],
-    most: int,
-    progress: Progress,
+    evidence: EvidenceMap, view: Responses, shapes: Sequence[Curve], most: int, progress: Progress
 ) -> list[Candidate]:
     """Try every shape at every centre. Only each centre's best shape is kept, which bounds memory."""
-    to_cells = np.linalg.inv(field.plane.steps).T / view.cell
+    to_cells = np.linalg.inv(evidence.plane.steps).T / view.cell
     margin = math.ceil(max(np.abs(shape.sample()[0] @ to_cells).max() for shape in shapes))
     best = np.zeros(np.add(view.values.shape[1:], 2 * margin), np.float32)
     winners, votes = np.zeros(best.shape, np.int16), np.empty_like(best)
@@ -113,25 +110,26 @@ def _search(
         length = path_length(shapes[index].paths())
         points, normals = shapes[index].sample(max(round(length / view.cell / 1.5), 12))
         # A match's significance grows with the root of its length.
-        weights = field.weights(normals) * np.float32(math.sqrt(length) / len(points))
+        weights = evidence.weights(normals) * np.float32(math.sqrt(length) / len(points))
         votes[:] = 0
-        vote_for_outline(view.values, np.rint(points @ to_cells).astype(np.int64), weights, margin, votes)
-        strength = _strength(votes, field)
+        vote_for_shape(view.values, np.rint(points @ to_cells).astype(np.int64), weights, margin, votes)
+        strength = _strength(votes, evidence)
         winners[strength > best] = index
         np.maximum(best, strength, out=best)
     on_map = best[margin:-margin, margin:-margin]
-    accumulator = Accumulator(on_map, field.plane.grid.coarsened(view.cell), "the best score of a shape centred here")
-    scale = 1 if field.two_sided else view.cell  # a thin line is a smaller share of a larger cell
+    grid = evidence.plane.grid.coarsened(view.cell)
+    accumulator = Accumulator(on_map, grid, "the best score of a shape centred here")
+    scale = 1 if evidence.two_sided else view.cell  # a thin line is a smaller share of a larger cell
     candidates = []
     for row, column in _peaks(best, most):
-        centre = field.plane.from_pixels((np.array([column, row]) - margin + 0.5) * view.cell)
-        curve = shapes[winners[row, column]].nudged(np.append(centre, 0))
-        candidates.append(Candidate(curve, field, scale * best[row, column], view.cell, accumulator))
+        centre = evidence.plane.from_pixels((np.array([column, row]) - margin + 0.5) * view.cell)
+        curve = shapes[winners[row, column]].perturbed(np.append(centre, 0))
+        candidates.append(Candidate(curve, evidence, scale * best[row, column], view.cell, accumulator))
     return candidates
 
 
-def _strength(votes: np.ndarray, field: Field) -> np.ndarray:
-    return np.abs(votes, out=votes) if field.two_sided else np.maximum(votes, 0, out=votes)
+def _strength(votes: np.ndarray, evidence: EvidenceMap) -> np.ndarray:
+    return np.abs(votes, out=votes) if evidence.two_sided else np.maximum(votes, 0, out=votes)
 
 
 def _peaks(votes: np.ndarray, most: int) -> list[tuple[int, int]]:

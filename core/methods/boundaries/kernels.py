@@ -1,4 +1,4 @@
-"""Reading a field across curves, and Hough accumulators. Positions are (column, row) in cells."""
+"""Kernels for profiles across curves and for Hough voting. Positions are (column, row) in cells."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def cross_sums(
 
 @kernel
 def best_signs(values: np.ndarray, price: float) -> np.ndarray:
-    """The signs that give the values the greatest sum, when each change of sign has a price."""
+    """Choose signs that maximise the sum of the signed values, less `price` for each change, by Viterbi's method."""
     leads, signs = np.zeros(len(values)), np.ones(len(values))
     lead = 0.0  # of the best signs that end in + over the best that end in −
     for i in range(len(values)):
@@ -86,7 +86,7 @@ def vote_for_lines(
 
 
 @kernel
-def vote_for_outline(
+def vote_for_shape(
     responses: np.ndarray, steps: np.ndarray, weights: np.ndarray, margin: int, votes: np.ndarray
 ) -> None:
     """Add to each centre the responses at its outline, which lies at whole `steps` from it.
@@ -123,7 +123,10 @@ def sums_between(responses: np.ndarray, nodes: np.ndarray, start: int) -> np.nda
 
 @kernel
 def best_paths(gains: np.ndarray, segments: int) -> tuple[np.ndarray, np.ndarray]:
-    """Paths through nodes in rising order. For each number of segments and last node: the gain, and the node before."""
+    """Find the best paths through nodes in rising order, by dynamic programming.
+
+    For each number of segments and each last node, return the total gain and the previous node.
+    """
     totals = np.full((segments + 1, len(gains)), f32(-1e30))
     before = np.zeros((segments + 1, len(gains)), np.int64)
     totals[0] = 0

@@ -1,4 +1,4 @@
-"""The plane in which shapes are fitted: true to the ground, east and north, from the raster's centre."""
+"""The local east-north plane in which shapes are fitted, with its origin at the raster's centre."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Reading a class map or edge mask as fields of bounded size."""
+"""Reading a class map or an edge mask as evidence maps of bounded size."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ...data.labels.census import take_census
 from ...data.labels.classmap import ClassMap
 from ...data.labels.legend import MapClass, label_key
 from ...data.tiles.tile import Tile
-from .fields import ClassField, EdgeField, Field, block_sums
+from .evidence import ClassEvidence, EdgeEvidence, EvidenceMap, block_sums
 from .kernels import FULL, UNKNOWN
 from .options import BoundaryOptions
 from .plane import Plane
@@ -29,8 +29,8 @@ def cell_side(grid: Grid) -> int:
     return max(math.ceil(math.sqrt(grid.height * grid.width / MOST_CELLS)), 1)
 
 
-def read_fields(class_map: ClassMap, plane: Plane, options: BoundaryOptions, progress: Progress) -> list[Field]:
-    """One field for an edge mask, the chosen class or a map of two classes; otherwise one for each class."""
+def read_evidence(class_map: ClassMap, plane: Plane, options: BoundaryOptions, progress: Progress) -> list[EvidenceMap]:
+    """Read one map for an edge mask, a chosen class or two classes, and otherwise one for each class."""
     image, cell = class_map.image, cell_side(plane.grid)
     pixels = take_census(class_map, progress.part(0, 0.3)).pixels
     classes = [entry for entry in class_map.legend(list(pixels)).classes if entry.code in pixels] if pixels else []
@@ -46,9 +46,9 @@ def read_fields(class_map: ClassMap, plane: Plane, options: BoundaryOptions, pro
         shares[:, row : row + part.shape[1], column : column + part.shape[2]] = part
     given = min(options.reach, float(plane.sides.max()))
     if options.edges:
-        return [EdgeField(shares[0], cell, plane, "", given or max(2.5, 1.5 * cell))]
+        return [EdgeEvidence(shares[0], cell, plane, "", given or max(2.5, 1.5 * cell))]
     reach = given or max(min(20.0, plane.sides.min() / 4), plane.sides.min() / 50)
-    return [ClassField(share, cell, plane, entry.name, reach) for share, entry in zip(shares, chosen, strict=True)]
+    return [ClassEvidence(share, cell, plane, entry.name, reach) for share, entry in zip(shares, chosen, strict=True)]
 
 
 def _choose(classes: list[MapClass], options: BoundaryOptions, name: str) -> list[MapClass]:

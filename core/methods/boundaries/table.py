@@ -8,11 +8,12 @@ from osgeo import ogr
 from ...base.vectors import VectorTable
 from ...data.geo.geometry import LINE, build, collect
 from ...data.geo.shapes import geometries_to_map
-from .curves import SAMPLES, Circle, Curve, PlacedOutline, bearing, path_length, sample_paths, unit
+from .curves import SAMPLES, Circle, Curve, PlacedTemplate, bearing, path_length, sample_paths, unit
 from .options import Shape
 from .plane import Plane
-from .significance import Finding
+from .significance import AssessedBoundary
 
+_COMMON_FIELDS = ("rank", int), ("shape", str), ("class", str), ("support", float), ("length", float), ("unit", str)
 _SHAPE_FIELDS = {
     Shape.LINE: ("bearing", "start_x", "start_y", "end_x", "end_y"),
     Shape.CIRCLE: ("centre_x", "centre_y", "radius", "radius_px", "from_deg", "sweep_deg"),
@@ -21,16 +22,9 @@ _SHAPE_FIELDS = {
 }
 
 
-def boundary_table(findings: list[Finding], shape: Shape, plane: Plane) -> VectorTable:
+def boundary_table(findings: list[AssessedBoundary], shape: Shape, plane: Plane) -> VectorTable:
     """Lengths are in metres, or in pixels for a raster with no CRS; `unit` says which."""
-    fields: list[tuple[str, type]] = [
-        ("rank", int),
-        ("shape", str),
-        ("class", str),
-        ("support", float),
-        ("length", float),
-        ("unit", str),
-    ]
+    fields: list[tuple[str, type]] = list(_COMMON_FIELDS)
     fields += [(name, int if name == "vertices" else float) for name in _SHAPE_FIELDS[shape]]
     fields += [("significance", float), ("doubt", str)]
     is_multi = any(len(finding.boundary.curve.paths()) > 1 for finding in findings)
@@ -39,15 +33,9 @@ def boundary_table(findings: list[Finding], shape: Shape, plane: Plane) -> Vecto
         boundary, curve = finding.boundary, finding.boundary.curve
         kind = "arc" if isinstance(curve, Circle) and curve.sweep < 2 * np.pi else shape.name.lower()
         length = _length(curve, plane)
-        common = [
-            rank,
-            kind,
-            boundary.candidate.field.name or None,
-            boundary.support,
-            length,
-            "m" if plane.metres else "pixel",
-        ]
-        rows.append([*common, *_parameters(curve, shape, plane), finding.significance, finding.doubt or None])
+        name, length_unit = boundary.candidate.evidence.name or None, "m" if plane.metres else "pixel"
+        common = [rank, kind, name, boundary.support, length, length_unit]
+        rows.append([*common, *_parameters(curve, shape, plane), finding.significance, finding.diagnostic or None])
         lines = [build(LINE, [plane.to_pixels(path)]) for path in curve.paths()]
         geometries.append(collect(lines, ogr.wkbMultiLineString) if is_multi else lines[-1])
     kind = "MultiLineString" if is_multi else "LineString"
@@ -72,14 +60,9 @@ def _parameters(curve: Curve, shape: Shape, plane: Plane) -> list[float]:
         # A shallow arc's centre may lie far off the raster.
         at = curve.centre if plane.contains(curve.centre) else curve.centre + curve.radius * outwards
         begins = bearing_at(at, outwards) if curve.sweep < 2 * np.pi else 0.0
-        return [
-            *on_map(curve.centre),
-            curve.radius * _length(curve, plane) / path_length(curve.paths()),
-            curve.radius,
-            begins,
-            np.degrees(curve.sweep),
-        ]
-    if isinstance(curve, PlacedOutline):
+        radius = curve.radius * _length(curve, plane) / path_length(curve.paths())
+        return [*on_map(curve.centre), radius, curve.radius, begins, np.degrees(curve.sweep)]
+    if isinstance(curve, PlacedTemplate):
         return [*on_map(curve.centre), bearing_at(curve.centre, unit(np.pi / 2 + curve.rotation))]
     if shape == Shape.POLYLINE:
         return [len(curve.vertices)]

@@ -16,16 +16,16 @@ from ...data.geo.shapes import outline_pixels
 from ...data.labels.classmap import open_class_map
 from ...data.raster.opening import with_background
 from ...data.raster.writer import RasterWriter, float_format
-from .curves import Outline, path_length, sample_paths
+from .curves import Template, path_length, sample_paths
 from .hough import Accumulator
 from .options import BoundaryOptions, Shape
 from .plane import Plane
-from .reading import read_fields
+from .reading import read_evidence
 from .search import Search
-from .significance import Finding
+from .significance import AssessedBoundary
 from .table import boundary_table
 
-_MOST_DOUBTS_TOLD = 3
+_MOST_WARNINGS = 3
 _MOST_TEMPLATE_VERTICES = 100_000
 
 
@@ -36,7 +36,12 @@ def fit_boundaries(
     template: Features | None = None,
     accumulator: str | None = None,
 ) -> VectorTable:
-    """The best curves, best first, with their parameters and support. The table is empty if there is none."""
+    """Fit lines, circles, polylines or a template to the boundaries in a class map or an edge mask.
+
+    A coarse Hough transform (Duda and Hart, 1972; Ballard, 1981) proposes curves, and a local search refines them.
+    Returns up to `options.count` line features, best first, with their parameters, support and significance. Lengths in
+    `options` are in pixels. `accumulator` names an optional raster of the Hough votes.
+    """
     class_map = open_class_map(source, progress)
     image = with_background(class_map.image, progress) if options.edges else class_map.image
     class_map = replace(class_map, image=replace(image, bounds=image.grid.part))
@@ -48,10 +53,10 @@ def fit_boundaries(
             "Searching radii from {} to {}.".format(*(plane.grid.describe_length(round(r)) for r in search.radii))
         )
     with Staging([accumulator], class_map.image.files) as staging:
-        fields = read_fields(class_map, plane, options, progress.part(0, 0.3))
-        progress.info(f"Support is read up to {plane.grid.describe_length(round(fields[0].reach, 1))} to each side.")
-        findings = search.run(fields, progress.part(0.3, 0.97))
-        _tell(findings, options, source.title, progress)
+        maps = read_evidence(class_map, plane, options, progress.part(0, 0.3))
+        progress.info(f"Support is read up to {plane.grid.describe_length(round(maps[0].reach, 1))} to each side.")
+        findings = search.run(maps, progress.part(0.3, 0.97))
+        _log_results(findings, options, source.title, progress)
         if accumulator:
             empty = Accumulator(np.zeros((1, 1), np.float32), Grid(1, 1), "no curve was found")
             best = (findings[0].boundary.candidate.accumulator if findings else None) or empty
@@ -60,26 +65,30 @@ def fit_boundaries(
     return boundary_table(findings, options.shape, plane)
 
 
-def _tell(findings: list[Finding], options: BoundaryOptions, title: str, progress: Progress) -> None:
+def _log_results(findings: list[AssessedBoundary], options: BoundaryOptions, title: str, progress: Progress) -> None:
     name = options.shape.name.lower()
     if not findings:
         progress.warn(
-            "no_boundary", f"“{title}” has no {name} whose support reaches {options.min_support:g} and beats chance."
+            "no_boundary",
+            f"“{title}” has no {name} whose support reaches {options.min_support:g} and beats chance, so the output "
+            "is empty. Try another SHAPE, or lower MIN_SUPPORT.",
         )
         return
     supports = ", ".join(f"{finding.boundary.support:.2f}" for finding in findings)
     progress.info(f"Support: {supports}.")
-    doubts = [f"The {name} of rank {rank} {one.doubt}." for rank, one in enumerate(findings, 1) if one.doubt]
-    for doubt in doubts[:_MOST_DOUBTS_TOLD]:
-        progress.warn("doubtful_boundary", doubt)
-    if len(doubts) > _MOST_DOUBTS_TOLD:
+    diagnostics = [
+        f"The {name} of rank {rank} {one.diagnostic}." for rank, one in enumerate(findings, 1) if one.diagnostic
+    ]
+    for diagnostic in diagnostics[:_MOST_WARNINGS]:
+        progress.warn("doubtful_boundary", diagnostic)
+    if len(diagnostics) > _MOST_WARNINGS:
         progress.warn(
             "doubtful_boundaries",
-            f"{len(doubts)} of the {len(findings)} curves are in doubt. The field “doubt” says why.",
+            f"{len(diagnostics)} of the {len(findings)} curves are in doubt. The field “doubt” says why.",
         )
 
 
-def _outline(template: Features | None, plane: Plane, progress: Progress) -> Outline:
+def _outline(template: Features | None, plane: Plane, progress: Progress) -> Template:
     if template is None or not template.geometries:
         raise NoisewiseError("A template search needs TEMPLATE: a layer with one line or polygon, drawn at true size.")
     if len(template.geometries) > 1:
@@ -95,4 +104,4 @@ def _outline(template: Features | None, plane: Plane, progress: Progress) -> Out
             f"{_MOST_TEMPLATE_VERTICES:,} vertices. Draw or simplify one."
         )
     centre = sample_paths(paths, 4000)[0].mean(axis=0)
-    return Outline([path - centre for path in paths])
+    return Template([path - centre for path in paths])

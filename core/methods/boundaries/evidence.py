@@ -1,4 +1,4 @@
-"""The evidence for a boundary: a class's share of each cell, or the share of edge pixels."""
+"""Evidence maps, against which curves are scored: a class's share of each cell, or the share of edge pixels."""
 
 from __future__ import annotations
 
@@ -13,20 +13,22 @@ from .plane import Plane
 
 _MOST_DISTANCES = 16
 _LEAST_SCATTER, _EVENING_CELLS = 0.2, 7  # cells
-_SWAP_PRICE = 0.5  # in reaches of full support
+_SWAP_PRICE = 0.5  # the penalty for changing sides, as a length of full support in units of `reach`
 _STANDARD_ERRORS, _FEWEST_EDGE_PIXELS = 6, 14
 
 
 @dataclass(frozen=True)
 class Responses:
-    """A coarse view for the Hough transform. A curve's evidence in a cell is `Field.weights(normal)` · responses."""
+    """Coarse derivative images for the Hough transform. A cell's vote is `EvidenceMap.weights(normal)` · values."""
 
     values: np.ndarray  # (channels, rows, columns)
     cell: int  # pixels
 
 
 @dataclass(frozen=True)
-class Field:
+class EvidenceMap:
+    """uint8 shares in cells of `cell` pixels, which are read up to `reach` pixels to each side of a curve."""
+
     shares: np.ndarray
     cell: int
     plane: Plane
@@ -35,17 +37,16 @@ class Field:
     two_sided = True  # whether a curve counts with the class on either side
 
     def responses(self, cell: float) -> Responses:
-        """The view in cells of about this side."""
+        """Compute the derivative images in cells of about this many pixels."""
         factor = max(round(cell / self.cell), 1)
         known = self.shares != UNKNOWN
         counts = block_sums(known.view(np.uint8), factor)
-        shares = block_sums(self.shares * known, factor).astype(np.float32) / np.maximum(
-            counts * FULL, 1, dtype=np.float32
-        )
+        sums = block_sums(self.shares * known, factor).astype(np.float32)
+        shares = sums / np.maximum(counts * FULL, 1, dtype=np.float32)
         return Responses(self._respond(shares, counts > 0), factor * self.cell)
 
     def weights(self, normals: np.ndarray) -> np.ndarray:
-        """(points, channels) for curves with these normals in the plane."""
+        """Return the (points, channels) weights that steer the responses to these normals."""
         across = normals @ np.linalg.inv(self.plane.steps).T
         return self._weigh(across / np.linalg.norm(across, axis=1, keepdims=True)).astype(np.float32)
 
@@ -54,15 +55,15 @@ class Field:
         raise NotImplementedError
 
     def support(self, points: np.ndarray, normals: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
-        """At each point, how much of a boundary there is beyond chance, up to 1; and how much of it is known."""
+        """Return each point's boundary strength above chance, at most 1, and the valid share of its profile."""
         raise NotImplementedError
 
     def beats_chance(self, support: float, length: float, reach: float) -> bool:
-        """Whether a curve holds too many pixels to be the best of the many that were tried on noise."""
+        """Whether a curve is supported by too many pixels to be the best of many tries on pixel noise."""
         raise NotImplementedError
 
     def scatter(self, points: np.ndarray, normals: np.ndarray, reach: float) -> float:
-        """How far the map's boundary typically strays from evenly spaced points along a curve."""
+        """Return the typical distance between the map's boundary and evenly spaced points of a curve."""
         raise NotImplementedError
 
     def _respond(self, shares: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -82,10 +83,10 @@ class Field:
         return cross_sums(self.shares, self.plane.to_pixels(points) / self.cell, steps, distances, weights, parity)
 
 
-class ClassField(Field):
-    """A boundary is where the class lies on one side and not on the other.
+class ClassEvidence(EvidenceMap):
+    """Evidence that a class lies on one side of a curve and not on the other.
 
-    The whole band on both sides votes, so a stretch that is smeared in the middle still points the right way.
+    A wide band on each side is used, so a boundary that is blurred in the middle is still found.
     """
 
     def closeness(self, points: np.ndarray, normals: np.ndarray, reach: float) -> float:
@@ -99,7 +100,7 @@ class ClassField(Field):
         return support * math.sqrt(2 * reach * length) >= _STANDARD_ERRORS
 
     def scatter(self, points: np.ndarray, normals: np.ndarray, reach: float) -> float:
-        """A third of the reach at which support has grown to two thirds of its greatest. Wrong labels scale both."""
+        """A third of the reach at which support attains two thirds of its maximum. Label noise does not change it."""
         reaches = np.geomspace(self.cell / 2, max(reach, 4 * self.cell), 12)
         supports = [self.support(points, normals, float(one)) for one in reaches]
         grown = np.maximum.accumulate([abs(support.sum()) / max(known.sum(), 1) for support, known in supports])
@@ -119,40 +120,40 @@ class ClassField(Field):
 
 
 @dataclass(frozen=True)
-class SwappingField(ClassField):
-    """A boundary between any classes, which may change or swap sides along it, as in a grid of fields."""
+class AnyClassEvidence(ClassEvidence):
+    """Evidence of a boundary between any classes, which may change or swap sides along it, as in a grid of fields."""
 
-    classes: tuple[Field, ...] = ()
+    classes: tuple[EvidenceMap, ...] = ()
     two_sided = False
 
     @classmethod
-    def of(cls, fields: list[Field]) -> SwappingField:
-        first = fields[0]
-        name = first.name if len(fields) == 1 else ""
-        return cls(first.shares, first.cell, first.plane, name, first.reach, tuple(fields))
+    def of(cls, maps: list[EvidenceMap]) -> AnyClassEvidence:
+        first = maps[0]
+        name = first.name if len(maps) == 1 else ""
+        return cls(first.shares, first.cell, first.plane, name, first.reach, tuple(maps))
 
     def responses(self, cell: float) -> Responses:
         """The gradients with their angles doubled, so that opposite ones add up."""
         doubled = 0
-        for field in self.classes:
-            view = field.responses(cell)
+        for evidence in self.classes:
+            view = evidence.responses(cell)
             x, y = view.values
             doubled = doubled + np.stack([x * x - y * y, 2 * x * y])
         return replace(view, values=np.asarray(doubled))
 
     def support(self, points: np.ndarray, normals: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
-        supports, known = zip(*(field.support(points, normals, reach) for field in self.classes), strict=True)
+        supports, known = zip(*(evidence.support(points, normals, reach) for evidence in self.classes), strict=True)
         price = _SWAP_PRICE * reach / max(math.dist(points[0], points[1]), 1e-9)
         total = np.sum([support * best_signs(support, price) for support in supports], axis=0)
-        return total / min(len(supports), 2), known[0]  # with a field for each class, both sides have counted
+        return total / min(len(supports), 2), known[0]  # with a map for each class, both sides were counted
 
     def _weigh(self, normals: np.ndarray) -> np.ndarray:
         x, y = normals.T
         return np.column_stack([x * x - y * y, 2 * x * y])
 
 
-class EdgeField(Field):
-    """A boundary is where edge pixels lie thicker than they do to either side."""
+class EdgeEvidence(EvidenceMap):
+    """Evidence that edge pixels are denser along a curve than to either side of it."""
 
     two_sided = False
 
@@ -188,14 +189,12 @@ class EdgeField(Field):
         return max(1.2 * offsets[order[np.searchsorted(counted, counted[-1] / 2)]], _LEAST_SCATTER * self.cell)
 
     def _respond(self, shares: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """Minus the second derivatives, which across a line of edge pixels are at their greatest."""
+        """The negated Hessian, which responds to ridges."""
         shares[~known] = shares[known].mean()
         smooth = np.pad(ndimage.gaussian_filter(shares, 1.1, truncate=2.5), 1, "edge")
         middle, mixed = smooth[1:-1, 1:-1], smooth[2:] - smooth[:-2]
-        across, down = (
-            2 * middle - smooth[1:-1, 2:] - smooth[1:-1, :-2],
-            2 * middle - smooth[2:, 1:-1] - smooth[:-2, 1:-1],
-        )
+        across = 2 * middle - smooth[1:-1, 2:] - smooth[1:-1, :-2]
+        down = 2 * middle - smooth[2:, 1:-1] - smooth[:-2, 1:-1]
         return np.stack([across, (mixed[:, :-2] - mixed[:, 2:]) / 4, down])
 
     def _weigh(self, normals: np.ndarray) -> np.ndarray:
