@@ -1,1 +1,1 @@
-"""Cleaning a class map by its labels alone."""
+"""Post-classification filters: majority, weighted majority and extended median."""

@@ -15,10 +15,10 @@ def filter_reach(windows: Sequence[int]) -> int:
 
 
 def filter_labels(labels: np.ndarray, classes: int, method: LabelFilter, windows: Sequence[int]) -> np.ndarray:
-    """Filter (rows, columns) class indices once for each side in `windows`.
+    """Filter (rows, columns) class indices once for each odd side in `windows` (Vasilyeva and Lukin, 2019).
 
-    Indices of `classes` or more are nodata: they cast no vote and stay. The result lacks a border of
-    `filter_reach(windows)` pixels.
+    Indices of `classes` or more are nodata: they cast no vote and are left unchanged. The uint8 result lacks a border
+    of `filter_reach(windows)` pixels. Wider windows and more passes remove more noise, and more thin features.
     """
     labels = np.ascontiguousarray(labels, np.uint8)
     for side in windows:

@@ -47,7 +47,7 @@ def _vote(counts: np.ndarray, label: int, centre: np.ndarray, best: np.ndarray, 
 
 
 @inline
-def _keep_voteless(centre: np.ndarray, classes: int, out: np.ndarray) -> None:
+def _keep_nodata(centre: np.ndarray, classes: int, out: np.ndarray) -> None:
     limit = np.uint8(classes)
     for x in range(len(out)):
         own, chosen = centre[x], out[x]
@@ -67,7 +67,7 @@ def majority(labels: np.ndarray, classes: int, side: int, zero: Any) -> np.ndarr
             _slide_down(labels, row, side, np.uint8(label), columns[label])
             _sum_across(columns[label], side, counts)
             _vote(counts, np.uint8(label), centre, best, out[row])
-        _keep_voteless(centre, classes, out[row])
+        _keep_nodata(centre, classes, out[row])
     return out
 
 
@@ -89,7 +89,7 @@ def weighted_majority(labels: np.ndarray, classes: int) -> np.ndarray:
             for x in range(len(counts)):
                 counts[x] = outer[x] + inner[x + 1] + outer[x + 2] + inner[x + 2] + inner[x + 3] + outer[x + 4]
             _vote(counts, label, c[2:], best, out[row])
-        _keep_voteless(c[2:], classes, out[row])
+        _keep_nodata(c[2:], classes, out[row])
     return out
 
 
@@ -121,5 +121,5 @@ def extended_median(labels: np.ndarray, classes: int, side: int, modes: np.ndarr
             for x in range(width):
                 below, above = running[x], counts[x]
                 median[x] += np.uint8((below < above) | ((below == above) & (centre[x] > label)))
-        _keep_voteless(centre, classes, median)
+        _keep_nodata(centre, classes, median)
     return out

@@ -28,7 +28,7 @@ class FilterResult:
 
 
 def filter_classes(source: Source, output: str, options: FilterOptions, progress: Progress) -> FilterResult:
-    """Write the filtered map with the input's codes, names and colours. Rejected pixels stay rejected."""
+    """Apply `filter_labels` to a class map, keeping its codes, names and colours. Rejected pixels stay rejected."""
     class_map = open_class_map(source, progress)
     with Staging([output], class_map.image.files) as staging:
         census = take_census(class_map, progress.part(0, 0.2))
