@@ -1,4 +1,4 @@
-"""A sample's labels, form and symbols. The last two hide the map's class, which would sway whoever labels it."""
+"""The form and symbols for labelling a sample. They hide the map's class, so that it cannot bias the labels."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from qgis.core import (
     QgsAttributeEditorField,
     QgsEditFormConfig,
     QgsEditorWidgetSetup,
-    QgsMarkerSymbol,
     QgsRuleBasedRenderer,
     QgsVectorLayer,
 )
@@ -18,7 +17,7 @@ from ...core.data.labels.legend import Legend, label_key
 from ...core.methods.accuracy.sample_options import FIELDS, MAP_FIELD, NUMBER_FIELD, REFERENCE_FIELD
 from .feature_input import is_sample, label_of
 from .layer_files import open_vector
-from .styles import Style
+from .styles import Style, ring
 from .wording import tr
 
 _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # what QGIS's drop-down stores as NULL
@@ -26,7 +25,7 @@ _ADDED_BY_FORMATS = {"fid", "ogc_fid", "gml_id", "id", "tessellate", "extrude", 
 
 
 def refuse_labelled(destination: str, can_replace: bool) -> None:
-    """Labels may be in `reference`, or in a field that the user added."""
+    """Refuse to overwrite a sample that has labels, in `reference` or in a field that the user added."""
     layer = open_vector(destination) if os.path.isfile(destination.partition("|")[0]) else None
     if layer is None or not layer.isValid() or not is_sample(layer):
         return
@@ -73,7 +72,6 @@ def _progress_symbols() -> QgsRuleBasedRenderer:
     """Rings, so that the pixel to be judged shows through."""
     root = QgsRuleBasedRenderer.Rule(None)
     for label, test, colour in ((tr("To label"), "IS NULL", "#ffd60a"), (tr("Labelled"), "IS NOT NULL", "#00c2ff")):
-        ring = {"color": "0,0,0,0", "outline_color": colour, "outline_width": "0.4", "size": "3"}
-        symbol = QgsMarkerSymbol.createSimple(ring)
+        symbol = ring(colour, width=0.4, size=3)
         root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, f'"{REFERENCE_FIELD}" {test}', label))
     return QgsRuleBasedRenderer(root)

@@ -18,7 +18,7 @@ _RESERVED = "fid", "geom", *_ADDED
 
 
 def reviewed_features(review: Review, source: QgsProcessingFeatureSource, folders: list[QgsVectorLayer]) -> VectorTable:
-    """The least agreeing come first, and those that could not be tested last, with no agreement."""
+    """Copy the training features with their agreement, lowest first. Untested features come last, with none."""
     features, names = list(each_feature(source, folders)), source.fields().names()
     verdicts = {area.position: (area.agreement, review.suggested(area)) for area in review.areas}
     order = [*(at for at in verdicts if at is not None), *(at for at in range(len(features)) if at not in verdicts)]
@@ -33,7 +33,7 @@ def reviewed_features(review: Review, source: QgsProcessingFeatureSource, folder
 
 
 def _own_fields(source: QgsProcessingFeatureSource) -> list[tuple[str, Any]]:
-    """A field whose name is reserved keeps its values under one that begins with “source_”."""
+    """List the layer's fields, adding the prefix “source_” to any whose name is reserved."""
     taken, fields = {*_RESERVED, *map(str.lower, source.fields().names())}, []
     for field in map(QgsField, source.fields()):
         if field.name().lower() in _RESERVED:
@@ -45,7 +45,7 @@ def _own_fields(source: QgsProcessingFeatureSource) -> list[tuple[str, Any]]:
 
 
 def _of_one_type(shapes: list[QgsGeometry]) -> tuple[str, list[QgsGeometry]]:
-    """Most formats hold one type of geometry. Where points and polygons are mixed, a point stands for each."""
+    """Convert the geometries to one type, as most formats need. A mix of points and polygons becomes points."""
     drawn = [shape for shape in shapes if not shape.isNull()]
     if len({shape.type() for shape in drawn}) > 1:
         return _of_one_type([shape.pointOnSurface() for shape in shapes])

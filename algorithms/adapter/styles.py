@@ -134,18 +134,18 @@ def agreement(layer: QgsVectorLayer) -> None:
     ):
         symbol = QgsLineSymbol() if layer.geometryType() == kinds.LineGeometry else QgsFillSymbol()
         symbol.changeSymbolLayer(0, QgsSimpleLineSymbolLayer(QColor(colour), 0.6))
-        symbol = _ring(colour) if layer.geometryType() == kinds.PointGeometry else symbol
+        symbol = ring(colour) if layer.geometryType() == kinds.PointGeometry else symbol
         root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, test, label))
     layer.setRenderer(QgsRuleBasedRenderer(root))
 
 
 def suggestions(layer: QgsVectorLayer) -> None:
-    layer.setRenderer(QgsSingleSymbolRenderer(_ring("#ffd60a")))
+    layer.setRenderer(QgsSingleSymbolRenderer(ring("#ffd60a")))
 
 
-def _ring(colour: str) -> QgsMarkerSymbol:
+def ring(colour: str, width: float = 0.6, size: float = 4) -> QgsMarkerSymbol:
     return QgsMarkerSymbol.createSimple(
-        {"color": "0,0,0,0", "outline_color": colour, "outline_width": "0.6", "size": "4"}
+        {"color": "0,0,0,0", "outline_color": colour, "outline_width": str(width), "size": str(size)}
     )
 
 

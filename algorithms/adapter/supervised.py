@@ -22,7 +22,7 @@ def context() -> p.Parameter:
         "CONTEXT",
         tr("Context strength"),
         tr(
-            "How far a pixel's neighbours sway its class. 1 removes noise and keeps clear thin features, 2 "
+            "How strongly neighbours affect a pixel's class. 1 removes noise and keeps clear thin features, 2 "
             "smooths more, and 0 classifies each pixel alone."
         ),
         MappingOptions.context,
@@ -37,7 +37,7 @@ def reject() -> p.Parameter:
         tr("Reject below confidence (0: off)"),
         tr(
             "Pixels with less confidence get the class “Rejected”. 0.01 rejects only those unlike every class, "
-            "such as cloud; 0.9 also rejects those in doubt between classes."
+            "such as cloud; 0.9 also rejects those that are ambiguous between classes."
         ),
         MappingOptions.reject,
         decimals=6,
@@ -103,14 +103,14 @@ def model_output(optional: bool) -> p.Parameter:
 
 def review_output() -> p.Parameter:
     help_text = tr(
-        "The training features, the least agreeing first. “agreement” is the share of each that models which did not "
-        "see it gave its own class, and “suggested” is the class that they gave instead."
+        "The training features, lowest agreement first. “agreement” is the share of each that cross-validation "
+        "assigned to its own class, and “suggested” is the class that it assigned instead."
     )
     return p.vector_output("OUTPUT_REVIEW", tr("Review of the training areas"), help_text, p.ANY_GEOMETRY, True)
 
 
 def suggestions_output() -> p.Parameter:
-    help_text = tr("Points where a new training area would teach most, with their class, runner-up and confidence.")
+    help_text = tr("Points where a new training area would help most, with their class, runner-up and confidence.")
     return p.vector_output("OUTPUT_SUGGESTIONS", tr("Suggested training places"), help_text, p.POINTS, True)
 
 
@@ -140,7 +140,7 @@ def validation_features(given: Inputs) -> Features | None:
 
 
 def products(outputs: Outputs, main: str = "OUTPUT") -> Products:
-    """The files that were asked for. `main` is the one that must be."""
+    """Collect the requested output paths. `main` names the output that is required."""
     outputs.path(main)
     names = "OUTPUT", "OUTPUT_CONFIDENCE", "OUTPUT_MODEL", "OUTPUT_REPORT", "OUTPUT_JSON"
     class_map, confidence, model, report, json = map(outputs.optional_path, names)

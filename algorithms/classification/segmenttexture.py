@@ -40,7 +40,7 @@ class SegmentTexture(Algorithm):
             p.odd_side(
                 "SMOOTHING",
                 tr("Smoothing in pixels"),
-                tr("The odd side over which evidence is pooled; 0 is none. If empty, the training areas decide."),
+                tr("The odd window side over which scores are averaged; 0 is none. If empty, it is chosen for you."),
                 None,
             ),
             *p.advanced(
@@ -54,7 +54,7 @@ class SegmentTexture(Algorithm):
                     "SURROUND",
                     tr("Surround in pixels"),
                     tr(
-                        "A wider odd side that is pooled too, which steadies smeared boundaries but can erase regions "
+                        "A second, wider smoothing window, which steadies blurred boundaries but can erase regions "
                         "under half its size; 0 is none. If empty, it is used only when smoothing is automatic."
                     ),
                     None,

@@ -19,7 +19,7 @@ def declare_training() -> list[p.Parameter]:
             tr("Method"),
             tr(
                 "Automatic is the most accurate on most images: the training areas decide how much context it uses "
-                "and which learners it trusts, and it bears missing bands. Johnson SB and Gaussian are classical "
+                "and which learners it trusts. It allows missing bands. Johnson SB and Gaussian are classical "
                 "maximum likelihood. The forest needs scikit-learn. Cross-validation picks among those three."
             ),
             [tr("Johnson SB"), tr("Gaussian"), tr("Random forest"), tr("Best by cross-validation"), tr("Automatic")],
