@@ -56,7 +56,7 @@ def test_tenths_of_a_decibel_are_plausible_in_no_scale(tmp_path):
     with pytest.raises(QgsProcessingException, match="in no scale.*far below.*tenths"):
         despeckle(tmp_path, tenths // 8 - 120)
     assert "tenths" in despeckle(tmp_path, tenths - 120, SCALE=3).warnings
-    assert "in no scale" in despeckle(tmp_path, tenths + 450).warnings
+    assert "in any scale" in despeckle(tmp_path, tenths + 450).warnings
     assert not despeckle(tmp_path, tenths / 10 - 12).warnings
 
 

@@ -16,7 +16,7 @@ from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
 from ...shared.objects.detections import require_variation
 from ...shared.speckle.scale import Scale, to_intensity
-from ...shared.speckle.scale_choice import judge_together, resolve_scale
+from ...shared.speckle.scale_choice import detect_scales, resolve_scale
 from .sea import BLACK_LEVEL, WHITE
 
 MAX_BANDS = 4
@@ -73,8 +73,8 @@ def estimate_radar(image: Image, scale: Scale, progress: Progress) -> tuple[Imag
     else:
         few = tiles[:: -(-len(tiles) // _JUDGED_TILES)]
         bands = progress.part(0.6, 1).each(range(len(kept)))
-        verdicts = judge_together(image, few, progress)
-        scales = tuple(resolve_scale(image, few, scale, part, band, verdict=verdicts[band]) for band, part in bands)
+        verdicts = detect_scales(image, few, progress)
+        scales = tuple(resolve_scale(image, few, scale, part, band, guess=verdicts[band]) for band, part in bands)
     radar = Radar(scales, is_quicklook, 1.0)
     planes = [np.where(tile.valid, radar.amplitude(tile)[0], np.nan) for tile in tiles]
     radar = replace(radar, resolution=_resolution(planes, is_quicklook))

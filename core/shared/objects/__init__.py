@@ -1,1 +1,1 @@
-"""Connected detections as measured objects, shared by the target and anomaly detectors."""
+"""Group detected pixels into connected components and measure them. The detectors share this."""

@@ -1,4 +1,4 @@
-"""Writing a detector's tiles, and gathering its objects on the way."""
+"""Write a detector's output tiles, and collect its objects in the same pass."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class DetectedTile:
     runs: Runs
     score: np.ndarray | None = None
     levels: np.ndarray | None = None
-    exceedances: np.ndarray | int = 0  # pixels over each of some other thresholds
+    exceedances: np.ndarray | int = 0  # the number of pixels over each additional threshold
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Detections:
     tested: int  # pixels
     marked: int  # pixels over the threshold, before small objects are dropped
     objects: Objects | None  # None: too many to count
-    exceedances: np.ndarray  # the sums of the tiles'
+    exceedances: np.ndarray  # summed over the tiles
 
     @property
     def share(self) -> float:
@@ -60,7 +60,10 @@ def write_detections(
     staging: Staging,
     progress: Progress,
 ) -> Detections:
-    """Write the rasters that `paths` asks for. `tiles` reports its own progress; `progress` is for what follows."""
+    """Write the rasters that `paths` asks for, and return the objects.
+
+    `tiles` reports its own progress; `progress` covers the work after the last tile.
+    """
     mask_path = staging.path(paths.mask)
     sieving = options.drops_objects
     first_path = mask_path + ".unsieved.tif" if sieving else mask_path
@@ -121,7 +124,7 @@ def write_detections(
 
 
 def require_variation(image: Image, sample: Sequence[np.ndarray], progress: Progress) -> None:
-    """Refuse a constant image. `sample` holds (bands, pixels) of it; if they are all alike, the whole is read."""
+    """Refuse a constant image. The whole image is read only if every (bands, pixels) array of `sample` is constant."""
     first = sample[0][:, :1]
     if any((values != first).any() for values in sample):
         return
@@ -147,7 +150,7 @@ def _too_many(image: Image, runs: int, share: float) -> str:
 
 
 def _erase(path: str, runs: Runs, part: Window, writer: RasterWriter, progress: Progress) -> None:
-    """Copy the mask of `part` at `path` without the pixels of `runs`, and delete it."""
+    """Copy the temporary mask at `path`, which covers `part`, without the pixels of `runs`. Then delete it."""
     mask = open_image(Source(path), progress.quiet(), as_stored=True)
     with writer:
         for own, tile in map_tiles(ReadTile(), [mask], progress):

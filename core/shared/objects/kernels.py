@@ -1,4 +1,4 @@
-"""Runs of detected pixels along rows, and joining them into objects.
+"""Run-length encoding of a detection mask, and connected-component labelling of the runs.
 
 A run is (row, first column, column after the last, column of its highest score).
 """
@@ -40,7 +40,7 @@ def find_runs(mask: np.ndarray, score: np.ndarray) -> np.ndarray:
 
 @kernel
 def join_runs(runs: np.ndarray, gap: int) -> np.ndarray:
-    """Each run's object, numbered in reading order. Runs at most `gap` pixels apart, corners included, join."""
+    """Label the runs by connected component, in raster order. Runs join across up to `gap` pixels, also diagonally."""
     count = len(runs)
     parents = np.arange(count).astype(np.int32)
     # For each distance upward, the first run that can still touch this or a later one.

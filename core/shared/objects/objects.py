@@ -1,4 +1,4 @@
-"""Objects: detected pixels that touch, with their centre, size, bearing and kind."""
+"""Objects are connected components of detected pixels. This module measures their centre, size and bearing."""
 
 from __future__ import annotations
 
@@ -20,14 +20,14 @@ _CHUNK = 10_000
 
 @dataclass(frozen=True)
 class Objects:
-    """Each object is the consecutive `runs` from its entry in `firsts` to the next."""
+    """Runs sorted by object. `firsts` holds the index of each object's first run."""
 
     runs: Runs
     firsts: np.ndarray
 
     @classmethod
     def of(cls, runs: Runs, options: ObjectOptions) -> tuple[Objects, Runs]:
-        """The objects of runs in reading order, strongest first, and the runs of those that are dropped."""
+        """Group runs, given in raster order. Return the kept objects, strongest first, and the dropped runs."""
         if not len(runs):
             return cls(runs, np.empty(0, np.intp)), runs
         labels = kernels.join_runs(runs.spans, options.gap)
@@ -67,10 +67,10 @@ class Objects:
 
 
 def measure(objects: Objects, grid: Grid, progress: Progress) -> dict[str, np.ndarray]:
-    """Columns of attributes. Sizes are in metres, or in pixels where the grid has no CRS.
+    """Return the objects' attributes as columns. Sizes are in metres, or in pixels if the grid has no CRS.
 
-    Length and width are extents along the principal axes. The bearing is the long axis's, clockwise from north
-    (or from the top of the image) in degrees below 180, and NaN for an object as long as it is wide.
+    Length and width are extents along the principal axes. The bearing is the long axis's, in degrees from 0 to 180
+    clockwise from north (or from the top of the image). It is NaN for a round object.
     """
     chunks = np.array_split(np.arange(len(objects)), len(objects) // _CHUNK + 1)
     parts = [_measure(objects.take(chunk), grid) for chunk, _ in progress.each(chunks)]
@@ -93,9 +93,9 @@ def _measure(objects: Objects, grid: Grid) -> dict[str, np.ndarray]:
     moments = [average(x * x + lengths**2 / 12), average(x * y), average(x * y), average(y * y + 1 / 12)]
     ground = grid.ground_steps(centres) if len(objects) else None
     steps = np.tile(np.diag([1.0, -1.0]), (len(objects), 1, 1)) if ground is None else ground
-    spread = steps @ np.stack(moments, axis=1).reshape(-1, 2, 2) @ steps.transpose(0, 2, 1)
-    cosine, sine = spread[:, 1, 1] - spread[:, 0, 0], 2 * spread[:, 0, 1]
-    is_round = np.hypot(cosine, sine) < 0.01 * (spread[:, 0, 0] + spread[:, 1, 1])
+    covariance = steps @ np.stack(moments, axis=1).reshape(-1, 2, 2) @ steps.transpose(0, 2, 1)
+    cosine, sine = covariance[:, 1, 1] - covariance[:, 0, 0], 2 * covariance[:, 0, 1]
+    is_round = np.hypot(cosine, sine) < 0.01 * (covariance[:, 0, 0] + covariance[:, 1, 1])
     bearing = np.where(is_round, np.arctan2(*steps[:, :, 0].T.copy()), np.arctan2(sine, cosine) / 2)
 
     def extent(angle: np.ndarray) -> np.ndarray:

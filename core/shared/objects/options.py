@@ -18,7 +18,7 @@ DOUBTFUL, _LEAST_CONFIDENCE = 0.2, 0.01
 class ObjectOptions:
     min_pixels: int = 1
     gap: int = 0  # pixels of background that may lie between the parts of one object
-    max_objects: int = 0  # the strongest so many are kept; 0: all
+    max_objects: int = 0  # keep only this many of the strongest; 0 keeps all
 
     def __post_init__(self) -> None:
         require_range("MIN_PIXELS", self.min_pixels, 1, 1_000_000)
@@ -60,12 +60,12 @@ def require_max_objects(value: int) -> None:
 
 
 def least_confidence(min_confidence: float) -> float:
-    """How far down a detector looks, so that it can also count the doubtful objects."""
+    """Return the lowest confidence that a detector must examine, so that it can count the near misses too."""
     return max(min(min_confidence, DOUBTFUL), _LEAST_CONFIDENCE)
 
 
 def choose_surest(confidence: np.ndarray, min_confidence: float, max_objects: int, progress: Progress) -> np.ndarray:
-    """The indices of the objects to keep, of those given with the surest first. The log counts the others."""
+    """Return the indices of the objects to keep, given confidences in falling order. Log how many are left out."""
     chosen = np.flatnonzero(confidence >= min_confidence)
     if count := np.count_nonzero((confidence < min_confidence) & (confidence >= DOUBTFUL)):
         progress.info(f"Doubtful objects left out: {count:,}. A MIN_CONFIDENCE of {DOUBTFUL} shows them.")

@@ -35,7 +35,7 @@ _MAP_SIDE, _MOST_RINGED = 900, 2000
 def detection_figures(
     found: Detections, image: Image, value_names: Sequence[str], progress: Progress
 ) -> dict[str, Any]:
-    """What every detector's JSON holds."""
+    """Return the entries that every detector's JSON has."""
     strongest = []
     if found.objects:
         columns = object_columns(found.objects.strongest(LISTED), image.grid, value_names, progress)
@@ -78,7 +78,7 @@ def add_overview(page: Page, found: Detections, image: Image, progress: Progress
 
 
 def overview(image: Image, places: np.ndarray, progress: Progress) -> Drawing:
-    """The image in grey, with a ring around each (column, row) and the first of them numbered."""
+    """Draw the image in grey, with a ring around each (column, row) and the first few numbered."""
     part = image.grid.mapped
     values, valid = thumbnail(image.with_bands(image.bands[:: -(-len(image.bands) // 3)]), progress, _MAP_SIDE, part)
     picture, step = stretched(values.mean(axis=0, keepdims=True), valid), thumbnail_step(part, _MAP_SIDE)
@@ -98,7 +98,7 @@ def position_cells(item: dict[str, Any], grid: Grid) -> list[str]:
 
 
 def add_objects(page: Page, found: Detections, listed: list[dict[str, Any]], image: Image, progress: Progress) -> None:
-    """Picture chips and a table of the first of `listed`, which `detection_figures` gives."""
+    """Add image chips and a table of the strongest objects. `listed` comes from `detection_figures`."""
     if not found.objects:
         return
     listed = listed[:PICTURED]
@@ -168,7 +168,7 @@ def chip_figure(chips: Sequence[Chip]) -> Figure:
 
 
 def _edges(inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """x and y of the pixel edges around `inside`, as segments parted by NaN."""
+    """Return x and y of the pixel edges around `inside`, as segments separated by NaN."""
     padded = np.pad(inside, 1)
     segments = []
     for axis, step in ((0, (0, 1)), (1, (1, 0))):

@@ -1,4 +1,4 @@
-"""Detected pixels as runs along rows, which are small to keep and join exactly across tiles."""
+"""Run-length encoded detections, which need little memory and join exactly across tiles."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class Runs:
 
     @classmethod
     def in_reading_order(cls, parts: Sequence[Runs]) -> Runs:
-        """All parts as one, with the runs that a tile's edge cut made whole again."""
+        """Concatenate the parts in raster order, and rejoin the runs that a tile's edge cut."""
         runs = cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("spans", "peaks", "values")))
         runs = runs.take(np.lexsort((runs.spans[:, 1], runs.spans[:, 0])))
         rows, starts, ends, _ = runs.spans.T
@@ -77,7 +77,7 @@ def covered(spans: np.ndarray, window: Window) -> np.ndarray:
 
 
 def bounded(values: np.ndarray) -> np.ndarray:
-    """Held where sums and files take them as numbers. NaN stays. Looking costs a tenth of clipping."""
+    """Clip values so that float32 sums cannot overflow. NaN stays. The range check is much cheaper than clipping."""
     is_within = values.min() >= -_LARGEST and values.max() <= _LARGEST
     return values if is_within else np.minimum(np.maximum(values, -_LARGEST), _LARGEST)
 

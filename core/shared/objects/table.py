@@ -20,7 +20,7 @@ _FIELD_TYPES = {"i": int, "f": float, "U": str}
 
 
 def object_table(objects: Objects, grid: Grid, value_names: Sequence[str], progress: Progress) -> VectorTable:
-    """One multipolygon an object, strongest first. `value_names` name the values that the runs carry."""
+    """Return one multipolygon for each object, strongest first. `value_names` name the runs' extra values."""
     columns = object_columns(objects, grid, value_names, progress.part(0, 0.2))
     geometries: list[bytes] = []
     groups = np.split(objects.runs.spans, objects.firsts[1:]) if len(objects) else []
@@ -45,7 +45,7 @@ def object_columns(
 
 
 def _outline(spans: np.ndarray, progress: Progress) -> ogr.Geometry:
-    """The pixels' outline. Pixels that touch only at a corner are separate parts, as validity requires."""
+    """Return the union of the pixels. Those that touch only at a corner are separate parts, as validity requires."""
     if len(spans) == 1:
         return _rectangles(spans)
     outline = None
@@ -57,7 +57,7 @@ def _outline(spans: np.ndarray, progress: Progress) -> ogr.Geometry:
 
 
 def _rectangles(spans: np.ndarray) -> ogr.Geometry:
-    """Packed as one geometry, since `build` would call OGR for every run."""
+    """Build the runs' rectangles from one WKB string, which avoids an OGR call for every run."""
     parts = [
         struct.pack("<BIII10d", 1, ogr.wkbPolygon, 1, 5, left, y, right, y, right, y + 1, left, y + 1, left, y)
         for y, left, right, _ in spans.tolist()

@@ -1,1 +1,1 @@
-"""Radar's scales, and the statistics of its speckle."""
+"""Radar scales (amplitude, intensity, decibels) and speckle statistics."""

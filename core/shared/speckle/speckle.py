@@ -1,4 +1,4 @@
-"""Speckle: its looks and spatial correlation, estimated from an image or simulated."""
+"""Estimate and simulate speckle: its equivalent number of looks (ENL) and its spatial correlation."""
 
 from __future__ import annotations
 
@@ -19,10 +19,9 @@ from ...data.raster.bands import Band
 from ...data.raster.image import Image
 from ...data.tiles.random import random_field
 from ...data.tiles.tile import Tile
-from .blocks import BLOCK, block_means, cut_blocks, flattest
-from .noise_floor import find_noise_floor
+from .blocks import BLOCK, block_means, cut_blocks, find_noise_floor, homogeneous
 from .scale import MAX_LOOKS, MIN_LOOKS, Scale, to_intensity
-from .scale_choice import Verdict, judge_together, resolve_scale
+from .scale_choice import ScaleGuess, detect_scales, resolve_scale
 
 MAX_CORRELATION = 0.95
 SAMPLE_SIDE, SAMPLE_TILES = 128, 36
@@ -41,7 +40,7 @@ class Speckle:
 
     @classmethod
     def measured(cls, looks: float, x: float, y: float, two_apart: float) -> Speckle:
-        """With the falloff that fits `two_apart`, the sum of both axes' correlations at two pixels."""
+        """Build a model whose falloff fits `two_apart`, the sum of both axes' correlations at a lag of two pixels."""
         falloffs = np.linspace(2, 1, 21)
         falloff = falloffs[np.abs(x**2**falloffs + y**2**falloffs - two_apart).argmin()]
         # Rounded, so that the last bits of another scale or gain change nothing downstream.
@@ -58,12 +57,12 @@ class Speckle:
 
     @property
     def amplitude_variation(self) -> float:
-        """Standard deviation over mean of the amplitude."""
+        """The amplitude's coefficient of variation."""
         return math.sqrt(self.amplitude_mean**-2 - 1)
 
     @property
     def roughness(self) -> float:
-        """The relative noise that white speckle would need to be as hard to average away."""
+        """The coefficient of variation of uncorrelated speckle that is equally noisy after a 7 × 7 mean."""
         return self.amplitude_variation * 7 / math.sqrt(self.independent_pixels(7, 7))
 
     def correlation_at(self, down: np.ndarray, across: np.ndarray) -> np.ndarray:
@@ -73,7 +72,7 @@ class Speckle:
         )
 
     def independent_pixels(self, height: int, width: int) -> float:
-        """How many independent pixels would give a mean as steady as that of this rectangle."""
+        """Return the effective number of independent pixels in the mean of a rectangle."""
         down, across = np.ogrid[1 - height : height, 1 - width : width]
         pairs = (height - np.abs(down)) * (width - np.abs(across))
         return float((height * width) ** 2 / (pairs * self.correlation_at(down, across)).sum())
@@ -83,8 +82,8 @@ class Speckle:
 class Measured:
     scale: Scale
     speckle: Speckle  # of the intensity with `noise` added
-    noise: float = 0.0  # the intensity that noise removal took away, if that was asked for
-    floor: float = 0.0  # the intensity at which it cut off the rest
+    noise: float = 0.0  # the intensity that noise removal subtracted; estimated only on request
+    floor: float = 0.0  # the intensity at which the result was clipped
 
 
 def no_speckle(image: Image, remedy: str) -> NoisewiseError:
@@ -96,7 +95,7 @@ def no_speckle(image: Image, remedy: str) -> NoisewiseError:
 def measure_speckle(
     image: Image, scale: Scale, looks: float, progress: Progress, most_tiles: int = SAMPLE_TILES
 ) -> tuple[Scale, Speckle]:
-    """Sample the image's first band, and log its scale and speckle. `looks` is 0 to estimate them."""
+    """Estimate and log the scale and speckle of the first band, from a sample. `looks` is 0 to estimate them."""
     found = _measure(image, sample_tiles(image, SAMPLE_SIDE, most_tiles, progress), scale, looks, progress)
     return found.scale, found.speckle
 
@@ -107,13 +106,13 @@ def _measure(
     scale: Scale,
     looks: float,
     progress: Progress,
-    verdict: Verdict | None = None,
+    guess: ScaleGuess | None = None,
     restores_noise: bool = False,
 ) -> Measured:
-    scale = resolve_scale(image, tiles, scale, progress, verdict=verdict)
+    scale = resolve_scale(image, tiles, scale, progress, guess=guess)
     speckle, floor, noise = estimate_speckle(tiles, scale), find_noise_floor(tiles, scale), 0.0
     if speckle and floor and restores_noise:
-        # The first estimate of the looks is too low, since the noise that was taken away had speckle too.
+        # Iterate, because the first estimate of the looks is too low: the subtracted noise had speckle too.
         for _ in range(2):
             noise = floor.noise(looks or speckle.looks)
             restored = [replace(t, values=to_intensity(t.values[:1], t.valid, scale) + noise) for t in tiles]
@@ -132,7 +131,11 @@ def _measure(
     if speckle is None and not looks:
         raise no_speckle(image, "Check the band and its nodata value, or set LOOKS.")
     if speckle and looks and not 0.5 < looks / speckle.looks < 2:
-        progress.warn("looks_differ", f"LOOKS is {looks:g}, but “{image.name}” appears to have {speckle.looks:.3g}.")
+        progress.warn(
+            "looks_differ",
+            f"LOOKS is {looks:g}, but “{image.name}” appears to have {speckle.looks:.3g}. Your value was used, so the "
+            "speckle may be misjudged. Set LOOKS to 0 to use the estimate.",
+        )
     speckle = speckle or Speckle()
     speckle = replace(speckle, looks=looks or speckle.looks)
     progress.info(
@@ -142,13 +145,13 @@ def _measure(
     return Measured(scale, speckle, noise, floor.level if floor and noise else 0.0)
 
 
-def judge_bands(image: Image, requested: Scale, progress: Progress) -> Sequence[Verdict | None]:
-    """What `measure_band` needs to give the dates of a stack one scale."""
+def detect_band_scales(image: Image, requested: Scale, progress: Progress) -> Sequence[ScaleGuess | None]:
+    """Detect the scales of all bands together, so that `measure_band` gives the dates of a stack one scale."""
     count = len(image.bands)
     if count > 1 and not (requested or image.is_complex):
         most = max(min(SAMPLE_TILES, 12 * SAMPLE_TILES // count), 2)
         with suppress(NoisewiseError):  # bands that share no pixel are judged each alone
-            return judge_together(image, sample_tiles(image, SAMPLE_SIDE, most, progress), progress)
+            return detect_scales(image, sample_tiles(image, SAMPLE_SIDE, most, progress), progress)
     return [None] * count
 
 
@@ -158,35 +161,36 @@ def measure_band(
     scale: Scale,
     looks: float,
     progress: Progress,
-    verdict: Verdict | None,
+    guess: ScaleGuess | None,
     restores_noise: bool = False,
 ) -> Measured:
-    """`measure_speckle` for one of the image's bands, which messages name if there are others."""
+    """Estimate the scale and speckle of one band. Messages name the band if the image has several."""
     name = f"{image.name}, {band.title}" if len(image.bands) > 1 else image.name
     image = replace(image, bands=(band,), name=name)
     tiles = sample_tiles(image, SAMPLE_SIDE, SAMPLE_TILES, progress)
-    return _measure(image, tiles, scale, looks, progress, verdict, restores_noise)
+    return _measure(image, tiles, scale, looks, progress, guess, restores_noise)
 
 
 def intensities_of(tile: Tile, scales: Sequence[Scale]) -> np.ndarray:
-    """The tile's values, each band overwritten with its intensity."""
+    """Convert each band of the tile to intensity in place, and return the values."""
     for plane, scale in zip(tile.values, scales, strict=True):
         plane[:] = to_intensity(plane, tile.valid, scale)
     return tile.values
 
 
 def estimate_speckle(tiles: Sequence[Tile], scale: Scale, band: int = 0) -> Speckle | None:
-    """The speckle of one band in the flat blocks of `tiles`. None if they are constant or nearly empty.
+    """Estimate one band's looks and correlation from the homogeneous blocks of `tiles`, or return None if it has none.
 
-    For two intensities a and b, u = (a − b)/(a + b) does not depend on their common mean, and is bounded, so
-    zeros and bright points do no harm. Independent pixels have E u² = 1/(2L + 1), and correlated ones less.
+    For two intensities a and b, the ratio u = (a − b)/(a + b) does not depend on their common mean. It is bounded, so
+    zeros and bright points do little harm. Independent pixels of L looks have E u² = 1/(2L + 1), and correlated ones
+    less.
     """
     blocks = cut_blocks((to_intensity(tile.values[band], tile.valid, scale), tile.valid) for tile in tiles)
     if not len(blocks):
         return None
     amplitude = np.sqrt(blocks)
     # Without slack, the roughest blocks of pure speckle would be lost, and the speckle would seem weaker.
-    blocks = blocks[flattest(amplitude / block_means(amplitude) - 1, slack=1.35)]
+    blocks = blocks[homogeneous(amplitude / block_means(amplitude) - 1, slack=1.35)]
     apart = float(np.mean([_pair_contrast(turned, *lag) for turned in (blocks, blocks[:, ::-1]) for lag in _APART]))
     if not apart > 0:
         return None
@@ -207,10 +211,10 @@ def estimate_speckle(tiles: Sequence[Tile], scale: Scale, band: int = 0) -> Spec
 
 
 def speckle_field(window: Window, speckle: Speckle, seed: int, stream: int = 0) -> np.ndarray:
-    """Float32 intensity speckle of mean 1 over `window`. A pixel draws the same value in any window.
+    """Simulate float32 intensity speckle of mean 1 over `window`. A pixel gets the same value in any window.
 
-    Correlated speckle is made as a radar makes it, from the squares of two smoothed Gaussian fields a look.
-    Looks that are fractional or many are reached from the nearest such sum by matching quantiles.
+    Correlated speckle is the sum of two squared, smoothed Gaussian fields for each look, as in a radar. For fractional
+    or many looks, the nearest such sum is mapped to the gamma distribution by its quantiles.
     """
     looks, first_stream = speckle.looks, (stream + 1) * 1000
     if not (speckle.correlation_x or speckle.correlation_y):
@@ -235,6 +239,11 @@ def speckle_field(window: Window, speckle: Speckle, seed: int, stream: int = 0) 
     return intensities[below] + np.diff(intensities)[below] * (position - np.floor(position))
 
 
+def flat_speckle(speckle: Speckle, border: int) -> np.ndarray:
+    """Simulate a fixed square of homogeneous speckle, on which a filter can measure its own bias."""
+    return speckle_field(Window(0, 0, 384, 384).grown(border), speckle, seed=0)
+
+
 def _pair_contrast(blocks: np.ndarray, down: int, across: int) -> float:
     first, second = blocks[:, down:, across:], blocks[:, : BLOCK - down, : BLOCK - across]
     with np.errstate(invalid="ignore"):
@@ -256,7 +265,7 @@ def _smoothing_taps(correlation: float, falloff: float) -> np.ndarray:
 
 @lru_cache(16)
 def _quantile_table(fields: int, looks: float) -> tuple[np.ndarray, np.ndarray]:
-    """Even steps of the root of a χ² sum, and the unit-mean gamma values of the same rank."""
+    """Return a look-up table from the square root of a χ² value to the unit-mean gamma value of equal quantile."""
     roots = np.linspace(0, 9, 2048)
     intensities = special.gammainccinv(looks, np.minimum(special.gammaincc(fields / 2, roots**2 / 2), 1 - 1e-12))
     return roots.astype(np.float32), (intensities / looks).astype(np.float32)

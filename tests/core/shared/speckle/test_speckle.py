@@ -51,7 +51,7 @@ def test_the_scale_is_judged_at_any_gain(looks, blur, gain):
         assert resolve_scale(IMAGE, tiles(values), Scale.AUTOMATIC, Progress()) == scale
 
 
-def test_negative_linear_values_are_refused_unless_they_are_strays():
+def test_negative_linear_values_are_refused_unless_they_are_few():
     intensity, progress = speckle((128, 128)), Progress()
     with pytest.raises(NoisewiseError, match="decibels"):
         resolve_scale(IMAGE, tiles(10 * np.log10(intensity) + 25), Scale.INTENSITY, progress)
