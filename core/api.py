@@ -25,6 +25,7 @@ from .methods.cfar.background_workflow import remove_background as _remove_backg
 from .methods.cfar.curves_workflow import cfar_curves as _cfar_curves
 from .methods.cfar.options import (
     BackgroundOptions,
+    CfarRule,
     TargetOptions,
 )
 from .methods.cfar.options import (
@@ -32,9 +33,6 @@ from .methods.cfar.options import (
 )
 from .methods.cfar.options import (
     Model as ClutterModel,
-)
-from .methods.cfar.options import (
-    Rule as CfarRule,
 )
 from .methods.cfar.options import (
     Split as CfarSplit,

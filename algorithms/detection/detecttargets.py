@@ -2,7 +2,7 @@ from __future__ import annotations
 
 from ...core.base.dependencies import with_scipy
 from ...core.base.progress import Progress
-from ...core.methods.cfar.options import Model, Rule, Split, TargetOptions, Windows
+from ...core.methods.cfar.options import CfarRule, Model, Split, TargetOptions, Windows
 from ...core.shared.speckle.scale import Scale
 from ..adapter import detection_sets, parameter_sets, styles
 from ..adapter import parameters as p
@@ -38,8 +38,9 @@ class DetectTargets(Algorithm):
                 "METHOD",
                 tr("Background level"),
                 tr(
-                    "The mean suits open sea. The median and the censored mean find a target beside another. The "
-                    "greater of halves and of quadrants hold false alarms down along a coast or horizon."
+                    "The mean (CA-CFAR) suits open sea. The median (OS-CFAR) and the censored mean find a target "
+                    "beside another. The greater of halves and of quadrants (GO-CFAR) hold false alarms down along a "
+                    "coast or horizon."
                 ),
                 [
                     tr("Mean"),
@@ -66,7 +67,8 @@ class DetectTargets(Algorithm):
                 "OUTPUT_SCORE",
                 tr("Score"),
                 tr(
-                    "How many times the background level a pixel is, or for Gaussian clutter how many spreads above it."
+                    "The ratio of a pixel to its background level, or for Gaussian clutter its standard deviations "
+                    "above it."
                 ),
                 optional=True,
             ),
@@ -79,18 +81,18 @@ class DetectTargets(Algorithm):
             p.choice(
                 "CLUTTER",
                 tr("Clutter model"),
-                tr("How the background varies. Automatic fits each to the image; thermal pictures take the Gaussian."),
+                tr("How the background varies. Automatic fits each to the image; thermal images take the Gaussian."),
                 [tr("Automatic"), tr("Exponential"), tr("Gamma"), "K", tr("Gaussian"), tr("Log-normal"), tr("Weibull")],
             ),
             parameter_sets.radar_scale(),
             parameter_sets.looks(),
             p.number(
                 "SPREAD_FLOOR",
-                tr("Floor on the spread"),
+                tr("Floor on the standard deviation"),
                 tr(
-                    "For Gaussian clutter or clutter with an offset, in the image's units. Every ring's spread s "
-                    "becomes √(s² + floor²), so fewer pixels are marked everywhere, and most of all in flat areas. "
-                    "Empty sets one for smoothed or compressed 8-bit pictures only; 0 sets none."
+                    "For Gaussian clutter or clutter with an offset, in the image's units. Every ring's standard "
+                    "deviation s becomes √(s² + floor²), so fewer pixels are marked, above all in flat areas. Empty "
+                    "sets a floor only for smoothed or compressed 8-bit quicklooks; 0 sets none."
                 ),
                 None,
             ),
@@ -129,8 +131,8 @@ class DetectTargets(Algorithm):
                 "THRESHOLD_OFFSET",
                 tr("Offset T in y − c·v ≥ T"),
                 tr(
-                    "Empty is 0 for radar clutter, and otherwise as many spreads as the false-alarm probability "
-                    "needs. With c typed too, values are used as stored, or as intensity if their scale is set."
+                    "Empty is 0 for radar clutter, and otherwise as many standard deviations as FALSE_ALARM needs. "
+                    "If c is given too, values are used as stored, or as intensity if their scale is set."
                 ),
                 None,
                 lowest=None,
@@ -148,7 +150,7 @@ class DetectTargets(Algorithm):
 
     def options(self, given: Inputs) -> TargetOptions:
         return TargetOptions(
-            rule=Rule(given.choice("METHOD")),
+            rule=CfarRule(given.choice("METHOD")),
             model=Model(given.choice("CLUTTER")),
             scale=Scale(given.choice("SCALE")),
             looks=given.number("LOOKS"),

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from ...core.base.progress import Progress
-from ...core.methods.cfar.options import BackgroundOptions, Rule, Windows
+from ...core.methods.cfar.options import BackgroundOptions, CfarRule, Windows
 from ..adapter import detection_sets, parameter_sets, styles
 from ..adapter import parameters as p
 from ..adapter.base import Algorithm
@@ -44,7 +44,7 @@ class RemoveBackground(Algorithm):
         ]
 
     def options(self, given: Inputs) -> BackgroundOptions:
-        return BackgroundOptions(Rule(given.choice("METHOD")), detection_sets.windows(given, 1))
+        return BackgroundOptions(CfarRule(given.choice("METHOD")), detection_sets.windows(given, 1))
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.methods.cfar.background_workflow import remove_background

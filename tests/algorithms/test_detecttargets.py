@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from noisewise.core.data.geo.window import Window
 from noisewise.core.methods.cfar import theory
-from noisewise.core.methods.cfar.options import Rule
+from noisewise.core.methods.cfar.options import CfarRule
 from noisewise.core.shared.objects import detections
 from noisewise.core.shared.speckle.speckle import Speckle, speckle_field
 from support import clutter as c
@@ -52,7 +52,7 @@ def test_detection_follows_the_formulas(tmp_path, rule):
     image = c.clutter(EXPONENTIAL, (700, 700))
     image[3::5, 3::5] *= 1 + 10
     mask = detect(tmp_path, image, METHOD=rule, CLUTTER=EXPONENTIAL, GUARD=1, WINDOW=5, FALSE_ALARM=1e-2).mask
-    (expected,) = theory.detection_probability(Rule(rule), 24, 1e-2, [10])
+    (expected,) = theory.detection_probability(CfarRule(rule), 24, 1e-2, [10])
     assert mask[3::5, 3::5].mean() == pytest.approx(expected, abs=0.012)
 
 

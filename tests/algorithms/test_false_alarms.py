@@ -42,7 +42,7 @@ def test_a_target_correlated_with_its_ring(tmp_path, fields, rule, window):
 
 
 @pytest.mark.parametrize(("gain", "dtype"), [(1, np.uint16), (0.04, np.float32)])
-def test_a_quiet_frame_is_not_taken_for_a_compressed_picture(tmp_path, gain, dtype):
+def test_a_quiet_frame_is_not_taken_for_a_compressed_quicklook(tmp_path, gain, dtype):
     frame, places = 7000 + 1.5 * c.smooth_noise(SHAPE, 0.6), np.s_[30::40, 30::40]
     frame[places] += 12
     result = targets(tmp_path, (gain * np.rint(frame)).astype(dtype))
@@ -91,14 +91,14 @@ def test_a_misfit_is_not_blamed_for_real_targets(data, tmp_path):
     assert 0 < len(blamed) <= 4 and min(blamed) > 5  # under one false alarm is asked for in each
 
 
-@pytest.mark.parametrize("law", ["gamma", "Student", "Gaussian"])
-def test_anomalies_are_doubted_where_the_background_is_not_gaussian(tmp_path, law):
+@pytest.mark.parametrize("distribution", ["gamma", "Student", "Gaussian"])
+def test_anomalies_are_warned_of_where_the_background_is_not_gaussian(tmp_path, distribution):
     generator, shape = np.random.default_rng(0), (4, 200, 200)
-    cube = {"gamma": generator.gamma(4, 1, shape), "Student": generator.standard_t(5, shape)}.get(law)
+    cube = {"gamma": generator.gamma(4, 1, shape), "Student": generator.standard_t(5, shape)}.get(distribution)
     if cube is None:
         cube = generator.standard_normal(shape)
         cube[0, 20::30, 20::30] += 10
-    assert ("not Gaussian" in anomalies(tmp_path, cube, METHOD=0).warnings) == (law != "Gaussian")
+    assert ("not Gaussian" in anomalies(tmp_path, cube, METHOD=0).warnings) == (distribution != "Gaussian")
 
 
 def test_a_despeckled_image_is_warned_of(tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from noisewise.core.methods.cfar import theory
-from noisewise.core.methods.cfar.options import Rule, TargetOptions
+from noisewise.core.methods.cfar.options import CfarRule, TargetOptions
 from support import clutter as c
 from support.files import DATA, read_features, read_json, read_raster, write_raster
 
@@ -51,7 +51,7 @@ def detection(folder):
 
     def row(rule):
         mask = c.detect(path, folder, METHOD=rule, CLUTTER=1, GUARD=1, WINDOW=5, FALSE_ALARM=1e-2).mask
-        (expected,) = theory.detection_probability(Rule(rule), 24, 1e-2, [deflection])
+        (expected,) = theory.detection_probability(CfarRule(rule), 24, 1e-2, [deflection])
         return [c.RULES[rule], f"{mask[5::10, 5::10].mean():.3f}", f"{expected:.3f}"]
 
     table("Detection at 13 dB, 24 cells, 1e-2", ["Rule", "Measured", "Formula"], map(row, range(5)))

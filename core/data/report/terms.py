@@ -10,8 +10,9 @@ _TERMS = (
      "0.5 is guessing and 1 is perfect."),
     (r"Bearing", "Bearing", "The direction of the long axis, in degrees clockwise from north, or from the top of an "
      "image that has no CRS. A round object has none."),
-    (r"CFAR", "CFAR", "Constant false-alarm rate: each pixel is compared with a ring of pixels, or cells, around it."),
-    (r"[Cc]lutter", "Clutter", "The background, such as the sea. Its model is the statistical law of its brightness."),
+    (r"CFAR", "CFAR", "Constant false-alarm rate: each pixel is compared with a ring of cells around it. CA-CFAR uses "
+     "their mean, OS-CFAR their median or maximum, and GO-CFAR the brightest part of the ring."),
+    (r"[Cc]lutter", "Clutter", "The background, such as the sea. Its model is the distribution of its brightness."),
     (r"[Cc]onfidence", "Confidence", "How sure the method is, from 0 to 1."),
     (r"Context$", "Context", "How far a pixel’s neighbours sway its class: 0 is not at all, and 1 is usual."),
     (r"CRS\b", "CRS", "Coordinate reference system."),
@@ -21,7 +22,7 @@ _TERMS = (
     (r"DCT", "DCT", "Discrete cosine transform, which splits a window into patterns of rising fineness."),
     (r"[Ff]alse.alarm", "False alarm", "A background pixel that is marked. A rate of 0.001 is one in a thousand."),
     (r"F1\b", "F1", "User’s and producer’s accuracy in one figure, their harmonic mean: from 0 to 1, the best."),
-    (r"Johnson SB", "Johnson SB", "A bell-shaped law of a class’s values that may be skewed and bounded."),
+    (r"Johnson SB", "Johnson SB", "A distribution of a class’s values that may be skewed and bounded."),
     (r"Majority K", "K, M, Φ", "Filters that give a pixel the commonest class around it (K), the middle one (M), or "
      "the commonest with near pixels counting more (Φ). A pass is one run of a filter."),
     (r"[Kk]appa", "Kappa", "Agreement beyond chance: 0 is what guessing gives, and 1 is perfect."),

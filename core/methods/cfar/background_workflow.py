@@ -1,4 +1,4 @@
-"""The differential filters, file to file: each pixel less the mean, median or maximum of its ring."""
+"""Background subtraction: each pixel minus the mean, median or maximum of its ring (the differential filters)."""
 
 from __future__ import annotations
 
@@ -15,39 +15,40 @@ from ...data.raster.opening import open_image
 from ...data.raster.writer import RasterWriter, float_format
 from ...data.tiles.tile import Tile
 from ...shared.objects.detections import require_room
-from .options import BackgroundOptions, Rule
+from .options import BackgroundOptions, CfarRule
 from .ring import Ring
 from .statistics import RingStatistics
 
 
 def remove_background(source: Source, output: str, options: BackgroundOptions, progress: Progress) -> None:
-    """Write the difference in the image's own units. A pixel whose ring is empty becomes nodata."""
+    """Subtract from each pixel the mean, median or maximum of the ring of reference cells around it.
+
+    The input is one band. The output is one Float32 band on the same grid and in the same units, with nodata where the
+    ring is empty. These are the differential filters of Antsev et al.; see help/methods-targets.md.
+    """
     image, windows = open_image(source, progress), options.windows
     require_room(image, windows.window)
     with Staging([output], image.files) as staging:
         sample_tiles(image, 128, 4, progress.part(0, 0.02))  # refuses an image with no valid pixels
-        operation, length = _Difference(options.rule, Ring.of(windows)), image.grid.describe_length
+        ring, length = Ring.of(windows), image.grid.describe_length
         progress.info(
             f"Guard {length(windows.guard)}, window {length(windows.window)}: the background is the "
-            f"{options.rule.title} of {operation.ring.size:,} cells."
+            f"{options.rule.title} of {ring.size:,} cells."
         )
         writer = RasterWriter(staging.path(output), image.grid, float_format("difference"), progress)
-        write_tiles(operation, [image], [writer], progress.part(0.02, 1))
+        write_tiles(_Difference(options.rule, ring, ring.reach), [image], [writer], progress.part(0.02, 1))
 
 
 @dataclass(frozen=True)
 class _Difference:
-    rule: Rule
+    rule: CfarRule
     ring: Ring
+    halo: int
     bytes_per_pixel = 60
-
-    @property
-    def halo(self) -> int:
-        return self.ring.reach
 
     def __call__(self, tile: Tile) -> tuple[np.ndarray]:
         # A faint target on a large offset would be lost in a float32 sum.
-        plane = tile.values[0].astype(float) if self.rule == Rule.MEAN else tile.values[0]
+        plane = tile.values[0].astype(float) if self.rule == CfarRule.MEAN else tile.values[0]
         background = RingStatistics(plane, tile, self.ring).background(self.rule)
         difference = (tile.core(plane) - background.level).astype(np.float32, copy=False)
         if np.ndim(background.cells):

@@ -1,6 +1,7 @@
-"""Radar whose noise floor was subtracted and whose dark pixels were then clipped, and putting both back.
+"""Restore radar intensity whose noise floor N was subtracted and whose dark pixels were then clipped.
 
-What is left is max(I − N, floor). Its spread no longer follows its level, so no ratio holds a false-alarm rate on it.
+The stored value is max(I − N, floor). Its standard deviation is no longer proportional to its mean, so a ratio test
+cannot hold a constant false-alarm rate on it.
 """
 
 from __future__ import annotations
@@ -30,7 +31,7 @@ class Clipping:
     hidden: np.ndarray  # evenly spaced quantiles of what the clipped pixels held
 
     def restore(self, tile: Tile) -> np.ndarray:
-        """The intensity of the tile's band. Each clipped pixel draws a value that it could have had."""
+        """Return the tile's intensity with the noise added back. Clipped pixels are imputed by a random draw."""
         intensity = to_intensity(tile.values[0], tile.valid, self.scale)
         draws = random_field(tile.padded_window, 0, 0, lambda generator, shape: generator.random(shape, np.float32))
         hidden = self.hidden[(draws * _QUANTILES).astype(np.uint8)]
@@ -38,7 +39,7 @@ class Clipping:
 
 
 def find_clipping(tiles: Sequence[Tile], scale: Scale) -> Clipping | None:
-    """None unless one lowest value is scattered all over the sample, and the rest is the top of some speckle."""
+    """Return the clipping, if one lowest value is scattered over the sample and the rest fits truncated speckle."""
     values = np.concatenate([tile.core(tile.values[0])[tile.core(tile.valid)][::7] for tile in tiles])
     levels, counts = np.unique(values, return_counts=True)
     if len(levels) < _FEWEST_LEVELS:
@@ -55,7 +56,7 @@ def find_clipping(tiles: Sequence[Tile], scale: Scale) -> Clipping | None:
 
 
 def _fit(tiles: Sequence[Tile], scale: Scale, floor: float) -> Clipping | None:
-    """In each block, the clipped share and the shape of the excess give the looks, and its size gives the noise."""
+    """Fit a censored gamma distribution to each block by its moments, which give the looks and the noise."""
     rows = []
     for tile in tiles:
         excess = np.maximum(tile.core(to_intensity(tile.values[0], tile.valid, scale)).astype(float) - floor, 0)
@@ -85,7 +86,7 @@ def _fit(tiles: Sequence[Tile], scale: Scale, floor: float) -> Clipping | None:
 
 
 def _excess_moments(looks: float, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For a gamma law of unit scale: the cut with these shares below it, and two moments of max(x − cut, 0)."""
+    """For a gamma distribution of unit scale, return the quantiles at `shares` and two moments of max(x − cut, 0)."""
     cuts = special.gammaincinv(looks, shares)
     first, second = looks * special.gammaincc(looks + 1, cuts), looks * (looks + 1) * special.gammaincc(looks + 2, cuts)
     return cuts, first - cuts * (1 - shares), second - 2 * cuts * first + cuts**2 * (1 - shares)

@@ -1,4 +1,4 @@
-"""The clutter models. They describe intensity over its local mean, or else values of unknown offset and gain."""
+"""Clutter models. Radar models describe intensity over its local mean; the others have an unknown offset and gain."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...shared.speckle.speckle import Speckle
-from .distributions import SCORES, Law, gamma_quantiles, normal_weights
+from .distributions import SCORES, Distribution, gamma_quantiles, normal_weights
 from .options import Model
 
 SHAPE_NAMES = {
@@ -24,12 +24,12 @@ _TEXTURE_SCORES = np.linspace(-9, 9, 55)
 
 
 @dataclass(frozen=True)
-class SpreadFloor:
-    """What is added, in quadrature, to the spread of every ring of Gaussian clutter."""
+class StdFloor:
+    """A floor that is added in quadrature to every ring's standard deviation in Gaussian clutter."""
 
     value: float = 0.0
-    steadiness: float = 1.0  # by how many times it raises the spread's degrees of freedom
-    inflation: float = 1.0  # by how many times it makes a typical spread overstate the clutter's
+    freedom_gain: float = 1.0  # the factor by which it raises the estimate's degrees of freedom
+    inflation: float = 1.0  # the factor by which it raises a typical estimate
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class Clutter:
     model: Model
     shape: tuple[float, ...] = ()  # as in SHAPE_NAMES
     correlation: Speckle = field(default_factory=Speckle)  # between pixels; its looks are not used
-    floor: SpreadFloor = field(default_factory=SpreadFloor)
-    has_offset: bool = False  # a radar model's law, plus an unknown constant
+    floor: StdFloor = field(default_factory=StdFloor)
+    has_offset: bool = False  # the clutter is a radar distribution plus an unknown constant
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -55,7 +55,7 @@ class Clutter:
 
     @property
     def is_additive(self) -> bool:
-        """Whether the score is a difference in spreads, and not a ratio."""
+        """Whether the score is a difference in standard deviations (two-parameter CFAR), and not a ratio."""
         return self.is_gaussian or self.has_offset
 
     @property
@@ -94,19 +94,19 @@ class Clutter:
         (looks,) = self.shape or (1.0,)
         return special.gammaincc(looks, looks * values)
 
-    def law(self) -> Law:
+    def distribution(self) -> Distribution:
         if self.model == Model.LOG_NORMAL:
-            return Law(self.shape[0] * (SCORES - self.shape[0] / 2))
+            return Distribution(self.shape[0] * (SCORES - self.shape[0] / 2))
         if self.model == Model.WEIBULL:
-            return Law(np.log(-special.log_ndtr(-SCORES)) / self.shape[0] - math.lgamma(1 + 1 / self.shape[0]))
+            return Distribution(np.log(-special.log_ndtr(-SCORES)) / self.shape[0] - math.lgamma(1 + 1 / self.shape[0]))
         if self.model == Model.K:
-            logs = (Law.gamma(self.shape[0]).logs + Law.gamma(self.shape[1]).logs)[::2]
+            logs = (Distribution.gamma(self.shape[0]).logs + Distribution.gamma(self.shape[1]).logs)[::2]
             tails = (self._compound(tail, np.exp(logs)) for tail in (special.gammainc, special.gammaincc))
-            return Law.from_tails(logs, *tails)
-        return Law.gamma(*self.shape or (1.0,))
+            return Distribution.from_tails(logs, *tails)
+        return Distribution.gamma(*self.shape or (1.0,))
 
     def _compound(self, tail: np.ufunc, values: np.ndarray) -> np.ndarray:
-        """K clutter is the product of two gamma variables: average one's tail over the other, the narrower."""
+        """K clutter is a product of two gamma variables, so average the wider one's tail over the narrower one."""
         wide, narrow = sorted(self.shape)
         tails = tail(wide, wide * np.asarray(values)[..., None] / gamma_quantiles(narrow, _TEXTURE_SCORES))
         return np.minimum((tails * normal_weights(_TEXTURE_SCORES)).sum(axis=-1), 1)

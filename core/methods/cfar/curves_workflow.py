@@ -1,4 +1,4 @@
-"""Detection curves and adaptation losses of the rules, from their closed forms."""
+"""Detection curves and CFAR losses of the rules, from their closed forms."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ...data.files.staging import Staging
 from ...data.report.data import write_json
 from ...data.report.page import Cell, Page, decimal
 from . import theory
-from .options import CurveOptions, Rule
+from .options import CfarRule, CurveOptions
 
 _DEFLECTIONS_DB = np.linspace(-5, 35, 81)
 _MOST_PANELS = 3
@@ -19,7 +19,7 @@ _MOST_PANELS = 3
 
 @dataclass(frozen=True)
 class RuleCurve:
-    rule: Rule
+    rule: CfarRule
     ring_size: int
     constant: float
     deflection_db: float  # at which the probability of detection is the one asked for
@@ -29,8 +29,12 @@ class RuleCurve:
 
 def cfar_curves(
     report: str | None, json: str | None, options: CurveOptions, progress: Progress
-) -> dict[Rule, list[RuleCurve]]:
-    """Each rule's curves, by rising ring size."""
+) -> dict[CfarRule, list[RuleCurve]]:
+    """Compute each CFAR rule's detection curves and CFAR loss, for a one-pixel target in exponential clutter.
+
+    Returns a list for each rule, by rising ring size. Deflection (the signal-to-clutter ratio) and loss are in
+    decibels. The closed forms are in `theory`.
+    """
     with Staging([report, json]) as staging:
         sizes = sorted(set(options.ring_sizes))
         curves = {
@@ -53,24 +57,24 @@ def cfar_curves(
     return curves
 
 
-def _curve(rule: Rule, size: int, options: CurveOptions) -> RuleCurve:
+def _curve(rule: CfarRule, size: int, options: CurveOptions) -> RuleCurve:
     needed, known = (
         10 * np.log10(theory.threshold_deflection(each, size, options.false_alarm, options.detection))
-        for each in (rule, Rule.FIXED_LEVEL)
+        for each in (rule, CfarRule.FIXED_LEVEL)
     )
     constant = theory.threshold_constant(rule, size, options.false_alarm)
     detection = theory.detection_probability(rule, size, options.false_alarm, 10 ** (_DEFLECTIONS_DB / 10))
     return RuleCurve(rule, size, constant, needed, needed - known, detection)
 
 
-def _page(curves: dict[Rule, list[RuleCurve]], sizes: list[int], options: CurveOptions, progress: Progress) -> Page:
+def _page(curves: dict[CfarRule, list[RuleCurve]], sizes: list[int], options: CurveOptions, progress: Progress) -> Page:
     from ...data.report.plots import new_figure
 
     page = Page(
         "CFAR rules compared",
         f"A one-pixel target in exponential clutter, at a false-alarm rate of {decimal(options.false_alarm)}",
     )
-    known = curves[Rule.FIXED_LEVEL][0]
+    known = curves[CfarRule.FIXED_LEVEL][0]
     page.headline(
         [
             (
@@ -80,8 +84,9 @@ def _page(curves: dict[Rule, list[RuleCurve]], sizes: list[int], options: CurveO
         ]
     )
     page.text(
-        "Deflection is how far the target's mean lies above the clutter's, in units of the clutter's. A rule must "
-        "estimate the level from its ring, and so needs more; the difference is its loss."
+        "Deflection is the signal-to-clutter ratio: how far the target's mean lies above the clutter's, in units of "
+        "the clutter's. A rule must estimate the clutter level from its ring, and so needs a stronger target. The "
+        "difference is its CFAR loss."
     )
     shown = np.unique(np.linspace(0, len(sizes) - 1, _MOST_PANELS).astype(int))
     figure, axes = new_figure(len(shown), len(shown), panel_height=3.4)
@@ -96,7 +101,7 @@ def _page(curves: dict[Rule, list[RuleCurve]], sizes: list[int], options: CurveO
     page.figure(figure, "The rules draw together as the ring grows.")
     progress.update(0.8)
 
-    adaptive = [rule for rule in curves if rule != Rule.FIXED_LEVEL]
+    adaptive = [rule for rule in curves if rule != CfarRule.FIXED_LEVEL]
     figure, (axis,) = new_figure()
     for rule in adaptive:
         axis.semilogx(sizes, [curve.loss_db for curve in curves[rule]], "o-", markersize=4, label=rule.title)

@@ -1,4 +1,4 @@
-"""The score of every pixel of a tile."""
+"""The CFAR detector, as an operation on one tile."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from ...shared.objects.runs import Runs, bounded, threshold_mask
 from ...shared.speckle.scale import LARGEST_INTENSITY, Scale, to_intensity
 from .clipping import Clipping
 from .constants import Constants, find_constants
-from .estimation import Survey
-from .options import Rule, TargetOptions
+from .estimation import ClutterEstimate
+from .options import CfarRule, TargetOptions
 from .ring import FEWEST_CELLS, Ring
 from .ring_distributions import censor_factor
 from .statistics import GAUSSIAN_CENSOR, Background, RingStatistics
@@ -26,13 +26,15 @@ _ROUNDING = 1e-5
 
 @dataclass(frozen=True)
 class Detector:
-    """A tile operation. The score is y/v, or (y − v)/spread for additive clutter; with a typed T, y − c·v.
+    """Score and threshold a tile, where y is the target window's mean and v is the ring's background level.
 
-    Where the ring or target is cut, the score is brought to that of a whole one with the same false-alarm
-    probability, so that one threshold serves the image.
+    The score is y/v for multiplicative clutter, and (y − v)/s for additive clutter, where s is the ring's standard
+    deviation. If the user gives the offset T, it is y − c·v. Where nodata or the border truncates the ring or target,
+    the score is rescaled to that of a whole one with the same false-alarm probability, so one threshold serves the
+    image.
     """
 
-    rule: Rule
+    rule: CfarRule
     ring: Ring
     constants: Constants
     scale: Scale | None
@@ -43,25 +45,28 @@ class Detector:
     spread_floor: float
     censor: float
     every_score: bool  # otherwise only the scores of detected pixels are needed
-    factor: float | None = None  # c and T, where they are typed
+    factor: float | None = None  # c and T, if the user gave them
     offset: float | None = None
     clipping: Clipping | None = None
 
     @classmethod
-    def design(cls, survey: Survey, options: TargetOptions, every_score: bool, progress: Progress) -> Detector:
-        rule, clutter = options.rule, survey.clutter
-        ring = Ring.of(options.windows, rule, survey.split)
+    def design(
+        cls, estimate: ClutterEstimate, options: TargetOptions, every_score: bool, progress: Progress
+    ) -> Detector:
+        rule, clutter = options.rule, estimate.clutter
+        ring = Ring.of(options.windows, rule, estimate.split)
         additive, typed = clutter.is_additive, (options.threshold_factor, options.threshold_offset)
         if typed[1 if additive else 0] is None:
             constants = find_constants(rule, clutter, ring, options.false_alarm, progress)
         else:
             table = np.zeros((1, max(len(ring.groups), 1), ring.size + 1))
             constants = Constants(table, np.ones(1), ring.size)
-        censor = censor_factor(clutter.law()) if rule == Rule.CENSORED_MEAN and not additive else GAUSSIAN_CENSOR
-        floors = survey.least, clutter.floor.value
-        whole_image = survey.level, survey.deviation
-        made = cls(rule, ring, constants, survey.scale, additive, *whole_image, *floors, censor, every_score, *typed)
-        return replace(made, clipping=survey.clipping)
+        is_ratio_censored = rule == CfarRule.CENSORED_MEAN and not additive
+        censor = censor_factor(clutter.distribution()) if is_ratio_censored else GAUSSIAN_CENSOR
+        floors = estimate.least, clutter.floor.value
+        whole_image = estimate.level, estimate.deviation
+        made = cls(rule, ring, constants, estimate.scale, additive, *whole_image, *floors, censor, every_score, *typed)
+        return replace(made, clipping=estimate.clipping)
 
     @property
     def threshold(self) -> float:
@@ -73,7 +78,7 @@ class Detector:
 
     @property
     def halo(self) -> int:
-        return self.ring.target.height // 2 if self.rule == Rule.FIXED_LEVEL else self.ring.reach
+        return self.ring.target.height // 2 if self.rule == CfarRule.FIXED_LEVEL else self.ring.reach
 
     @property
     def bytes_per_pixel(self) -> int:
@@ -81,7 +86,7 @@ class Detector:
 
     @property
     def _origin(self) -> float:
-        """Taken from additive values, so that float32 keeps their differences. A typed rule needs them whole."""
+        """The value subtracted from additive data to keep float32 precise. A manual threshold needs the raw values."""
         return self.level if self.factor is None and self.offset is None else 0.0
 
     def __call__(self, tile: Tile) -> DetectedTile:
@@ -108,7 +113,7 @@ class Detector:
             find = self._differences if self.additive else self._ratios
             score = bounded(find(statistics, target, target_cells)).astype(np.float32, copy=False)
         if np.ndim(target_cells):
-            has_ring = self.rule == Rule.FIXED_LEVEL or statistics.count >= FEWEST_CELLS
+            has_ring = self.rule == CfarRule.FIXED_LEVEL or statistics.count >= FEWEST_CELLS
             score[~(tile.core(tile.valid) & has_ring)] = np.nan
         return score
 
@@ -122,13 +127,13 @@ class Detector:
             return lowered
 
         least = np.float32(self.least)
-        if self.rule == Rule.MEDIAN and not self.every_score and self.offset is None and self.threshold > 0:
+        if self.rule == CfarRule.MEDIAN and not self.every_score and self.offset is None and self.threshold > 0:
             target = scaled(Background(least, statistics.count))
             limits = bounded(target * np.float32((1 + _ROUNDING) / self.threshold))
             return target / np.maximum(statistics.median_where_below(limits), least)
-        if self.rule == Rule.FIXED_LEVEL:
+        if self.rule == CfarRule.FIXED_LEVEL:
             background = Background(np.float32(self.level), np.float32(0))
-        elif self.rule == Rule.CENSORED_MEAN:
+        elif self.rule == CfarRule.CENSORED_MEAN:
             background = Background(
                 statistics.censored(statistics.median * np.float32(self.censor))[0], statistics.count
             )
@@ -140,23 +145,23 @@ class Detector:
         return scaled(background) / np.maximum(background.level, least)
 
     def _differences(self, statistics: RingStatistics, target: np.ndarray, target_cells: np.ndarray) -> np.ndarray:
-        if self.rule == Rule.FIXED_LEVEL:
+        if self.rule == CfarRule.FIXED_LEVEL:
             background = Background(np.float64(self.level - self._origin), np.float32(0))
             variance = np.float64(self.deviation) ** 2
-        elif self.rule == Rule.CENSORED_MEAN:
-            limits = statistics.median + self.censor * self._spread(statistics.lower_variance())
+        elif self.rule == CfarRule.CENSORED_MEAN:
+            limits = statistics.median + self.censor * self._std(statistics.lower_variance())
             level, variance = statistics.censored(limits.astype(np.float32))
             background = Background(level, statistics.count)
         else:
             background = statistics.background(self.rule)
-            variance = statistics.lower_variance() if self.rule == Rule.MEDIAN else statistics.variance()
+            variance = statistics.lower_variance() if self.rule == CfarRule.MEDIAN else statistics.variance()
         score = target - (background.level if self.factor is None else self.factor * background.level.astype(float))
         if self.offset is not None:
             return score
-        score /= self._spread(variance)
+        score /= self._std(variance)
         return np.subtract(score, self._excess(background, target_cells), out=score)
 
-    def _spread(self, variance: np.ndarray) -> np.ndarray:
+    def _std(self, variance: np.ndarray) -> np.ndarray:
         return np.sqrt(np.maximum(np.asarray(variance, float), self.least**2) + self.spread_floor**2)
 
     def _excess(self, background: Background, target_cells: np.ndarray) -> np.ndarray:
@@ -166,7 +171,10 @@ class Detector:
         return excess
 
     def _excess_where_cut(self, background: Background, target_cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A mask of the pixels whose target or ring is not whole, and their excess. It has no axes if all are alike."""
+        """Return a mask of the pixels whose target or ring is truncated, and the excess of their constants.
+
+        The mask is a scalar if all pixels of the tile are alike.
+        """
         if not np.ndim(target_cells):
             return np.array(True), self.constants.excess(target_cells, background.groups, background.cells)
         counts = target_cells, background.groups, background.cells

@@ -1,7 +1,7 @@
-"""Distributions of positive values, held as numbers so that means of any clutter can be formed.
+"""Numerical distributions of positive values, from which the distribution of a mean can be computed for any clutter.
 
-A law is the logarithm of its quantiles at evenly spaced normal scores. That is a smooth curve for every clutter
-model, and keeps both tails to 1e-18.
+A distribution is stored as its log-quantiles at evenly spaced normal scores. That curve is smooth for every clutter
+model, and resolves both tails to a probability of 1e-18.
 """
 
 from __future__ import annotations
@@ -18,18 +18,18 @@ _LEADING_WEIGHTS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class Distribution:
     logs: np.ndarray
-    looks: float | None = None  # of a gamma law, whose means are gamma too
-    _means: dict[int, Law] = field(default_factory=dict, init=False)
+    looks: float | None = None  # set for a gamma distribution, whose means are gamma too
+    _means: dict[int, Distribution] = field(default_factory=dict, init=False)
 
     @classmethod
-    def gamma(cls, looks: float) -> Law:
+    def gamma(cls, looks: float) -> Distribution:
         return cls(np.log(np.maximum(gamma_quantiles(looks, SCORES), np.exp(SCORES - 600))), looks)
 
     @classmethod
-    def from_tails(cls, logs: np.ndarray, below: np.ndarray, above: np.ndarray) -> Law:
-        """From the probabilities on each side of the rising `logs`."""
+    def from_tails(cls, logs: np.ndarray, below: np.ndarray, above: np.ndarray) -> Distribution:
+        """Build a distribution from the probabilities below and above each of the rising `logs`."""
         scores = np.where(below < above, special.ndtri(below), -special.ndtri(above))
         known = np.flatnonzero(np.abs(scores) < 9.5)
         known = known[np.diff(np.maximum.accumulate(scores[known]), prepend=-np.inf) > 1e-6]
@@ -45,31 +45,31 @@ class Law:
         """The probability of exceeding each of the logarithms."""
         return special.ndtr(-np.interp(logs, self.logs, SCORES))
 
-    def mean_of(self, count: int) -> Law:
-        """The law of the mean of independent values."""
+    def mean_of(self, count: int) -> Distribution:
+        """Return the distribution of the mean of `count` independent values."""
         if count == 1:
             return self
         if count not in self._means:
             if self.looks:
-                self._means[count] = Law.gamma(self.looks * count)
+                self._means[count] = Distribution.gamma(self.looks * count)
             else:
                 part = 2 ** ((count - 1).bit_length() - 1)
                 self._means[count] = self.mean_of(part).blend(self.mean_of(count - part), part / count)
         return self._means[count]
 
-    def weighted_mean(self, weights: Sequence[float]) -> Law:
-        """The same for falling positive weights. All but the largest few count as equal."""
+    def weighted_mean(self, weights: Sequence[float]) -> Distribution:
+        """Return the distribution of a weighted mean. `weights` fall; all but the largest few are taken as equal."""
         rest = np.array(weights[_LEADING_WEIGHTS:] if len(weights) > _LEADING_WEIGHTS else weights[-1:])
-        law, total = self.mean_of(round(rest.sum() ** 2 / (rest**2).sum())), rest.sum()
+        distribution, total = self.mean_of(round(rest.sum() ** 2 / (rest**2).sum())), rest.sum()
         for weight in reversed(weights[: len(weights) - len(rest)]):
             total += weight
-            law = self.blend(law, weight / total)
-        return law
+            distribution = self.blend(distribution, weight / total)
+        return distribution
 
-    def blend(self, other: Law, share: float) -> Law:
-        """The law of `share` times this plus the remaining share of an independent other.
+    def blend(self, other: Distribution, share: float) -> Distribution:
+        """Return the distribution of share · X + (1 − share) · Y, for independent X (this) and Y (`other`).
 
-        With u the logarithm of their ratio, the density of the logarithm t of their sum is the smooth integral
+        With u the logarithm of the two terms' ratio, the density of the logarithm t of their sum is the smooth integral
         of f(t − ln(1 + e^−u)) g(t − ln(1 + e^u)) over u.
         """
         a, b = self.logs + np.log(share), other.logs + np.log1p(-share)
@@ -81,11 +81,11 @@ class Law:
         masses = np.diff(t) * density[:-1] * special.exprel(np.diff(np.log(density)))
         masses /= masses.sum()
         below, above = np.cumsum(masses)[:-1], np.cumsum(masses[::-1])[::-1][1:]
-        return Law.from_tails(t[1:-1], np.minimum(below, 1), np.minimum(above, 1))
+        return Distribution.from_tails(t[1:-1], np.minimum(below, 1), np.minimum(above, 1))
 
 
 def gamma_quantiles(looks: float, scores: np.ndarray) -> np.ndarray:
-    """Of the gamma law of mean 1, at normal scores."""
+    """Return the quantiles of the unit-mean gamma distribution at the given normal scores."""
     tails = special.ndtr(-np.abs(scores))
     return np.where(scores < 0, special.gammaincinv(looks, tails), special.gammainccinv(looks, tails)) / looks
 

@@ -1,4 +1,4 @@
-"""Learning from a sample what an image's clutter is: radar or thermal, which model, and how correlated."""
+"""Estimate an image's clutter from a sample: radar or thermal, the best model, and its spatial correlation."""
 
 from __future__ import annotations
 
@@ -19,28 +19,29 @@ from ...shared.speckle.scale import Scale, to_intensity
 from ...shared.speckle.scale_choice import resolve_scale
 from ...shared.speckle.speckle import estimate_speckle
 from .clipping import Clipping, find_clipping
-from .clutter import Clutter, SpreadFloor
-from .filtering import seems_despeckled
+from .clutter import Clutter, StdFloor
 from .fitting import RADAR_MODELS, Fit, fit_models
 from .options import Model, Split, TargetOptions
-from .quicklooks import picture_floor, picture_step
+from .quicklooks import quicklook_floor, quicklook_step
 from .residuals import Residuals, fitting_ring, take_residuals
 from .ring import Ring
 
 _SAMPLE_SIDE, _SAMPLE_TILES = 128, 36
-# Fewer looks are too skewed to be Gaussian; up to the next they are plainly speckle; past the last, not speckle.
+# Below the first number of looks, values are too skewed to be Gaussian. Above the last, they are not speckle.
 _SKEWED_LOOKS, _SPECKLED_LOOKS, _MOST_LOOKS = 2.5, 30.0, 300.0
 _MOST_SPECKLE_CORRELATION = 0.7
 _DARK_SHARE = 0.02
+_DESPECKLED_LOOKS = 7.0, 3000.0
+_LEAST_CORRELATION, _BEYOND_ANY_PRODUCT = 0.4, 0.62
 
 
 @dataclass(frozen=True)
-class Survey:
+class ClutterEstimate:
     clutter: Clutter
     scale: Scale | None  # None: the values are used as they are stored
     level: float  # the clutter's mean and standard deviation over the whole image
     deviation: float
-    least: float  # the lowest level or spread that is divided by
+    least: float  # a lower bound on the level or standard deviation that a score is divided by
     split: Split
     fits: tuple[Fit, ...]  # the chosen one first; none if the sample does not vary
     seems_despeckled: bool = False
@@ -49,7 +50,7 @@ class Survey:
 
 @dataclass
 class _Candidate:
-    """The sample read in one way: as radar intensity or as additive values."""
+    """One interpretation of the sample: as radar intensity, or as additive values."""
 
     tiles: Sequence[Tile]
     ring: Ring
@@ -97,11 +98,12 @@ class _Candidate:
         return abs(math.log(expected / _DARK_SHARE)) > 0.35 + 30 * error
 
 
-def survey_clutter(image: Image, options: TargetOptions, progress: Progress) -> Survey:
+def estimate_clutter(image: Image, options: TargetOptions, progress: Progress) -> ClutterEstimate:
+    """Choose and fit a clutter model for the first band, from a sample of tiles."""
     ring = fitting_ring(options.windows)
     tiles = sample_tiles(image, _SAMPLE_SIDE, _SAMPLE_TILES, progress.part(0, 0.1), ring.reach)
     require_variation(image, [tile.values[:, tile.valid] for tile in tiles], progress.part(0.1, 0.15))
-    step = picture_step(image, tiles)
+    step = quicklook_step(image, tiles)
     may_be_clipped = options.model != Model.GAUSSIAN and not options.is_typed and not image.is_complex
     clipping = find_clipping(tiles, options.scale) if may_be_clipped and image.stored_type.itemsize > 1 else None
     if clipping:
@@ -122,27 +124,27 @@ def survey_clutter(image: Image, options: TargetOptions, progress: Progress) -> 
         least = 1e-6 * (float(np.abs(values).mean()) or 1.0)
     else:
         clutter, level, deviation = chosen.fits[0].clutter, residuals.mean, residuals.deviation
-        least = 0.01 * float(np.median(residuals.spreads)) if clutter.is_additive else 1e-9 * level
+        least = 0.01 * float(np.median(residuals.stds)) if clutter.is_additive else 1e-9 * level
         _describe(clutter, options, progress)
     if clutter.is_additive:
-        stored = chosen.scale in (None, Scale.INTENSITY)
-        least = max(least, 0.5 * stored * max(step, image.bands[0].step))
+        as_stored = chosen.scale in (None, Scale.INTENSITY)
+        least = max(least, 0.5 * as_stored * max(step, image.bands[0].step))
         if options.spread_floor is not None:
-            clutter = replace(clutter, floor=SpreadFloor(options.spread_floor))
-        elif step and stored and clutter.is_gaussian:
-            clutter = replace(clutter, floor=picture_floor(residuals, step, chosen.is_close, progress))
+            clutter = replace(clutter, floor=StdFloor(options.spread_floor))
+        elif step and as_stored and clutter.is_gaussian:
+            clutter = replace(clutter, floor=quicklook_floor(residuals, step, chosen.is_close, progress))
     split = options.split or (residuals.split if residuals else Split.TOP_AND_BOTTOM)
     may_be_radar = bool(chosen.fits) and bool(chosen.scale or options.scale or not step)
     scale = chosen.scale or options.scale
     despeckled = may_be_radar and not clipping and seems_despeckled(image, tiles, scale, chosen.fits[0], progress)
-    stored_scale, least = clipping.scale if clipping else chosen.scale, max(least, 1e-30)
-    return Survey(clutter, stored_scale, level, deviation, least, split, tuple(chosen.fits), despeckled, clipping)
+    stored, least = clipping.scale if clipping else chosen.scale, max(least, 1e-30)
+    return ClutterEstimate(clutter, stored, level, deviation, least, split, tuple(chosen.fits), despeckled, clipping)
 
 
 def _choose_with_offset(
     image: Image, tiles: Sequence[Tile], ring: Ring, step: float, options: TargetOptions, progress: Progress
 ) -> _Candidate:
-    """A radar model plus an unknown constant, where that fits and no plain model does as well."""
+    """Prefer a radar model plus an unknown constant, if it fits closely and clearly beats the plain models."""
     models, rounding = _radar_models(options), step or image.bands[0].step
     shifted = _Candidate(tiles, ring, None, models, options.looks, progress.part(0.7, 1), rounding, has_offset=True)
     is_allowed = options.model != Model.GAUSSIAN and options.scale in (Scale.AUTOMATIC, Scale.INTENSITY)
@@ -150,13 +152,13 @@ def _choose_with_offset(
     held = progress.part(0, 0.7).quiet()
     try:
         plain = _choose(image, tiles, ring, step, options, held)
-    except NoisewiseError:  # negative values, which are intensity less a noise floor if they lean upward
+    except NoisewiseError:  # negative values; if skewed upward, they are intensity minus a noise floor
         if not (is_allowed and shifted.is_close and shifted.fits[0].clutter.moments[1] > 0):
             raise
     else:
         is_tried = is_allowed and plain.may_have_offset and shifted.is_close
         is_better = is_tried and shifted.fits[0].cost < plain.fits[0].cost / 2
-        # Speckle in decibels leans downward, and has a better model in intensity.
+        # Speckle in decibels is skewed downward, and is better modelled as intensity.
         if not is_better or (plain.scale == Scale.DECIBELS and shifted.fits[0].clutter.moments[1] < 0):
             _repeat(held, progress)
             return plain
@@ -209,13 +211,16 @@ def _choose(
     return additive
 
 
-def _is_radar(speckled: _Candidate, additive: _Candidate, looks: float, is_picture: bool) -> bool:
-    """Neither kind of model fits land or cloud. The kind that the values suggest holds unless the other is close."""
+def _is_radar(speckled: _Candidate, additive: _Candidate, looks: float, is_quicklook: bool) -> bool:
+    """Decide between radar and additive clutter.
+
+    Neither fits land or cloud, so the kind that the values suggest is kept unless the other fits closely.
+    """
     if not speckled.fits:
         return False
-    if looks < _SKEWED_LOOKS and speckled.scale != Scale.DECIBELS and not is_picture:
+    if looks < _SKEWED_LOOKS and speckled.scale != Scale.DECIBELS and not is_quicklook:
         return True
-    if is_picture or looks > _SPECKLED_LOOKS:
+    if is_quicklook or looks > _SPECKLED_LOOKS:
         return speckled.is_close and not (additive.fits and additive.fits[0].cost <= speckled.fits[0].cost)
     return not (additive.is_close and additive.fits[0].cost <= speckled.fits[0].cost)
 
@@ -227,7 +232,10 @@ def _unfitted_clutter(image: Image, chosen: _Candidate, progress: Progress) -> C
         raise NoisewiseError(f"{cause} Choose exponential or Gaussian CLUTTER, or gamma with LOOKS.")
     is_gamma = chosen.looks and Model.GAMMA in chosen.models
     clutter = Clutter(Model.GAMMA, (chosen.looks,)) if is_gamma else Clutter(model)
-    progress.warn("clutter_assumed", f"{cause} It is taken as {clutter.title}.")
+    progress.warn(
+        "clutter_assumed",
+        f"{cause} It is taken as {clutter.title}, so FALSE_ALARM may not hold. Set CLUTTER if you know the model.",
+    )
     return clutter
 
 
@@ -238,3 +246,17 @@ def _describe(clutter: Clutter, options: TargetOptions, progress: Progress) -> N
         f"Clutter model: {clutter.title}, {how}. Neighbouring pixels correlate by {correlation.correlation_x:.2f} "
         f"along rows and {correlation.correlation_y:.2f} along columns."
     )
+
+
+def seems_despeckled(image: Image, tiles: Sequence[Tile], scale: Scale, fit: Fit, progress: Progress) -> bool:
+    """Look for a filter's traces: many looks, correlated neighbours, and a distribution that no model fits."""
+    correlation = fit.clutter.correlation.correlation
+    is_plain = fit.is_close and not fit.clutter.has_offset
+    if correlation < (_BEYOND_ANY_PRODUCT if is_plain else _LEAST_CORRELATION):
+        return False
+    few = tiles[:: math.ceil(len(tiles) / 6)]
+    try:
+        speckle = estimate_speckle(few, resolve_scale(image, few, scale, progress.quiet()))
+    except NoisewiseError:  # values that no radar scale has
+        return False
+    return speckle is not None and _DESPECKLED_LOOKS[0] < speckle.looks < _DESPECKLED_LOOKS[1]

@@ -1,4 +1,4 @@
-"""Fitting a clutter model's shape to the upper half of the residuals."""
+"""Fit clutter models to the upper tail of the residuals, by minimum Hellinger distance."""
 
 from __future__ import annotations
 
@@ -18,19 +18,19 @@ RADAR_MODELS = (Model.EXPONENTIAL, Model.GAMMA, Model.WEIBULL, Model.LOG_NORMAL,
 _SHARES = np.array([0.5, 0.35, 0.2, 0.1, 0.05, 0.02, 0.01, 5e-3, 2e-3, 1e-3, 5e-4, 2e-4, 1e-4, 3e-5])
 _FEWEST_ABOVE = 5
 _LIMITS = {Model.GAMMA: (0.2, 1e4), Model.K: (0.2, 1e4), Model.LOG_NORMAL: (1e-3, 5.0), Model.WEIBULL: (0.15, 300.0)}
-# What one more parameter must gain: in χ², and as a share of the misfit, since no model fits real clutter exactly.
-_PRICE, _PRICE_SHARE = 12.0, 0.15
+# The penalty for a parameter: in χ², and as a share of the misfit, since no model fits real clutter exactly.
+_PENALTY, _PENALTY_SHARE = 12.0, 0.15
 _NEGLIGIBLE = 1e-5
 
 
 @dataclass(frozen=True)
 class Tail:
-    """The shares of the residuals above some of their values."""
+    """The empirical survival function of the residuals: the share of them above each edge."""
 
     edges: np.ndarray
     shares: np.ndarray
     independent_pixels: float
-    level_noise: float  # the relative error of the ring's mean amplitude, or the error of its mean in spreads
+    level_noise: float  # the ring mean's standard error: relative for amplitude, else in standard deviations
 
     @classmethod
     def of(cls, residuals: Residuals, additive: bool) -> Tail:
@@ -48,9 +48,9 @@ class Tail:
             edges = self.edges + errors * np.sqrt(1 + self.edges**2 / 2)
         elif clutter.has_offset:
             deviation, skewness, kurtosis = clutter.moments
-            spread_error = math.sqrt(math.log1p(self.level_noise**2 * (kurtosis - 1))) / 2
+            std_error = math.sqrt(math.log1p(self.level_noise**2 * (kurtosis - 1))) / 2
             together = skewness / math.sqrt(kurtosis - 1)  # the correlation of a ring's mean and variance
-            own = self.edges * np.exp(errors / self.level_noise * spread_error - spread_error**2) + together * errors
+            own = self.edges * np.exp(errors / self.level_noise * std_error - std_error**2) + together * errors
             edges = own[:, None] + math.sqrt(max(1 - together**2, 0)) * errors
             shares = clutter.survival(np.maximum(1 + deviation * edges, 0))
             return np.average(np.average(shares, axis=0, weights=(1, 4, 1)), axis=0, weights=(1, 4, 1))
@@ -59,8 +59,11 @@ class Tail:
         return np.average(clutter.survival(edges), axis=0, weights=(1, 4, 1))
 
     def differences(self, clutter: Clutter) -> np.ndarray:
-        """Between the roots of each bin's observed and expected share. Their squares sum to the Hellinger
-        distance, which is as efficient as the likelihood but which outliers can raise only by their own share."""
+        """Return the difference between the square roots of each bin's expected and observed share.
+
+        Their squares sum to the squared Hellinger distance. Minimising it is as efficient as maximum likelihood, and is
+        robust to outliers.
+        """
         observed, expected = (-np.diff(shares, prepend=1, append=0) for shares in (self.shares, self.expected(clutter)))
         return np.sqrt(np.maximum(expected, 0)) - np.sqrt(observed)
 
@@ -83,17 +86,17 @@ class Fit:
 
     @property
     def is_close(self) -> bool:
-        """Whether the model describes the sample, rather than merely being the best."""
+        """Whether the model fits the sample well, and is not merely the best of those tried."""
         return self.distance < 2e-4 + 30 * self.chance_distance
 
     @property
-    def price(self) -> float:
-        return max(_PRICE * self.chance_distance, _NEGLIGIBLE)
+    def penalty(self) -> float:
+        return max(_PENALTY * self.chance_distance, _NEGLIGIBLE)
 
     @property
     def cost(self) -> float:
         extra = self.fitted_parameters
-        return self.distance * (1 + _PRICE_SHARE * extra) + extra * self.price
+        return self.distance * (1 + _PENALTY_SHARE * extra) + extra * self.penalty
 
 
 def fit_models(
@@ -103,8 +106,8 @@ def fit_models(
     tail = Tail.of(residuals, additive=has_offset or Model.GAUSSIAN in models)
     fits: list[Fit] = []
     for model, _ in progress.each(models):
-        # K costs most to fit, and cannot win against a model that is already within the price of its parameters.
-        if not (model == Model.K and any(fit.cost < 2 * fit.price for fit in fits)):
+        # K is the slowest to fit, and cannot win if another model's cost is below the penalty for K's parameters.
+        if not (model == Model.K and any(fit.cost < 2 * fit.penalty for fit in fits)):
             fits.append(_fit(model, tail, residuals, looks, has_offset))
     return sorted(fits, key=lambda fit: fit.cost)
 

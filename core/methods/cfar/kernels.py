@@ -61,7 +61,7 @@ def _kept(value: float, centre: float, limit: float) -> float:
 
 @kernel
 def moments_at_most(values: np.ndarray, cells: np.ndarray, centres: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """Of the ring cells at most each pixel's limit: their sum and their squares about its centre."""
+    """Return the sum and the sum of squares about `centres` of the ring cells that are at most each pixel's limit."""
     height, width = limits.shape
     moments, nothing = np.zeros((2, height, width), np.float32), np.full(width, np.inf, np.float32)
     for y in range(height):
@@ -109,7 +109,7 @@ def _sort(keys: np.ndarray, order: np.ndarray, spare: np.ndarray, count: int) ->
 def _toggle(
     ranks: np.ndarray, at: int, offsets: np.ndarray, first: int, end: int, present: np.ndarray, bound: int
 ) -> int:
-    """Put the cells at some of the offsets in the ring, or take them out. Returns how many rank below `bound`."""
+    """Add or remove the cells at `offsets[first:end]`. Return how many of them rank below `bound`."""
     below = 0
     for index in range(u64(first), u64(end)):
         rank = u64(ranks[u64(at) + u64(offsets[index])])
@@ -185,9 +185,9 @@ def sliding_medians(
 
 @kernel
 def slow_threshold(scores: np.ndarray, state: np.ndarray, step: float, false_alarm: float) -> np.ndarray:
-    """The mask of one row, decided in order with L ← L + a (d − ε). `state` is L and the decisions so far.
+    """Threshold one row in order, updating L ← L + a (d − ε). `state` holds L and the count of decisions so far.
 
-    The reference ε is 1 at evenly spaced decisions, in the share `false_alarm`.
+    d is the decision. The reference ε is 1 at evenly spaced decisions, in the share `false_alarm`.
     """
     mask = np.empty(len(scores), np.uint8)
     threshold, decisions = state[0], state[1]

@@ -13,8 +13,12 @@ from ...shared.speckle.scale import Scale, require_looks
 MAX_TARGET, MAX_WINDOW, MAX_OFFSET = 31, 301, 200
 
 
-class Rule(IntEnum):
-    """Which statistic of the ring is the background level."""
+class CfarRule(IntEnum):
+    """The CFAR variant: which statistic of the ring of reference cells estimates the background level.
+
+    MEAN is cell averaging (CA-CFAR). MEDIAN and MAXIMUM are order statistics (OS-CFAR). GREATER_OF_HALVES and
+    GREATEST_OF_QUADRANTS are greatest-of rules (GO-CFAR).
+    """
 
     MEAN = 0
     MEDIAN = 1
@@ -26,12 +30,22 @@ class Rule(IntEnum):
 
     @property
     def title(self) -> str:
+        """The name in JSON reports, which must not change."""
         return self.name.lower().replace("_", " ")
 
     @property
+    def label(self) -> str:
+        """The title, with the textbook's abbreviation if there is one."""
+        family = ("CA", "OS", "OS", "GO", "GO", "", "")[self]
+        return f"{self.title} ({family}-CFAR)" if family else self.title
+
+    @property
     def groups(self) -> int:
-        """Of how many parts of the ring it takes the greatest."""
-        return {Rule.GREATER_OF_HALVES: 2, Rule.GREATEST_OF_QUADRANTS: 4}.get(self, 1)
+        """The number of parts into which the ring is split."""
+        return {CfarRule.GREATER_OF_HALVES: 2, CfarRule.GREATEST_OF_QUADRANTS: 4}.get(self, 1)
+
+
+Rule = CfarRule  # the name under which programs already import it
 
 
 class Model(IntEnum):
@@ -56,7 +70,7 @@ class Split(IntEnum):
 
 @dataclass(frozen=True)
 class Windows:
-    """Sides in pixels. The guard stays around the target, which lies at the offset from the window's centre."""
+    """Sides of the square windows, in pixels. The guard is centred on the target, at the offset from the window."""
 
     target: int = 1
     guard: int = 9
@@ -75,7 +89,7 @@ class Windows:
 
 @dataclass(frozen=True)
 class TargetOptions:
-    rule: Rule = Rule.MEAN
+    rule: CfarRule = CfarRule.MEAN
     model: Model = Model.AUTOMATIC
     scale: Scale = Scale.AUTOMATIC
     looks: float = 0.0  # 0: fitted
@@ -85,7 +99,7 @@ class TargetOptions:
     split: Split = Split.AUTOMATIC
     spread_floor: float | None = None  # Gaussian clutter; None: chosen from the image
     objects: ObjectOptions = field(default_factory=ObjectOptions)
-    # c and T in y − c·v ≥ T, and the slow threshold's first value. None: as the false-alarm probability has them.
+    # c and T in y − c·v ≥ T, and the slow threshold's first value. None derives them from `false_alarm`.
     threshold_factor: float | None = None
     threshold_offset: float | None = None
     slow_start: float | None = None
@@ -101,7 +115,7 @@ class TargetOptions:
 
     @property
     def is_typed(self) -> bool:
-        """Whether a typed constant takes the threshold out of the false-alarm probability's hands."""
+        """Whether the user gave c or T, so that the false-alarm probability no longer sets the threshold."""
         return self.threshold_factor is not None or self.threshold_offset is not None
 
     @property
@@ -111,11 +125,11 @@ class TargetOptions:
 
 @dataclass(frozen=True)
 class BackgroundOptions:
-    rule: Rule = Rule.MEAN
+    rule: CfarRule = CfarRule.MEAN
     windows: Windows = field(default_factory=Windows)
 
     def __post_init__(self) -> None:
-        require_range("METHOD", self.rule, Rule.MEAN, Rule.MAXIMUM)
+        require_range("METHOD", self.rule, CfarRule.MEAN, CfarRule.MAXIMUM)
 
 
 @dataclass(frozen=True)

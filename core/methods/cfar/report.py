@@ -15,9 +15,9 @@ from ...shared.objects.detections import Detections
 from ...shared.objects.options import DetectionPaths
 from ...shared.objects.report import add_headline, add_objects, add_overview, detection_figures
 from .detector import Detector
-from .estimation import Survey
+from .estimation import ClutterEstimate
 from .fitting import Fit
-from .options import Rule, TargetOptions
+from .options import CfarRule, TargetOptions
 
 
 def write_reports(
@@ -25,24 +25,24 @@ def write_reports(
     staging: Staging,
     image: Image,
     options: TargetOptions,
-    survey: Survey,
+    estimate: ClutterEstimate,
     detector: Detector,
     found: Detections,
     slow_path: Sequence[tuple[int, float]],
     progress: Progress,
 ) -> None:
-    figures = {**_settings(options, survey, detector, slow_path), **detection_figures(found, image, (), progress)}
+    figures = {**_settings(options, estimate, detector, slow_path), **detection_figures(found, image, (), progress)}
     if paths.json:
         write_json(staging.path(paths.json), "targets", figures, progress)
     if paths.report:
-        page = Page("Targets", f"“{image.name}”, by the {options.rule.title} rule", image)
+        page = Page("Targets", f"“{image.name}”, by the {options.rule.label} rule", image)
         add_headline(
-            page, found, options.false_alarm, ("Model of the background", _model(survey, options) or "not modelled")
+            page, found, options.false_alarm, ("Model of the background", _model(estimate, options) or "not modelled")
         )
         add_overview(page, found, image, progress.part(0, 0.7))
         add_objects(page, found, figures["strongest_objects"], image, progress)
-        if survey.fits:
-            _add_fits(page, survey.fits)
+        if estimate.fits:
+            _add_fits(page, estimate.fits)
         progress.check()
         if slow_path:
             _add_slow_threshold(page, slow_path)
@@ -50,14 +50,14 @@ def write_reports(
         page.write(staging.path(paths.report), progress)
 
 
-def _model(survey: Survey, options: TargetOptions) -> str | None:
-    return survey.clutter.model.title if options.needs_model else None
+def _model(estimate: ClutterEstimate, options: TargetOptions) -> str | None:
+    return estimate.clutter.model.title if options.needs_model else None
 
 
 def _settings(
-    options: TargetOptions, survey: Survey, detector: Detector, slow_path: Sequence[tuple[int, float]]
+    options: TargetOptions, estimate: ClutterEstimate, detector: Detector, slow_path: Sequence[tuple[int, float]]
 ) -> dict[str, Any]:
-    correlation, has_ring = survey.clutter.correlation, options.rule != Rule.FIXED_LEVEL
+    correlation, has_ring = estimate.clutter.correlation, options.rule != CfarRule.FIXED_LEVEL
     return {
         "rule": options.rule.title,
         "false_alarm": options.false_alarm,
@@ -67,19 +67,19 @@ def _settings(
         "windows": asdict(options.windows),
         "ring_cells": detector.ring.size if has_ring else None,
         "independent_ring_cells": detector.constants.independent_cells,
-        "scale": survey.scale.name.lower() if survey.scale else None,
+        "scale": estimate.scale.name.lower() if estimate.scale else None,
         "clutter": {
-            "model": _model(survey, options),
-            "has_offset": survey.clutter.has_offset,
-            **survey.clutter.parameters,
-            "level": survey.level,
-            "spread_floor": survey.clutter.floor.value,
+            "model": _model(estimate, options),
+            "has_offset": estimate.clutter.has_offset,
+            **estimate.clutter.parameters,
+            "level": estimate.level,
+            "spread_floor": estimate.clutter.floor.value,
             "correlation_x": correlation.correlation_x,
             "correlation_y": correlation.correlation_y,
         },
         "fits": [
             {"model": fit.clutter.model.title, **fit.clutter.parameters, "distance": fit.distance}
-            for fit in survey.fits
+            for fit in estimate.fits
         ],
         "slow_threshold": [{"rows": rows, "threshold": threshold} for rows, threshold in slow_path],
     }
@@ -96,7 +96,7 @@ def _add_fits(page: Page, fits: Sequence[Fit]) -> None:
     axis.semilogy(tail.edges, tail.shares, "o", color="#22303a", markersize=4, label="the image")
     axis.set_ylim(tail.shares[-1] / 5, 1)
     is_additive = fits[0].clutter.is_additive
-    axis.set_xlabel("Spreads above the local mean" if is_additive else "Intensity over the local level")
+    axis.set_xlabel("Standard deviations above the local mean" if is_additive else "Intensity over the local level")
     axis.set_ylabel("Share of pixels above")
     axis.legend(frameon=False, fontsize=8.5)
     page.heading("Clutter")

@@ -1,4 +1,4 @@
-"""A sample of an image's clutter, freed of its trend, its targets and its edges."""
+"""Sample an image's clutter, normalised by its local level and with targets and edges left out."""
 
 from __future__ import annotations
 
@@ -20,22 +20,25 @@ FEWEST_PIXELS = 200
 _STEADY_CELLS = 300
 _OUTLIER_REACH = 3.8  # times the distance from the median to the 90th percentile
 _EDGE_OVER_MEDIAN = 4.0
-_LEAST_CHANGING = 0.08  # the share of pixels that differ from the last, below which there is drawing but no noise
+_LEAST_CHANGING = 0.08  # if fewer pixels than this differ from their neighbour, the image is noise-free
 _THINNING = 7  # for quantiles that need little precision; shares no factor with a tile's side
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """`values` are intensities over the square of their ring's mean amplitude, or for additive clutter distances
-    from the ring's mean in its standard deviations."""
+    """Normalised clutter samples.
+
+    For radar, `values` are intensities over the square of their ring's mean amplitude. For additive clutter, they are
+    distances from the ring's mean, in its standard deviations.
+    """
 
     values: np.ndarray
     ring_cells: float
     correlation: Speckle
     mean: float  # of the pixels themselves
     deviation: float
-    spreads: np.ndarray  # some rings' standard deviations, for additive clutter
-    split: Split  # the halves that differ most
+    stds: np.ndarray  # some rings' standard deviations, for additive clutter
+    split: Split  # the split whose halves differ most
 
     @property
     def dependence(self) -> float:
@@ -54,7 +57,7 @@ class _Local:
 
 
 def fitting_ring(windows: Windows) -> Ring:
-    """The user's ring, centred, and widened until its mean is steady."""
+    """Return the user's ring, centred, and widened until its mean has little noise."""
     guard = max(windows.guard, 5)
     steady = math.ceil(math.sqrt(guard**2 + _STEADY_CELLS)) | 1
     return Ring.of(Windows(1, guard, max(min(windows.window, guard + 20), steady)))
@@ -63,16 +66,17 @@ def fitting_ring(windows: Windows) -> Ring:
 def take_residuals(
     tiles: Sequence[Tile], ring: Ring, additive: bool, progress: Progress, skewed: bool = False, step: float = 0.0
 ) -> Residuals | None:
-    """From tiles of one band, intensity unless `additive`, with the ring's halo. None if too little varies.
+    """Compute residuals from tiles of one band, with the ring's halo. Return None if too few pixels vary.
 
-    `skewed` additive clutter keeps its long tail. `step` is the distance between the levels of rounded values.
+    The tiles hold intensity unless `additive`. `skewed` keeps the long tail of additive clutter. `step` is the
+    quantisation step of rounded values.
     """
     found = [_local(tile, ring, additive) for tile, _ in progress.part(0, 0.5).each(tiles)]
     first = _thinned([local.residual for local in found])
     if len(first) * _THINNING < FEWEST_PIXELS:
         return None
     low, median, high = np.quantile(first, (0.1, 0.5, 0.9))
-    if skewed:  # as far as a log-normal law with these quantiles would reach
+    if skewed:  # the limit of a log-normal distribution with these quantiles
         lean = min(max((high - median) / max(median - low, 1e-9), 1.001), 10)
         limit = max(median + (high - median) * (lean**_OUTLIER_REACH - 1) / (lean - 1), 5)
     elif additive:
@@ -96,7 +100,7 @@ def take_residuals(
     pixels = np.concatenate([tile.core(tile.values[0])[keep] for tile, keep in zip(tiles, kept, strict=True)])
     if len(values) < FEWEST_PIXELS or np.mean(pixels[1:] != pixels[:-1]) < _LEAST_CHANGING:
         return None
-    if additive and step:  # no smooth law fits a few levels until each is spread over its step
+    if additive and step:  # dither, since no continuous distribution fits a few discrete levels
         widths = step / np.concatenate([local.unit[keep] for local, keep in zip(found, kept, strict=True)]).clip(step)
         jitter = np.random.default_rng(0).random(len(values), np.float32) - np.float32(0.5)
         values = (values + widths * jitter) / np.sqrt(1 + widths**2 / 12)
@@ -137,7 +141,7 @@ def _thinned(planes: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _correlation(planes: Sequence[np.ndarray], values: np.ndarray, ring_cells: float) -> Speckle:
-    """From neighbours one and two pixels apart, with the highest values held down."""
+    """Estimate the correlation at lags of one and two pixels, with the highest values clipped."""
     top = np.float32(np.quantile(values[::_THINNING], 0.999))
     centre = np.minimum(values, top).mean()
     planes = [np.nan_to_num(np.minimum(plane, top) - centre) for plane in planes]
@@ -153,7 +157,7 @@ def _correlation(planes: Sequence[np.ndarray], values: np.ndarray, ring_cells: f
         return products / squares if squares else 0.0
 
     measured = np.array([at_lag(*lag) for lag in ((0, 1), (1, 0), (0, 2), (2, 0))]).clip(0, 0.95)
-    # Neighbours share the error of their rings' mean, which would pass for correlation.
+    # Neighbours share the error of their rings' mean, which would be mistaken for correlation.
     shared = min(np.prod(1 + 2 * measured[:2] + 2 * measured[2:]) / ring_cells, 0.1)
     first_x, first_y, *second = ((measured - shared) / (1 - shared)).tolist()
     x, y = (rho if rho > max(0.03, 4 / math.sqrt(len(values))) else 0.0 for rho in (first_x, first_y))

@@ -1,4 +1,4 @@
-"""The ring of background cells around a target, and its parts."""
+"""The ring of CFAR reference cells: the window without its guard area."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from functools import cached_property
 
 from ...data.geo.window import Window
 from ...data.tiles.boxes import area, reach, square, without
-from .options import Rule, Split, Windows
+from .options import CfarRule, Split, Windows
 
 FEWEST_CELLS = 3  # what the smallest ring keeps in a corner of the image
 
@@ -21,16 +21,16 @@ class Ring:
     groups: tuple[tuple[Window, ...], ...] = ()  # the halves or quadrants
 
     @classmethod
-    def of(cls, windows: Windows, rule: Rule = Rule.MEAN, split: Split = Split.TOP_AND_BOTTOM) -> Ring:
+    def of(cls, windows: Windows, rule: CfarRule = CfarRule.MEAN, split: Split = Split.TOP_AND_BOTTOM) -> Ring:
         row, column, r = -windows.offset_y, -windows.offset_x, windows.window // 2
         boxes = without(square(windows.window, row, column), square(windows.guard))
         # Like a pinwheel, each quadrant takes one arm of the central cross, so all four are equal.
         upper_left = [Window(row - r, column - r, r + 1, r), Window(row, column, 1, 1)]
         upper_right, lower_left = [Window(row - r, column, r, r + 1)], [Window(row + 1, column - r, r, r + 1)]
         lower_right = [Window(row, column + 1, r + 1, r)]
-        if rule == Rule.GREATEST_OF_QUADRANTS:
+        if rule == CfarRule.GREATEST_OF_QUADRANTS:
             regions = [upper_left, upper_right, lower_left, lower_right]
-        elif rule != Rule.GREATER_OF_HALVES:
+        elif rule != CfarRule.GREATER_OF_HALVES:
             regions = []
         elif split == Split.LEFT_AND_RIGHT:
             regions = [upper_left + lower_left, upper_right + lower_right]

@@ -1,7 +1,7 @@
-"""The false-alarm probability of each rule in each clutter, for a ring of independent cells.
+"""The distribution of each rule's statistic, for a ring of independent cells.
 
-A ring's statistic is described by weighted values, exact where its law can be formed and simulated otherwise.
-The target's own tail is always exact, so rare false alarms need no long simulation.
+It is given as weighted values, exact where possible and simulated otherwise. The target's own tail is always exact, so
+rare false alarms need no long simulation.
 """
 
 from __future__ import annotations
@@ -12,45 +12,45 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from .distributions import Law, normal_weights
-from .options import Rule
+from .distributions import Distribution, normal_weights
+from .options import CfarRule
 from .statistics import GAUSSIAN_CENSOR
 
 _NODES = np.linspace(-8.8, 7, 80)
 _SIMULATED_CELLS, _MOST_RINGS = 400_000, 40_000
 _GROUPED_RINGS = 24_000
 _LARGEST_SIMULATED_MAXIMUM = 256
-_KEPT_SHARE = 0.995  # of plain clutter, by censoring
+_KEPT_SHARE = 0.995  # the share of target-free clutter that censoring keeps
 
 
-def censor_factor(law: Law) -> float:
-    """Cells over this many times the ring's median are outliers."""
-    return math.exp(law.log_quantile(special.ndtri(_KEPT_SHARE)) - law.log_quantile(0.0))
+def censor_factor(distribution: Distribution) -> float:
+    """Return the multiple of the ring's median above which the censored mean leaves a cell out."""
+    return math.exp(distribution.log_quantile(special.ndtri(_KEPT_SHARE)) - distribution.log_quantile(0.0))
 
 
-def log_levels(rule: Rule, law: Law, cells: int, groups: int) -> tuple[np.ndarray, np.ndarray]:
+def log_levels(rule: CfarRule, distribution: Distribution, cells: int, groups: int) -> tuple[np.ndarray, np.ndarray]:
     """Logarithms of the rule's statistic in clutter of mean 1, and their probabilities."""
     weights = normal_weights(_NODES)
-    if rule == Rule.FIXED_LEVEL:
+    if rule == CfarRule.FIXED_LEVEL:
         return np.zeros(1), np.ones(1)
-    if rule == Rule.MAXIMUM:
-        return law.log_quantile(_greatest_scores(cells)), weights
-    if rule == Rule.MEDIAN:
-        return _log_medians(law, cells)
-    if rule == Rule.CENSORED_MEAN:
-        return _log_censored_means(law, cells)
-    return law.mean_of(cells // groups).log_quantile(_greatest_scores(groups)), weights
+    if rule == CfarRule.MAXIMUM:
+        return distribution.log_quantile(_greatest_scores(cells)), weights
+    if rule == CfarRule.MEDIAN:
+        return _log_medians(distribution, cells)
+    if rule == CfarRule.CENSORED_MEAN:
+        return _log_censored_means(distribution, cells)
+    return distribution.mean_of(cells // groups).log_quantile(_greatest_scores(groups)), weights
 
 
-def gaussian_exceedance(rule: Rule, cells: int, groups: int, freedom: float) -> Callable[[float, float], float]:
-    """The probability that (y − level)/spread reaches a constant, given that and the variance of y.
+def gaussian_exceedance(rule: CfarRule, cells: int, groups: int, freedom: float) -> Callable[[float, float], float]:
+    """Return P((y − level)/s ≥ c) as a function of c and the variance of y, where s is the rule's standard deviation.
 
-    In units of the ring's own mean and standard deviation, any level w and spread q are independent of those two
-    (Basu), so the probability is a mean of Student tails at c q + w.
+    In units of the ring's sample mean and standard deviation, the rule's level w and its s = q are independent of those
+    two (Basu's theorem). So the probability is a mean of Student's t tails at c q + w.
     """
-    if rule == Rule.FIXED_LEVEL:
+    if rule == CfarRule.FIXED_LEVEL:
         return lambda c, variance: special.ndtr(-c / math.sqrt(variance))
-    if rule == Rule.MAXIMUM and cells > _LARGEST_SIMULATED_MAXIMUM:
+    if rule == CfarRule.MAXIMUM and cells > _LARGEST_SIMULATED_MAXIMUM:
         return _exceedance_of_large_maximum(cells, freedom)
     w, q, weights = _condensed(*np.broadcast_arrays(*_standard_statistics(rule, cells, groups)))
     grid = np.linspace(-6, 32, 1900)
@@ -64,46 +64,46 @@ def gaussian_exceedance(rule: Rule, cells: int, groups: int, freedom: float) -> 
     return exceedance
 
 
-def _condensed(levels: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Fewer, weighted rings. Those with the lowest thresholds give most false alarms, and are merged least."""
-    order = np.argsort(levels + 4 * spreads)
+def _condensed(levels: np.ndarray, stds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Merge simulated rings into fewer, weighted ones. Those that give most false alarms are merged least."""
+    order = np.argsort(levels + 4 * stds)
     starts = np.unique(np.linspace(0, 1, 1500, endpoint=False) ** 2 * len(order) // 1).astype(int)
     counts = np.diff(starts, append=len(order))
-    levels, spreads = (np.add.reduceat(values[order], starts) / counts for values in (levels, spreads))
-    return levels, spreads, counts / len(order)
+    levels, stds = (np.add.reduceat(values[order], starts) / counts for values in (levels, stds))
+    return levels, stds, counts / len(order)
 
 
 def _greatest_scores(count: float) -> np.ndarray:
-    """The normal scores of the greatest of `count` values, at the nodes of its own law."""
+    """Return the normal scores of the maximum of `count` values, at that maximum's own quantiles `_NODES`."""
     log_below = special.log_ndtr(_NODES) / count
     return np.where(log_below < -0.7, special.ndtri(np.exp(log_below)), -special.ndtri(-np.expm1(log_below)))
 
 
-def _log_medians(law: Law, cells: int) -> tuple[np.ndarray, np.ndarray]:
+def _log_medians(distribution: Distribution, cells: int) -> tuple[np.ndarray, np.ndarray]:
     above = cells // 2
     below = np.minimum(special.betaincinv(cells - above, above + 1, special.ndtr(_NODES)), 1 - 1e-15)
-    lower, weights = law.log_quantile(special.ndtri(below)), normal_weights(_NODES)
+    lower, weights = distribution.log_quantile(special.ndtri(below)), normal_weights(_NODES)
     if cells % 2:
         return lower, weights
-    # The other middle cell is the least of those above; the gap's exponential law is taken at normal scores too.
+    # The other middle cell is the least of those above; the gap's distribution is taken at normal scores too.
     scores = np.linspace(-4.5, 4.5, 13)
     next_below = -np.expm1(np.log1p(-below)[:, None] + special.log_ndtr(scores) / above)
-    upper = law.log_quantile(special.ndtri(next_below))
+    upper = distribution.log_quantile(special.ndtri(next_below))
     return np.logaddexp(lower[:, None], upper).ravel() - math.log(2), np.outer(weights, normal_weights(scores)).ravel()
 
 
-def _log_censored_means(law: Law, cells: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each ring's mean normal score is set on a grid and weighted, so the rare dark rings are all there."""
+def _log_censored_means(distribution: Distribution, cells: int) -> tuple[np.ndarray, np.ndarray]:
+    """Use importance sampling on each ring's mean normal score, so that the rare dark rings are represented."""
     scores, middle = sorted_rings(cells)
     shifts = np.linspace(-7, 3.5, len(scores))
-    rings = np.exp(law.log_quantile(scores + shifts[:, None] / math.sqrt(cells)))
-    kept = rings <= censor_factor(law) * rings[:, middle].mean(axis=1, keepdims=True)
+    rings = np.exp(distribution.log_quantile(scores + shifts[:, None] / math.sqrt(cells)))
+    kept = rings <= censor_factor(distribution) * rings[:, middle].mean(axis=1, keepdims=True)
     return np.log((rings * kept).sum(axis=1) / kept.sum(axis=1)), normal_weights(shifts)
 
 
-def _standard_statistics(rule: Rule, cells: int, groups: int) -> tuple[np.ndarray, np.ndarray | float]:
-    """Equally likely levels and spreads of Gaussian rings of mean 0 and standard deviation 1."""
-    if rule == Rule.MEAN or (rule.groups > 1 and groups == 1):
+def _standard_statistics(rule: CfarRule, cells: int, groups: int) -> tuple[np.ndarray, np.ndarray | float]:
+    """Return equally likely levels and standard deviations of standardised Gaussian rings."""
+    if rule == CfarRule.MEAN or (rule.groups > 1 and groups == 1):
         return np.zeros(1), 1.0
     if rule.groups > 1:
         generator = np.random.default_rng(cells)
@@ -114,24 +114,27 @@ def _standard_statistics(rule: Rule, cells: int, groups: int) -> tuple[np.ndarra
         return np.sort(levels).reshape(120, -1).mean(axis=1), 1.0
     rings, middle = sorted_rings(cells)
     rings = rings / rings.std(axis=1, ddof=1, keepdims=True)
-    if rule == Rule.MAXIMUM:
+    if rule == CfarRule.MAXIMUM:
         return rings[:, -1], 1.0
     return statistics_by_median(rule, rings, rings[:, middle].mean(axis=1, keepdims=True))
 
 
 def statistics_by_median(
-    rule: Rule, rings: np.ndarray, median: np.ndarray, censor: float | None = None
+    rule: CfarRule, rings: np.ndarray, median: np.ndarray, censor: float | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The median or censored rule's levels and spreads of (rings, cells). `censor` is the factor of ratio clutter."""
-    lower_spread = np.sqrt(2 * np.square(np.minimum(rings - median, 0)).mean(axis=1, keepdims=True))
-    if rule == Rule.MEDIAN:
-        return median.ravel(), lower_spread.ravel()
-    kept = rings <= (median * censor if censor else median + GAUSSIAN_CENSOR * lower_spread)
+    """Return the median or censored rule's level and standard deviation for each row of (rings, cells).
+
+    `censor` is the censoring factor of multiplicative clutter.
+    """
+    lower_std = np.sqrt(2 * np.square(np.minimum(rings - median, 0)).mean(axis=1, keepdims=True))
+    if rule == CfarRule.MEDIAN:
+        return median.ravel(), lower_std.ravel()
+    kept = rings <= (median * censor if censor else median + GAUSSIAN_CENSOR * lower_std)
     return rings.mean(axis=1, where=kept), rings.std(axis=1, ddof=1, where=kept)
 
 
 def _exceedance_of_large_maximum(cells: int, freedom: float) -> Callable[[float, float], float]:
-    """A large ring's spread is nearly normal, with the covariance E max / 2n with its maximum."""
+    """Take a large ring's standard deviation as normal. Its covariance with the maximum is E max / 2n."""
     maxima, weights = _greatest_scores(cells), normal_weights(_NODES)
     typical = (maxima * weights).sum()
 

@@ -1,5 +1,7 @@
-"""Threshold constants from seeded rings, where no law of the ring's statistic can be formed: skewed clutter with
-an unknown offset, and a target that is correlated with its ring."""
+"""Monte Carlo threshold constants, for the cases with no tractable distribution.
+
+Those are skewed clutter with an unknown offset, and a target that is correlated with its ring.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +14,8 @@ from scipy import special
 from ...base.progress import Progress
 from ...data.tiles.boxes import cells
 from .clutter import Clutter
-from .distributions import SCORES, Law, gamma_quantiles
-from .options import Model, Rule
+from .distributions import SCORES, Distribution, gamma_quantiles
+from .options import CfarRule, Model
 from .ring import Ring
 from .ring_distributions import censor_factor, sorted_rings, statistics_by_median
 
@@ -22,23 +24,27 @@ _CHAIN = 5  # each level keeps one patch in so many, and walks each as many step
 _MOST_FIELDS = 8
 
 
-def levels_and_spreads(
-    rule: Rule, rings: np.ndarray, groups: Sequence[np.ndarray], censor: float | None = None
+def levels_and_stds(
+    rule: CfarRule, rings: np.ndarray, groups: Sequence[np.ndarray], censor: float | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rule's statistics of (rings, cells). `groups` index the parts; `censor` is the factor of ratio clutter."""
-    if rule in (Rule.MEDIAN, Rule.CENSORED_MEAN):
+    """Return the rule's level and standard deviation for each row of (rings, cells).
+
+    `groups` index the ring's parts. `censor` is the censoring factor of multiplicative clutter.
+    """
+    if rule in (CfarRule.MEDIAN, CfarRule.CENSORED_MEAN):
         return statistics_by_median(rule, rings, np.median(rings, axis=1, keepdims=True), censor)
-    if rule == Rule.MAXIMUM:
+    if rule == CfarRule.MAXIMUM:
         return rings.max(axis=1), rings.std(axis=1, ddof=1)
     level = np.max([rings[:, group].mean(axis=1) for group in groups], axis=0) if groups else rings.mean(axis=1)
     return level, rings.std(axis=1, ddof=1)
 
 
-def skewed_rings(rule: Rule, law: Law, count: int, groups: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Levels, spreads and weights of rings of independent cells.
+def skewed_rings(
+    rule: CfarRule, distribution: Distribution, count: int, groups: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Simulate rings of independent cells, and return their levels, standard deviations and weights.
 
-    Dark and calm rings give most false alarms, so the mean and the length of each ring's normal scores are drawn
-    lower and wider than they come, and weighted back.
+    Dark, smooth rings give most false alarms, so importance sampling draws more of them and weights them down.
     """
     scores, _ = sorted_rings(count)
     lean, turns = min(10 / math.sqrt(count), 2.0), np.arange(len(scores)) + 0.5
@@ -47,17 +53,17 @@ def skewed_rings(rule: Rule, law: Law, count: int, groups: int) -> tuple[np.ndar
     weights = np.exp((even**2 - drawn**2).sum(axis=0) / 2)
     lengths = np.sqrt((count - 1) * gamma_quantiles((count - 1) / 2, length))
     scores = scores * (lengths / np.linalg.norm(scores, axis=1))[:, None] + shift[:, None] / math.sqrt(count)
-    rings = np.exp(law.log_quantile(scores))
+    rings = np.exp(distribution.log_quantile(scores))
     if groups > 1:
         rings = np.random.default_rng(count).permuted(rings, axis=1)
-    return *levels_and_spreads(rule, rings, np.array_split(np.arange(count), groups)), weights / weights.sum()
+    return *levels_and_stds(rule, rings, np.array_split(np.arange(count), groups)), weights / weights.sum()
 
 
-def correlated_threshold(rule: Rule, clutter: Clutter, ring: Ring, false_alarm: float, progress: Progress) -> float:
-    """The score that correlated patches of clutter reach with this probability, by subset simulation.
+def correlated_threshold(rule: CfarRule, clutter: Clutter, ring: Ring, false_alarm: float, progress: Progress) -> float:
+    """Return the score that correlated clutter exceeds with probability `false_alarm`, by subset simulation.
 
-    Each level keeps the highest-scoring patches and lets them wander above the lowest of those scores, so the cost
-    grows only with the logarithm of the rarity.
+    Each level keeps the highest-scoring patches and runs Markov chains above the lowest of their scores. The cost grows
+    only with the logarithm of 1/`false_alarm`.
     """
     score, shape = _patch_score(rule, clutter, ring)
     chains = min(max(_PATCH_VALUES // math.prod(shape), _FEWEST_PATCHES), _MOST_PATCHES) // _CHAIN
@@ -81,7 +87,7 @@ def correlated_threshold(rule: Rule, clutter: Clutter, ring: Ring, false_alarm: 
     return float(np.quantile(scores, 1 - false_alarm / share))
 
 
-def _patch_score(rule: Rule, clutter: Clutter, ring: Ring) -> tuple[Callable[[np.ndarray], np.ndarray], list[int]]:
+def _patch_score(rule: CfarRule, clutter: Clutter, ring: Ring) -> tuple[Callable[[np.ndarray], np.ndarray], list[int]]:
     """The score of patches that are made from white Gaussian fields, and the shape of one patch's fields.
 
     Speckle is a sum of squared fields, as a radar makes it; other clutter is one field. Either is then given the
@@ -92,8 +98,8 @@ def _patch_score(rule: Rule, clutter: Clutter, ring: Ring) -> tuple[Callable[[np
     looks = clutter.shape[0] if clutter.model in (Model.GAMMA, Model.K) else 1.0
     is_speckle = clutter.model not in (Model.GAUSSIAN, Model.LOG_NORMAL) and looks <= _MOST_FIELDS
     fields = min(max(round(2 * looks), 1), _MOST_FIELDS) if is_speckle else 1
-    law = None if clutter.is_gaussian else clutter.law()
-    censor = censor_factor(law) if law and not clutter.is_additive else None
+    distribution = None if clutter.is_gaussian else clutter.distribution()
+    censor = censor_factor(distribution) if distribution and not clutter.is_additive else None
 
     def root(down: np.ndarray | int, across: np.ndarray | int) -> np.ndarray:
         matrix = clutter.correlation.correlation_at(np.asarray(down), np.asarray(across))
@@ -113,9 +119,9 @@ def _patch_score(rule: Rule, clutter: Clutter, ring: Ring) -> tuple[Callable[[np
     def score(patches: np.ndarray) -> np.ndarray:
         smooth = rows @ (patches.reshape(-1, len(columns)) @ columns).reshape(patches.shape)
         values = (np.square(smooth).sum(axis=1) if is_speckle else smooth).reshape(len(patches), -1)
-        values = np.interp(values, drawn, np.exp(law.logs)) if law else values.astype(float)
-        level, spread = levels_and_spreads(rule, values[:, in_ring], groups, censor)
+        values = np.interp(values, drawn, np.exp(distribution.logs)) if distribution else values.astype(float)
+        level, std = levels_and_stds(rule, values[:, in_ring], groups, censor)
         own = values[:, in_target].mean(axis=1)
-        return (own - level) / np.maximum(spread, 1e-30) if clutter.is_additive else own / level
+        return (own - level) / np.maximum(std, 1e-30) if clutter.is_additive else own / level
 
     return score, [fields, len(rows), len(columns)]

@@ -1,4 +1,4 @@
-"""The background level and spread that each rule finds in the ring of every pixel of a tile."""
+"""The background level and standard deviation in the ring of every pixel of a tile, for each rule."""
 
 from __future__ import annotations
 
@@ -12,20 +12,20 @@ import numpy as np
 from ...data.tiles.boxes import Boxes, Counts, cells
 from ...data.tiles.tile import Tile
 from . import kernels
-from .options import Rule
+from .options import CfarRule
 from .ring import Ring
 
-GAUSSIAN_CENSOR = 3.0  # spreads above the median
-_GATHERED_CELLS = 12  # for each pixel of a tile, beyond which sliding over all of it is quicker
+GAUSSIAN_CENSOR = 3.0  # standard deviations above the median
+_GATHERED_CELLS = 12  # cells gathered for each pixel of a tile, beyond which the sliding median is quicker
 _FEW_CELLS = 8  # a ring this small needs every one
 
 
 @dataclass(frozen=True)
 class Background:
-    """Where the ring is empty these hold anything."""
+    """Each pixel's background level. The values are undefined where the ring is empty."""
 
     level: np.ndarray
-    cells: np.ndarray  # how many set the threshold constant; one number if the same for all pixels
+    cells: np.ndarray  # the cell count that sets the threshold constant; a scalar if the same for all pixels
     groups: np.ndarray | int = 1  # in how many parts the greatest was sought
 
 
@@ -41,7 +41,7 @@ class _once:
 
 
 class RingStatistics:
-    """Of `plane`, which covers `tile` and is 0 where that is invalid. Spreads need it to be float64."""
+    """Ring statistics of `plane`, which covers `tile` and is 0 where invalid. Variances need it to be float64."""
 
     def __init__(self, plane: np.ndarray, tile: Tile, ring: Ring) -> None:
         self._plane, self._tile, self._ring = plane, tile, ring
@@ -52,14 +52,14 @@ class RingStatistics:
     def count(self) -> np.ndarray:
         return self.counts.over(self._ring.boxes)
 
-    def background(self, rule: Rule) -> Background:
+    def background(self, rule: CfarRule) -> Background:
         if rule.groups > 1:
             return self._greatest_mean()
-        if rule == Rule.MAXIMUM:
+        if rule == CfarRule.MAXIMUM:
             lowered = self._filled(-np.inf)
             level = Boxes(lowered, self._tile.window, self._tile.halo, maximum=True).over(self._ring.boxes)
         else:
-            level = self.mean if rule == Rule.MEAN else self.median
+            level = self.mean if rule == CfarRule.MEAN else self.median
         return Background(level, self.count)
 
     @_once
@@ -73,7 +73,7 @@ class RingStatistics:
         return kernels.sliding_medians(self._raised, counts, *_sliding_plan(self._ring, self._tile.halo))
 
     def variance(self) -> np.ndarray:
-        """Of the whole ring, or of the halves or quadrants that take part."""
+        """Return the sample variance of the whole ring, or of the halves or quadrants that are used."""
         squared = Boxes(np.square(self._plane), self._tile.window, self._tile.halo)
         if self._ring.groups:
             counts, used = self._group_counts
@@ -89,7 +89,7 @@ class RingStatistics:
         return np.maximum(squares, 0, out=squares) / np.maximum(count - np.float32(1), np.float32(1))
 
     def lower_variance(self) -> np.ndarray:
-        """From the cells below the median alone, which no bright neighbour changes."""
+        """Estimate the variance from the cells below the median, so that a bright neighbour cannot raise it."""
         squares = kernels.moments_at_most(self._raised, self._cells, self.median, self.median)[1]
         return 2 * squares / np.maximum(self.count, np.float32(1))
 
@@ -101,7 +101,10 @@ class RingStatistics:
         return self.median + shift, np.maximum(squares - total * shift, 0) / np.maximum(count - 1, 1)
 
     def median_where_below(self, limits: np.ndarray) -> np.ndarray:
-        """The median wherever it may be at most `limits`, which a count settles, and +∞ elsewhere."""
+        """Return the median where it may be at most `limits`, and +∞ elsewhere.
+
+        Counting cells rules out most pixels.
+        """
         counts = kernels.count_at_most(self._raised, self._cells, limits)
         rows, columns = np.nonzero((2 * counts >= self.count) & (counts > 0))
         if len(rows) * len(self._cells) > _GATHERED_CELLS * limits.size:
@@ -118,12 +121,15 @@ class RingStatistics:
 
     @_once
     def _group_counts(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each part's cells, and whether it takes part: one with under half the fullest's is too noisy to."""
+        """Return each part's cell count, and whether it is used.
+
+        One with under half the fullest's cells is too noisy.
+        """
         counts = np.array([self.counts.over(group) for group in self._ring.groups])
         return counts, (counts > 0) & ((2 * counts >= counts.max(axis=0)) | (self.count < _FEW_CELLS))
 
     def _greatest_mean(self) -> Background:
-        """Unequal parts count as equal ones whose means are as noisy on average."""
+        """Compute the GO-CFAR level. Unequal parts get the constant of equal parts with the same average noise."""
         counts, used = self._group_counts
         counts = np.maximum(counts, np.float32(1))
         level = np.full(self._tile.window.shape, -np.inf, self._plane.dtype)

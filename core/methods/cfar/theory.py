@@ -10,46 +10,46 @@ import numpy as np
 from scipy import optimize, special
 
 from .distributions import normal_weights
-from .options import Rule
+from .options import CfarRule
 
-CLOSED_FORMS: tuple[Rule, ...] = tuple(rule for rule in Rule if rule != Rule.CENSORED_MEAN)
+CLOSED_FORMS: tuple[CfarRule, ...] = tuple(rule for rule in CfarRule if rule != CfarRule.CENSORED_MEAN)
 _FARTHEST = 255  # where a search gives up, short of overflowing an exponential
 _SCORES = np.linspace(-12, 8, 201)
 
 
-def exceedance(rule: Rule, cells: int, constant: float) -> float:
+def exceedance(rule: CfarRule, cells: int, constant: float) -> float:
     """The probability that clutter reaches `constant` times the rule's statistic of `cells` others."""
     c, m = constant, cells
-    if rule == Rule.FIXED_LEVEL:
+    if rule == CfarRule.FIXED_LEVEL:
         return math.exp(-c)
-    if rule == Rule.MEAN:
+    if rule == CfarRule.MEAN:
         return math.exp(-m * math.log1p(c / m))
-    if rule in (Rule.MEDIAN, Rule.MAXIMUM):
-        j = np.arange(m // 2 + 1 if rule == Rule.MEDIAN else 1, m + 1)
-        midpoint = m / (m + c) if rule == Rule.MEDIAN and m % 2 == 0 else 1
+    if rule in (CfarRule.MEDIAN, CfarRule.MAXIMUM):
+        j = np.arange(m // 2 + 1 if rule == CfarRule.MEDIAN else 1, m + 1)
+        midpoint = m / (m + c) if rule == CfarRule.MEDIAN and m % 2 == 0 else 1
         return math.exp(-np.log1p(c / j).sum()) * midpoint
     if rule.groups == 1:
         raise ValueError(f"The {rule.title} has no closed form.")
     return float((normal_weights(_SCORES) * np.exp(-c * _greatest_means(m / rule.groups, rule.groups))).sum())
 
 
-def threshold_constant(rule: Rule, cells: int, false_alarm: float) -> float:
+def threshold_constant(rule: CfarRule, cells: int, false_alarm: float) -> float:
     return math.exp(solve_falling(lambda log_c: exceedance(rule, cells, math.exp(log_c)), false_alarm))
 
 
-def detection_probability(rule: Rule, cells: int, false_alarm: float, deflections: np.ndarray) -> np.ndarray:
-    """For a target whose mean exceeds the clutter's by `deflections` times the clutter's."""
+def detection_probability(rule: CfarRule, cells: int, false_alarm: float, deflections: np.ndarray) -> np.ndarray:
+    """Return the probability of detecting a target at each of the `deflections` (linear signal-to-clutter ratios)."""
     constant = threshold_constant(rule, cells, false_alarm)
     return np.array([exceedance(rule, cells, constant / (1 + deflection)) for deflection in deflections])
 
 
-def threshold_deflection(rule: Rule, cells: int, false_alarm: float, detection: float) -> float:
+def threshold_deflection(rule: CfarRule, cells: int, false_alarm: float, detection: float) -> float:
     """The deflection at which the probability of detection is `detection`."""
     return threshold_constant(rule, cells, false_alarm) / threshold_constant(rule, cells, detection) - 1
 
 
 def solve_falling(probability: Callable[[float], float], wanted: float) -> float:
-    """Where a probability that falls along the whole real line equals `wanted`."""
+    """Solve probability(x) = `wanted`, for a function that falls along the whole real line."""
 
     @lru_cache(None)
     def excess(x: float) -> float:
