@@ -52,7 +52,7 @@ class DetectAnomalies(Algorithm):
             detection_sets.target(AnomalyOptions.target),
             *detection_sets.ring(AnomalyOptions.guard, AnomalyOptions.window),
             parameter_sets.false_alarm(
-                AnomalyOptions.false_alarm, tr(" For objects on real ground it is only a dial: lower is stricter.")
+                AnomalyOptions.false_alarm, tr(" For objects on real ground it is not a rate: lower is stricter.")
             ),
             *p.advanced(
                 p.raster(

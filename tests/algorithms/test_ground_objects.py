@@ -7,7 +7,7 @@ from scipy import ndimage
 from noisewise.core.api import Progress, Source
 from noisewise.core.data.engine.sampling import sample_tiles
 from noisewise.core.data.raster.opening import open_image
-from noisewise.core.methods.anomaly import ground_kernels, planes
+from noisewise.core.methods.anomaly import ground, ground_kernels
 from noisewise.core.shared.speckle.shape import has_speckle
 from support import fields as f
 from support.files import read_features, read_json, write_raster
@@ -47,11 +47,11 @@ def test_an_edge_is_no_anomaly_but_an_object_beside_it_is(tmp_path, name, contra
 
 @pytest.mark.parametrize("name", ["corners", "blurred"])
 def test_the_corners_of_fields_and_blended_pixels_are_no_anomalies(tmp_path, name):
-    ground = (X // 60 + Y // 60) % 2 if name == "corners" else ndimage.gaussian_filter(1.0 * (X + 0.3 * Y > 150), 1)
-    image = f.field(3, SIDE) + 30 * STEP * ground
+    cover = (X // 60 + Y // 60) % 2 if name == "corners" else ndimage.gaussian_filter(1.0 * (X + 0.3 * Y > 150), 1)
+    image = f.field(3, SIDE) + 30 * STEP * cover
     image[0, 30:33, 30:33] += 30
     result = detect(image, tmp_path)
-    is_edge = ndimage.morphological_gradient(ground, 11) > 0.1
+    is_edge = ndimage.morphological_gradient(cover, 11) > 0.1
     assert result.mask[30:33, 30:33].all() and not result.mask[is_edge].any() and result["COUNT"] <= 2
 
 
@@ -84,18 +84,18 @@ def test_the_strongest_objects_are_kept_in_the_layer_and_the_mask(tmp_path):
 def test_the_kernels_are_scipys_opening_and_a_sorted_distance():
     values = np.random.default_rng(1).standard_normal((4, 60, 70)).astype(np.float32)
     openings = []
-    for down, across, steps in planes._LINES:
+    for down, across, steps in ground._LINES:
         line = np.zeros((17, 17), bool)
         line[8 + down * np.arange(-steps, steps + 1), 8 + across * np.arange(-steps, steps + 1)] = True
         openings.append(ndimage.grey_opening(values[0], footprint=line))
     inside = np.s_[17:-17, 17:-17]
-    np.testing.assert_array_equal(planes.lines_under(values[0], 8)[inside], np.max(openings, axis=0)[inside])
+    np.testing.assert_array_equal(ground.line_opening(values[0], 8)[inside], np.max(openings, axis=0)[inside])
     offsets = np.array([(-5, 0), (5, 1), (0, 4), (3, -4), (2, 2), (-4, -4)])
     distances = np.sort(
         [np.square(values - np.roll(values, -offset, (1, 2))).sum(axis=0) for offset in offsets], axis=0
     )
     np.testing.assert_allclose(
-        ground_kernels.unlikeness(values, offsets, 5), distances[:4, 5:-5, 5:-5].mean(axis=0), 1e-5
+        ground_kernels.neighbour_distance(values, offsets, 5), distances[:4, 5:-5, 5:-5].mean(axis=0), 1e-5
     )
 
 
@@ -118,19 +118,19 @@ def test_speckle_is_warned_of_and_real_ground_is_not(tmp_path, data):
 
 
 @pytest.mark.parametrize("method", [0, 3, 4])
-@pytest.mark.parametrize(("stray", "bands"), [(-9999, np.s_[:]), (1e12, 1), (9.97e36, np.s_[:])])
-def test_a_stray_value_is_one_more_object_and_changes_no_other(tmp_path, method, stray, bands):
+@pytest.mark.parametrize(("outlier", "bands"), [(-9999, np.s_[:]), (1e12, 1), (9.97e36, np.s_[:])])
+def test_an_extreme_value_is_one_more_object_and_changes_no_other(tmp_path, method, outlier, bands):
     image = f.field(3, SIDE).astype(np.float32)
     image[:, 50:53, 60:63] += 8 * STEP
     clean = f.detect(write_raster(tmp_path / "clean.tif", image), tmp_path, METHOD=method, FALSE_ALARM=1e-6)
-    image[bands, 150, 200] = stray
-    found = f.detect(write_raster(tmp_path / "stray.tif", image), tmp_path, METHOD=method, FALSE_ALARM=1e-6)
+    image[bands, 150, 200] = outlier
+    found = f.detect(write_raster(tmp_path / "outlier.tif", image), tmp_path, METHOD=method, FALSE_ALARM=1e-6)
     assert clean.mask[50:53, 60:63].all() and "far from all" not in clean.warnings
     assert np.argwhere(found.mask != clean.mask).tolist() == [[150, 200]]
-    assert f"holds {stray:.7g}, far from all" in found.warnings and "constant" not in found.warnings
+    assert f"holds {outlier:.7g}, far from all" in found.warnings and "constant" not in found.warnings
 
 
-def test_a_stray_that_only_the_grounds_own_sample_holds_is_named(tmp_path):
+def test_an_outlier_that_only_the_grounds_own_sample_holds_is_named(tmp_path):
     image = f.field(3, 1000)
     image[:, 332, 73] = -9999
     assert "holds -9999, far from all" in detect(image, tmp_path).warnings

@@ -1,4 +1,4 @@
-"""Learning the background from the image: the joint covariance of footprint and ring, without the anomalies."""
+"""Estimate the joint covariance of footprint and ring from the image, with the anomalies trimmed."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ...data.tiles.tile import Tile
 from .components import Components, Moments
 from .features import Features
 from .layout import Layout
-from .rules import Rules
+from .rules import RuleFilters
 
 _HELD_VALUES, _CHUNK_VALUES = 20_000_000, 1_000_000
 _FEWEST_FOR_A_FEATURE = 4
@@ -30,7 +30,7 @@ _LEAST_VALID = (1.0, 0.9, 0.75, 0.5)
 
 @dataclass(frozen=True)
 class Background:
-    moments: Moments  # of the plain positions whose ring is whole
+    moments: Moments  # of the untrimmed positions whose ring is whole
     cut: list[list[np.ndarray]]  # for each fallback, the features of the positions that take it
     fallbacks: np.ndarray
     weights: np.ndarray
@@ -41,10 +41,11 @@ class Background:
     def trimmed(self) -> int:
         return self.positions - self.moments.count
 
-    def predictors(self, progress: Progress) -> Iterator[tuple[Rules, np.ndarray]]:
-        """The rules and the features' mean for each fallback, learnt from all the positions that it could serve.
+    def predictors(self, progress: Progress) -> Iterator[tuple[RuleFilters, np.ndarray]]:
+        """Yield the statistics and the feature means for each fallback predictor, fitted to all positions it could
+        serve.
 
-        A small, smooth image has few independent positions, and a fit to its middle alone fails on its rim.
+        A small, smooth image has few independent positions, and a fit to its centre alone fails near its border.
         """
         plain: list[list[np.ndarray]] = []
         for index, part in progress.each(range(len(self.fallbacks))):
@@ -60,19 +61,19 @@ class Background:
                 rules = _rules(moments, self.weights, used)
             yield self._widened(rules, moments.count), moments.mean
 
-    def _widened(self, rules: Rules, count: int) -> Rules:
-        # Trimming narrows plain background too, but only along the level estimates, and by a known factor.
+    def _widened(self, rules: RuleFilters, count: int) -> RuleFilters:
+        # Trimming also shrinks the background's variance, along the level estimates and by a known factor.
         freedom, narrowing = len(rules.active), 1.0
         if self.trimmed:
             narrowing = special.chdtr(freedom + 2, special.chdtri(freedom, _TRIMMED_SHARE)) / (1 - _TRIMMED_SHARE)
-        # A fit errs more on the positions that it has not seen.
+        # A fit has larger errors on positions outside its sample.
         widening = (1 + 2 * self.unseen * rules.residual.shape[1] / count) / narrowing - 1
         along = np.linalg.solve(rules.root, rules.shapes.T)
         return replace(rules, covariance=rules.covariance + widening * along.T @ along)
 
 
 def tolerating_gaps(layout: Layout, tiles: Sequence[Tile], progress: Progress) -> Layout:
-    """The mean of part of a pool predicts wrongly, so pools must be whole unless nodata is strewn everywhere."""
+    """Choose the share of a pool that must be valid. A partial mean predicts badly, so it is as high as gaps allow."""
     whole_rings = np.zeros(len(_LEAST_VALID))
     for tile, _ in progress.each(tiles):
         counts = Counts(tile.valid, tile.window, tile.halo)
@@ -81,8 +82,8 @@ def tolerating_gaps(layout: Layout, tiles: Sequence[Tile], progress: Progress) -
     return replace(layout, least_valid=_LEAST_VALID[np.argmax(whole_rings >= whole_rings[-1] / 2)])
 
 
-def pixels_worth_one(tiles: Sequence[Tile], components: Components) -> float:
-    """How many pixels teach a covariance as much as one independent pixel, from how alike neighbours are."""
+def correlation_area(tiles: Sequence[Tile], components: Components) -> float:
+    """Return how many correlated pixels are worth one independent pixel for estimating a covariance."""
     squares, steps = np.zeros(len(components)), np.zeros(len(components))
     for tile in tiles[:: math.ceil(len(tiles) / 4)]:
         values, valid = components.of(np.ascontiguousarray(tile.core(tile.values))), tile.core(tile.valid)
@@ -100,7 +101,7 @@ def pixels_worth_one(tiles: Sequence[Tile], components: Components) -> float:
 def learn_background(
     image: Image, tiles: Sequence[Tile], components: Components, layout: Layout, weights: np.ndarray, progress: Progress
 ) -> Background:
-    """Fit, drop what the fit detects, and fit again. `tiles` is a sample with the layout's halo."""
+    """Fit the background, trim the positions that the fit detects, and refit. `tiles` has the layout's halo."""
     size, fallbacks = len(layout.boxes) * len(components), layout.fallbacks()
     chunks, *cut = _gather(tiles, components, layout, size, progress.part(0, 0.4))
     found = sum(chunk.shape[1] for chunk in chunks)
@@ -122,13 +123,13 @@ def learn_background(
     return Background(moments, [[], *cut], fallbacks, weights, found, unseen)
 
 
-def _rules(moments: Moments, weights: np.ndarray, used_pools: np.ndarray | None = None) -> Rules:
+def _rules(moments: Moments, weights: np.ndarray, used_pools: np.ndarray | None = None) -> RuleFilters:
     covariance = moments.covariance
-    return Rules.of(covariance + np.diag(_RIDGE * np.maximum(np.diag(covariance), 1e-9)), weights, used_pools)
+    return RuleFilters.of(covariance + np.diag(_RIDGE * np.maximum(np.diag(covariance), 1e-9)), weights, used_pools)
 
 
-def _rare(chunks: Sequence[np.ndarray], rules: Rules, moments: Moments, progress: Progress) -> list[np.ndarray]:
-    """Which positions to set aside."""
+def _rare(chunks: Sequence[np.ndarray], rules: RuleFilters, moments: Moments, progress: Progress) -> list[np.ndarray]:
+    """Return a mask, for each chunk, of the positions to trim."""
     filters, centre = rules.whitened.astype(np.float32), (rules.whitened @ moments.mean)[:, None]
     limit = special.chdtri(len(rules.active), _TRIMMED_SHARE)
     return [np.square(filters @ chunk - centre).sum(axis=0) > limit for chunk, _ in progress.each(chunks)]
@@ -144,7 +145,7 @@ def _without(moments: Moments, chunks: Sequence[np.ndarray], progress: Progress)
 def _gather(
     tiles: Sequence[Tile], components: Components, layout: Layout, size: int, progress: Progress
 ) -> list[list[np.ndarray]]:
-    """For each fallback, (features, positions) in chunks, from a fair sample of the positions that take it."""
+    """Sample the features of the positions that use each fallback predictor, as (features, positions) chunks."""
     share = _HELD_VALUES / size / sum(np.count_nonzero(tile.core(tile.valid)) for tile in tiles)
     fallbacks, flat = layout.fallbacks(), []
     varied: list[list[np.ndarray]] = [[] for _ in fallbacks]

@@ -1,4 +1,4 @@
-"""The few, independent combinations of bands on which the rules work."""
+"""Dimensionality reduction: band selection, whitening and principal components."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from . import kernels
 
 MOST_UNREDUCED, _FEWEST_LEADING = 24, 8
 _LEADING_VARIANCE = 0.998
-_FARTHEST = 1e12  # spreads; once scores overflow, an anomaly is no stronger than its echoes
-_DEPENDENT = 1e-10  # the share of a band's variance that the others leave, at which it adds nothing
+_FARTHEST = 1e12  # standard deviations; keeps scores from overflowing, which would make an anomaly equal its echoes
+_DEPENDENT = 1e-10  # a band is redundant if the others leave less than this share of its variance
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,14 @@ class Moments:
 
     @classmethod
     def of(cls, values: np.ndarray) -> Moments:
-        """Of (variables, samples)."""
+        """Compute the moments of (variables, samples)."""
         centred = values.astype(float)
         mean = centred.sum(axis=1) / max(values.shape[1], 1)
         centred -= mean[:, None]
         return cls(values.shape[1], mean, centred @ centred.T)
 
     def merged(self, other: Moments, sign: int = 1) -> Moments:
-        """With the other's samples added, or with `sign` −1 taken out."""
+        """Add the other's samples, or remove them if `sign` is −1."""
         added = sign * other.count
         share, shift = added / max(self.count + added, 1), other.mean - self.mean
         scatter = self.scatter + sign * other.scatter + np.outer(shift, shift) * (self.count * share)
@@ -47,28 +47,28 @@ class Moments:
 
 @dataclass(frozen=True)
 class Components:
-    """Components are `forward` times the bands less their mean; `back` returns their best estimate of the bands."""
+    """A linear transform: components = `forward` (bands − mean). `back` is its least-squares inverse."""
 
     mean: np.ndarray
     forward: np.ndarray
     back: np.ndarray
     bands: np.ndarray | None  # which band each component is, if they are single bands
     is_reduced: bool = False  # whether the bands hold more than the components do
-    # Not empty: a last component measures all that the others miss, so no kind of anomaly is out of sight.
+    # If not empty, a last component holds the residual energy, so anomalies outside the subspace are still seen.
     remainder_scales: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def __len__(self) -> int:
         return len(self.forward) + bool(len(self.remainder_scales))
 
     def of(self, values: np.ndarray) -> np.ndarray:
-        """Float32 (components, ...) from (bands, ...)."""
+        """Transform (bands, ...) to float32 (components, ...)."""
         mixed = kernels.mix(values.reshape(len(values), -1), self.mean, self.forward, self.remainder_scales, _FARTHEST)
         if len(self.remainder_scales):
             mixed[-1] = np.clip(np.cbrt(mixed[-1]), -_FARTHEST, _FARTHEST)  # the cube root of a χ² is nearly normal
         return mixed.reshape(-1, *values.shape[1:])
 
     def in_bands(self, levels: np.ndarray) -> np.ndarray:
-        """(bands, ...) from the levels of the linear components."""
+        """Transform the levels of the linear components back to (bands, ...)."""
         flat = np.ascontiguousarray(levels[: len(self.forward)]).reshape(len(self.forward), -1)
         return kernels.mix(flat, np.zeros(len(flat)), self.back, np.empty(0), np.inf).reshape(-1, *levels.shape[1:])
 
@@ -98,7 +98,7 @@ def independent_bands(image: Image, moments: Moments, progress: Progress) -> np.
 
 
 def whitened(moments: Moments, usable: np.ndarray) -> Components:
-    """Components whose squares sum to the Mahalanobis distance."""
+    """Return whitened components, whose squares sum to the squared Mahalanobis distance."""
     single = single_bands(moments, usable, len(usable))
     factor = np.linalg.cholesky(single.forward @ moments.covariance @ single.forward.T)
     forward = np.ascontiguousarray(linalg.solve_triangular(factor, single.forward, lower=True))
@@ -106,7 +106,7 @@ def whitened(moments: Moments, usable: np.ndarray) -> Components:
 
 
 def single_bands(moments: Moments, usable: np.ndarray, most: int) -> Components:
-    """The usable bands at variance 1, or the `most` of them that explain the rest best."""
+    """Standardise the usable bands. If there are over `most`, greedily select those that best explain the rest."""
     scales, chosen = _scales(moments), usable
     if most < len(usable):
         left, picks = (moments.covariance * np.outer(scales, scales))[np.ix_(usable, usable)], []
@@ -121,9 +121,9 @@ def single_bands(moments: Moments, usable: np.ndarray, most: int) -> Components:
 def leading_components(
     moments: Moments, usable: np.ndarray, count: int, most: int, levels: Sequence[float]
 ) -> Components:
-    """Principal components of the bands at variance 1: `count` of them, or with 0 those that hold nearly all.
+    """Return `count` principal components of the standardised bands; 0 keeps those with nearly all the variance.
 
-    Known `levels` add the direction in which they stand out best; otherwise the remainder is added.
+    One more is added: the matched-filter direction if `levels` are known, and otherwise the residual energy.
     """
     scales = np.where(np.isin(np.arange(len(moments.mean)), usable), _scales(moments), 0)
     variances, vectors = np.linalg.eigh(moments.covariance * np.outer(scales, scales))

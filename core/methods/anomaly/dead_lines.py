@@ -1,4 +1,4 @@
-"""Dead detector elements: a column or row that holds one value in a band, where the lines beside it show the scene."""
+"""Find dead detector elements: a column or row that is constant in one band while its neighbours show the scene."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _MOST_SET_ASIDE = 0.25  # of the bands
 
 
 def without_dead_lines(image: Image, keep_bands: bool, progress: Progress) -> Image:
-    """The image less the bands that have dead lines, if it can spare them. Either way, with a warning."""
+    """Warn of bands that have dead lines, and drop them unless `keep_bands` or they are too many."""
     dead: dict[int, float] = {}
     with closing(image.open()) as reader:
         for (window, is_of_rows), _ in progress.each(_strips(image.grid.mapped)):
@@ -47,7 +47,7 @@ def without_dead_lines(image: Image, keep_bands: bool, progress: Progress) -> Im
 
 
 def _strips(area: Window) -> list[tuple[Window, bool]]:
-    """A cross through the middle, which meets every column and every row."""
+    """Return a cross of strips through the image's middle, which meets every column and every row."""
     top, left = area.row + max(area.height - _LENGTH, 0) // 2, area.column + max(area.width - _LENGTH, 0) // 2
     across = Window(top, area.column, min(_LENGTH, area.height), area.width)
     down = Window(area.row, left, area.height, min(_LENGTH, area.width))
@@ -55,7 +55,7 @@ def _strips(area: Window) -> list[tuple[Window, bool]]:
 
 
 def _dead_columns(values: np.ndarray, valid: np.ndarray) -> Iterator[tuple[int, float]]:
-    """The index of each band that has one, with its value."""
+    """Yield the index of each band that has a dead column, with that column's value."""
     highest = values.max(axis=1, where=valid, initial=-np.inf)
     is_seen = valid.sum(axis=0) >= _SHORTEST
     is_flat = (highest == values.min(axis=1, where=valid, initial=np.inf)) & is_seen
@@ -63,7 +63,7 @@ def _dead_columns(values: np.ndarray, valid: np.ndarray) -> Iterator[tuple[int, 
         live = np.flatnonzero(is_seen & ~is_flat[band])
         for column in np.flatnonzero(is_flat[band]) if len(live) > 1 else ():
             beside = live[np.argsort(np.abs(live - column), kind="stable")[:2]]
-            # What has the scene on one side only, and is flat in every band, is a frame or fill.
+            # A line that is constant in every band and has the scene on one side only is a frame or fill.
             is_border = not live[0] < column < live[-1] and is_flat[:, column].all()
             rows = valid[:, beside].all(axis=1)
             if is_border or np.abs(beside - column).max() > _FARTHEST or not rows.any():

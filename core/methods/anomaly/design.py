@@ -1,4 +1,4 @@
-"""Making a detector for an image."""
+"""Fit an anomaly detector to an image."""
 
 from __future__ import annotations
 
@@ -18,14 +18,14 @@ from ...data.engine.sampling import sample_tiles
 from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
 from . import components as reduction
-from .background import learn_background, pixels_worth_one, tolerating_gaps
+from .background import correlation_area, learn_background, tolerating_gaps
 from .components import Components, Moments
-from .detector import Detector, GlobalRx, Unevenness, Wanted
+from .detector import Detector, GlobalRx, Heterogeneity, Outputs
 from .features import filter_bank
 from .layout import Layout
 from .options import AnomalyOptions, Method
-from .outliers import Ordinary, learn_ordinary
-from .rules import Rules, statistic
+from .outliers import InlierRange, estimate_inlier_range
+from .rules import RuleFilters, statistic
 from .signal import Signal
 
 _SAMPLE_BYTES, _SAMPLE_TILES, _RANGE_TILES = 64 * 2**20, 64, 16
@@ -34,18 +34,18 @@ _POSITIONS_FOR_A_FEATURE = 25
 _FEWEST_INDEPENDENT = 2  # positions for a feature
 _FEWEST_SCORES = 500
 _MOMENT_VALUES = 1_000_000
-# The background counts as uneven if its score's 90th percentile lies this much further over the median than a χ²'s,
-# and if a pixel's ring foretells this much of it.
+# The background is heterogeneous if the score's 90th percentile over its median is this many times that of χ², and its
+# regression on the ring has at least this slope.
 _UNEVEN_WIDTH, _UNEVEN_SLOPE = 1.25, 0.3
 
 
 def design_detector(
-    image: Image, signal: Signal, options: AnomalyOptions, wanted: Wanted, rates: Sequence[float], progress: Progress
+    image: Image, signal: Signal, options: AnomalyOptions, wanted: Outputs, rates: Sequence[float], progress: Progress
 ) -> Detector:
-    """`rates` are other false-alarm probabilities, at which pixels are only counted."""
+    """Fit the local detector to a sample of the image. At the other false-alarm `rates`, pixels are only counted."""
     reach = Layout.of(signal, options.guard, options.window, 0).reach
     tiles = _sample(image, reach, _SAMPLE_TILES, progress.part(0, 0.15))
-    tiles = list(map(learn_ordinary(image, tiles, progress.part(0.15, 0.2)).part_of, tiles))
+    tiles = list(map(estimate_inlier_range(image, tiles, progress.part(0.15, 0.2)).part_of, tiles))
     moments = reduce(Moments.merged, (_moments(tile) for tile, _ in progress.part(0.2, 0.3).each(tiles)))
     inside = math.prod(max(1 - 2 * reach / length, 0) for length in image.grid.window.shape)
     values = max(int(moments.count * inside / _POSITIONS_FOR_A_FEATURE), 1)
@@ -66,9 +66,9 @@ def design_detector(
     background = learn_background(image, tiles, components, layout, weights, progress.part(0.3, 0.75))
     progress.info(
         f"The background is predicted from {len(layout.pools)} parts of the ring. It was learnt from "
-        f"{background.positions:,} positions, of which {background.trimmed:,} were set aside as anomalous."
+        f"{background.positions:,} positions, of which {background.trimmed:,} were left out as anomalous."
     )
-    independent = min(background.positions, moments.count / pixels_worth_one(tiles, components) * inside)
+    independent = min(background.positions, moments.count / correlation_area(tiles, components) * inside)
     if independent < _FEWEST_INDEPENDENT * len(background.moments.mean):
         progress.warn(
             "few_independent_pixels",
@@ -89,21 +89,24 @@ def design_detector(
     )
     wanted = replace(wanted, checks=tuple((rate, whole.threshold(method, rate)) for rate in rates))
     detector = Detector(method, components, signal, layout, fallbacks, banks, len(whole.active), threshold, wanted)
-    unevenness = _find_unevenness(detector, tiles, progress.part(0.85, 1)) if options.adapt else None
-    if unevenness:
+    heterogeneity = _find_heterogeneity(detector, tiles, progress.part(0.85, 1)) if options.adapt else None
+    if heterogeneity:
         progress.info(
             f"The background is rougher in some places than in others, so scores are scaled by the roughness of "
-            f"their ring, to the power {unevenness.slope:.2f}. ADAPT turns this off."
+            f"their ring, to the power {heterogeneity.slope:.2f}. ADAPT turns this off."
         )
-    return replace(detector, unevenness=unevenness)
+    return replace(detector, heterogeneity=heterogeneity)
 
 
 def design_global_rx(
-    image: Image, options: AnomalyOptions, wanted: Wanted, rates: Sequence[float], progress: Progress
+    image: Image, options: AnomalyOptions, wanted: Outputs, rates: Sequence[float], progress: Progress
 ) -> GlobalRx:
-    """From the mean and covariance of every valid pixel but strays, summed over tiles that the image determines."""
+    """Fit global RX to the mean and covariance of all valid pixels except extreme outliers.
+
+    The image alone determines the tiles, so the sums do not depend on the settings.
+    """
     tiles = _sample(image, 0, _RANGE_TILES, progress.part(0, 0.08))
-    summing = _TileMoments(learn_ordinary(image, tiles, progress.part(0.08, 0.1)))
+    summing = _TileMoments(estimate_inlier_range(image, tiles, progress.part(0.08, 0.1)))
     side = min(2 ** int(math.log2(_MOMENT_VALUES / len(image.bands)) / 2), 512)
     windows = image.grid.window.split(side, side)
     parts = map_tiles(summing, [image], progress.part(0.1, 1), windows)
@@ -131,18 +134,18 @@ def _moments(tile: Tile) -> Moments:
 
 @dataclass(frozen=True)
 class _TileMoments:
-    ordinary: Ordinary
+    inliers: InlierRange
     halo = 0
     bytes_per_pixel = 0  # its windows are given
 
     def __call__(self, tile: Tile) -> Moments:
-        return _moments(self.ordinary.part_of(tile))
+        return _moments(self.inliers.part_of(tile))
 
 
 def _choose_components(
     image: Image, moments: Moments, signal: Signal, options: AnomalyOptions, values: int, progress: Progress
 ) -> Components:
-    """`values` is how many features the sample can support."""
+    """Choose the components. `values` is the number of features that the sample can support."""
     usable, cells = reduction.independent_bands(image, moments, progress), len(signal.offsets)
     most = max(_MOST_FOOTPRINT_VALUES // cells, 1)
     if not options.components:
@@ -164,15 +167,15 @@ def _choose_components(
 
 
 def _direction(levels: Sequence[float]) -> tuple[float, ...]:
-    """Only the levels' proportions matter, and their squares must neither overflow nor vanish."""
+    """Normalise the levels. Only their proportions matter, and their squares must not overflow or underflow."""
     largest = max(map(abs, levels))
     return tuple(level / largest for level in levels)
 
 
 def _filters(
-    rules: Rules, levels: np.ndarray, options: AnomalyOptions, threshold: float, level_count: int
+    rules: RuleFilters, levels: np.ndarray, options: AnomalyOptions, threshold: float, level_count: int
 ) -> np.ndarray:
-    """One bank, scaled so that the whole ring's threshold serves it too."""
+    """Build one predictor's filter bank, scaled so that the threshold for a whole ring also applies to it."""
     partners = rules.partners(options.method, levels[rules.active])
     if options.method == Method.QUASI_OPTIMAL:
         partners = partners * (threshold / rules.threshold(options.method, options.false_alarm))
@@ -181,8 +184,8 @@ def _filters(
     return np.vstack([rules.whitened, partners, estimates[:level_count]])
 
 
-def _find_unevenness(detector: Detector, tiles: Sequence[Tile], progress: Progress) -> Unevenness | None:
-    """Regress a pixel's roughness on its ring's. A homogeneous Gaussian background is left as it is."""
+def _find_heterogeneity(detector: Detector, tiles: Sequence[Tile], progress: Progress) -> Heterogeneity | None:
+    """Regress each pixel's log statistic on its ring's mean. Return None for a homogeneous background."""
     plain = replace(detector, banks=np.ascontiguousarray(detector.banks[:, : detector.freedom]))
     samples = []
     for tile, _ in progress.each(tiles):
@@ -201,4 +204,4 @@ def _find_unevenness(detector: Detector, tiles: Sequence[Tile], progress: Progre
     slope = min(float(np.cov(own, around, ddof=0)[0, 1] / around.var()), 1.0)
     if slope < _UNEVEN_SLOPE:
         return None
-    return Unevenness(slope, math.log(np.median(distances * np.exp(-slope * around)) / expected[0]))
+    return Heterogeneity(slope, math.log(np.median(distances * np.exp(-slope * around)) / expected[0]))

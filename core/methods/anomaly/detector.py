@@ -1,4 +1,8 @@
-"""The score and levels of every pixel of a tile."""
+"""The local anomaly detector and global RX, as operations on one tile.
+
+A strong anomaly contaminates the prediction of every pixel that has it in its ring. The false detections that this
+causes are called echoes here.
+"""
 
 from __future__ import annotations
 
@@ -13,21 +17,21 @@ from ...data.tiles.tile import Tile
 from ...shared.objects.detections import DetectedTile
 from ...shared.objects.runs import Runs, bounded, threshold_mask
 from .components import Components
-from .echoes import spoilt_pools
 from .features import Features
 from .layout import Layout
 from .options import Method
 from .rules import statistic
 from .signal import Signal
 
-_CALMEST = np.float32(0.1)  # keeps a flat neighbourhood from magnifying the score without limit
-_ECHOING_RATE = 1e-7  # a pixel less rare than this leaves no echo
+_LOG_FLOOR = np.float32(0.1)  # keeps a flat neighbourhood from magnifying the score without limit
+_ECHOING_RATE = 1e-7  # only an anomaly rarer than this causes echoes
 _RETESTED_VALUES = 1_000_000
-_OWN_SHARE = np.float32(0.1)  # of a score; with less, the rest was an echo
+_OWN_SHARE = np.float32(0.1)  # a detection that keeps less than this share of its score on a retest was an echo
+_STRONG_SHARE = 0.1  # of the strongest in a ring; what is weaker may itself be an echo
 
 
 @dataclass(frozen=True)
-class Wanted:
+class Outputs:
     """What a tile must return besides its mask."""
 
     score: bool = False
@@ -58,7 +62,7 @@ class Wanted:
 
 
 @dataclass(frozen=True)
-class Unevenness:
+class Heterogeneity:
     """The background's local variance, as exp(slope · roughness + offset) times the image's."""
 
     slope: float
@@ -67,7 +71,10 @@ class Unevenness:
 
 @dataclass(frozen=True)
 class Detector:
-    """A tile operation. Each bank holds the filters of u, then the rule's partners, then any levels."""
+    """The local detector.
+
+    Each bank has the filters for the whitened statistic u, the rule's partners, and any levels.
+    """
 
     method: Method
     components: Components
@@ -77,8 +84,8 @@ class Detector:
     banks: np.ndarray
     freedom: int
     threshold: float
-    wanted: Wanted
-    unevenness: Unevenness | None = None
+    wanted: Outputs
+    heterogeneity: Heterogeneity | None = None
 
     @property
     def halo(self) -> int:
@@ -94,7 +101,7 @@ class Detector:
         return self.wanted.pack(tile.window, score, self.threshold, levels)
 
     def score(self, tile: Tile) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """The score, the same with its echoes, and the levels in each band if they are wanted."""
+        """Return the score, the score before echoes are cleared, and the levels in each band if they are wanted."""
         margin = self.layout.reach
         inside = tile.window.within(tile.window.grown(margin))
         features = self.features(tile, margin)
@@ -106,9 +113,9 @@ class Detector:
             if self.method != Method.UNKNOWN_LEVELS:
                 distance = statistic(Method.UNKNOWN_LEVELS, whitened, partners)
             score, gain = score[inside].copy(), np.broadcast_to(np.float32(1), tile.window.shape)
-            if self.unevenness:
-                log_variance = self.roughness(distance, tile.window)[1] * np.float32(self.unevenness.slope)
-                log_variance += np.float32(self.unevenness.offset)
+            if self.heterogeneity:
+                log_variance = self.roughness(distance, tile.window)[1] * np.float32(self.heterogeneity.slope)
+                log_variance += np.float32(self.heterogeneity.offset)
                 gain = np.exp(log_variance * np.float32(-0.5 if self.method == Method.KNOWN_LEVELS else -1))
                 score *= gain
             echoing = score.copy()
@@ -116,46 +123,49 @@ class Detector:
         return score, echoing, self._band_levels(tile, levels[(..., *inside)]) if self.wanted.any_levels else None
 
     def features(self, tile: Tile, margin: int = 0) -> Features:
-        """Over the tile's window with `margin` more on each side."""
+        """Compute the features over the tile's window, grown by `margin` on each side."""
         window = tile.window.grown(margin)
         return Features.of(self.components.of(tile.values), tile.valid, window, self.layout, self.fallbacks)
 
     def _clear_echoes(
         self, score: np.ndarray, gain: np.ndarray, distance: np.ndarray, features: Features, window: Window
     ) -> None:
-        """Test again each detection that has a stronger anomaly in its ring, without that side of the ring.
-        If it then fails, or loses nearly all of its score, it takes the new one."""
+        """Retest each detection that has a stronger anomaly in its ring, without that side of the ring.
+
+        The new score replaces the old one if it is under the threshold or is a small share of the old.
+        """
         rows, columns = np.divmod(np.flatnonzero(score >= np.float32(self.threshold)), window.width)
         if not len(rows):
             return
         variance = gain[rows, columns] ** (-2 if self.method == Method.KNOWN_LEVELS else -1)
         least = special.chdtri(self.freedom, _ECHOING_RATE) * variance
-        spoilt = spoilt_pools(distance, window, self.layout, (rows, columns), least)
-        doubted, reach = np.flatnonzero(spoilt.any(axis=0)), self.layout.reach
+        contaminated = contaminated_pools(distance, window, self.layout, (rows, columns), least)
+        suspects, reach = np.flatnonzero(contaminated.any(axis=0)), self.layout.reach
         filters = self.banks.shape[1] - len(self.components.forward) * self.wanted.any_levels
         step = _RETESTED_VALUES // len(features.taps)
-        for start in range(0, len(doubted), step):
-            some = doubted[start : start + step]
+        for start in range(0, len(suspects), step):
+            some = suspects[start : start + step]
             y, x = rows[some], columns[some]
-            outputs = features.without(y + reach, x + reach, spoilt[:, some], self.fallbacks).filtered(self.banks)
+            outputs = features.without(y + reach, x + reach, contaminated[:, some], self.fallbacks).filtered(self.banks)
             again = statistic(self.method, outputs[: self.freedom], outputs[self.freedom : filters])[0] * gain[y, x]
             is_echo = again < np.maximum(np.float32(self.threshold), _OWN_SHARE * score[y, x])
             score[y, x] = np.where(is_echo, again, score[y, x])
 
     def roughness(self, distance: np.ndarray, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        """The logarithm of uᵀu for each degree of freedom over `window`, and its mean in each pixel's ring.
+        """Return the local log variance, ln(uᵀu / degrees of freedom), over `window`, and its mean in each pixel's
+        ring.
 
-        `distance` has a border of the layout's reach. The logarithm keeps other anomalies from hiding this one.
+        `distance` has a border of the layout's reach. The logarithm keeps other anomalies from masking this one.
         """
         known, reach = np.isfinite(distance), self.layout.reach
-        logs = np.log(distance / np.float32(self.freedom) + _CALMEST)
+        logs = np.log(distance / np.float32(self.freedom) + _LOG_FLOOR)
         np.copyto(logs, 0, where=~known)
         counts = Counts(known, window, reach).over(self.layout.ring)
         around = Boxes(logs, window, reach).over(self.layout.ring) / np.maximum(counts, np.float32(1))
         return logs[reach:-reach, reach:-reach], around
 
     def _band_levels(self, tile: Tile, levels: np.ndarray) -> np.ndarray:
-        """What the components miss has little background, so a plain fit of the shape finds its level."""
+        """Convert levels from components to bands. Outside the components' subspace, a least-squares fit is enough."""
         components = self.components
         if not components.is_reduced:
             return components.in_bands(levels)
@@ -175,7 +185,7 @@ class GlobalRx:
 
     components: Components
     threshold: float
-    wanted: Wanted
+    wanted: Outputs
     halo = 0
 
     @property
@@ -195,3 +205,20 @@ class GlobalRx:
             levels = tile.values - self.components.mean.astype(np.float32)[:, None, None]
             levels[:, ~tile.valid] = np.nan
         return self.wanted.pack(tile.window, score, self.threshold, levels)
+
+
+def contaminated_pools(
+    distance: np.ndarray, window: Window, layout: Layout, pixels: tuple[np.ndarray, np.ndarray], least: np.ndarray
+) -> np.ndarray:
+    """Return a (pools, pixels) mask of the pools that hold an anomaly, for pixels with a stronger one in their ring.
+
+    `distance` is uᵀu over `window` with a border of the layout's reach. Values below `least` are not anomalies.
+    """
+    reach = layout.reach
+    own = distance[reach:-reach, reach:-reach][pixels]
+    if not np.fmax.reduce(distance, axis=None) > least.min():
+        return np.zeros((len(layout.pools), len(own)), bool)
+    maxima = Boxes(np.fmax(distance, np.float32(0)), window, reach, maximum=True)
+    peaks = np.array([maxima.of(pool)[pixels] for pool in layout.pools])
+    strongest = peaks.max(axis=0)
+    return (strongest > own) & (peaks > np.maximum(least, _STRONG_SHARE * strongest))

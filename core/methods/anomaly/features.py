@@ -47,12 +47,12 @@ class Features:
         return cls(window, planes.reshape(-1, *valid.shape), taps, choices)
 
     def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """(features, pixels)."""
+        """Gather the features of some pixels, as (features, pixels)."""
         _, height, width = self.planes.shape
         return self.planes.take((self.taps @ (height * width, width, 1))[:, None] + (rows * width + columns))
 
     def without(self, rows: np.ndarray, columns: np.ndarray, pools: np.ndarray, fallbacks: np.ndarray) -> Features:
-        """Some pixels as one row, each to be predicted without the `pools` (pools, pixels) marked for it."""
+        """Return some pixels as one row, each with a predictor that avoids its entries in (pools, pixels) `pools`."""
         values = self.at(rows, columns)
         taps = np.zeros_like(self.taps)
         taps[:, 0] = np.arange(len(taps))

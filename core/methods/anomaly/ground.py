@@ -1,4 +1,8 @@
-"""Objects on real ground: what is unlike all of its ring, and does not run on as an edge or a road does."""
+"""Anomaly detection for real scenes, where most rare pixels lie on edges and roads.
+
+The score combines the prediction error with the nearest-neighbour distance to the ring. A morphological opening by line
+segments then removes linear structures. See help/methods-anomalies.md.
+"""
 
 from __future__ import annotations
 
@@ -18,30 +22,31 @@ from ...shared.objects.detections import DetectedTile
 from ...shared.speckle.shape import has_speckle
 from . import ground_kernels as kernels
 from .components import Components
-from .detector import Detector, Wanted
+from .detector import Detector, Outputs
 from .options import AnomalyOptions
-from .outliers import learn_ordinary
-from .planes import blurred, lines_under
+from .outliers import estimate_inlier_range
 
 _RING_POINTS = 16
 _PREDICTION_WEIGHT, _POINT_WEIGHT = 0.3, 0.55
-_SPREADS_FOR_A_NORMAL_ONE = 0.67
-STRICTER = 1e-3  # than FALSE_ALARM, for a Gaussian background
+_STDS_PER_NORMAL_QUANTILE = 0.67
+STRICTER = 1e-3  # the factor on FALSE_ALARM at which a marked pixel must be significant in a Gaussian background
 _SAMPLE_BYTES, _SAMPLE_TILES, _SAMPLE_SIDE = 48 * 2**20, 16, 104
 _NEAR = np.argwhere(np.ones((3, 3))) - 1
 _FAINTER, _UNLIKE, _OWN_SHARE = 8, 0.7, 0.8
-_OTHER_GROUND = 8  # times the squared distance that plain ground rarely has
-_BESIDE = 0.3  # of the strongest neighbour's error, in spreads
+_OTHER_GROUND = 8  # a step to other land cover is this many times the squared distance `unlike`
+_BESIDE = 0.3  # a pixel needs this share of its strongest neighbour's standardised error
 _LAG, _PLAIN_SHARE = 3, 0.9
+# Steps down and across, and how many of them make a line of about 8 pixels.
+_LINES = ((0, 1, 8), (1, 0, 8), (1, 1, 6), (1, -1, 6), (1, 2, 4), (2, 1, 4), (1, -2, 4), (2, -1, 4))
 
 
 @dataclass(frozen=True)
 class LogScale:
-    """The logarithm of a distance, from its median in the scene."""
+    """Standardise the logarithm of a distance by robust estimates of its median and standard deviation in the scene."""
 
     floor: float
     median: float
-    spread: float  # up to the 84th percentile
+    std: float  # from the median to the 84th percentile
 
     @classmethod
     def of(cls, distances: np.ndarray) -> LogScale:
@@ -50,28 +55,28 @@ class LogScale:
         return cls(floor, median + floor, max(math.log((high + floor) / (median + floor)), 0.1))
 
     def __call__(self, distances: np.ndarray) -> np.ndarray:
-        """In spreads."""
+        """Return the standardised logarithms."""
         logs = np.log((np.minimum(distances, np.float32(1e20)) + np.float32(self.floor)) * np.float32(1 / self.median))
-        return np.multiply(logs, np.float32(1 / self.spread), out=logs)
+        return np.multiply(logs, np.float32(1 / self.std), out=logs)
 
-    def distance_at(self, spreads: float) -> float:
-        return self.median * math.exp(spreads * self.spread) - self.floor
+    def distance_at(self, stds: float) -> float:
+        return self.median * math.exp(stds * self.std) - self.floor
 
 
 @dataclass(frozen=True)
 class GroundDetector:
-    """A tile operation. The score is in spreads of the scene's own scores."""
+    """A tile operation whose score is in robust standard deviations of the scene's own scores."""
 
     predictor: Detector
-    leading: Components  # in which neighbours differ by about 1
+    leading: Components  # principal components, scaled so that neighbouring pixels differ by about 1
     ring: np.ndarray  # (points, 2) offsets
-    reach: int  # what runs on for twice so many pixels is background
+    reach: int  # a structure that continues for twice this many pixels is background
     threshold: float
-    wanted: Wanted
-    scales: tuple[LogScale, ...] = ()  # of the prediction's error and of the unlikeness
-    spread: float = 1.0  # of their blurred mean
-    significant: float = 0.0  # the prediction's error that no Gaussian background reaches, in its spreads
-    unlike: float = 0.0  # the distance to the likest pixel of the ring that plain ground rarely has
+    wanted: Outputs
+    scales: tuple[LogScale, ...] = ()  # for the prediction error and the nearest-neighbour distance
+    std: float = 1.0  # of their blurred mean
+    significant: float = 0.0  # the standardised prediction error that a Gaussian background does not reach
+    unlike: float = 0.0  # the squared distance above which two pixels count as different
 
     @property
     def components(self) -> Components:
@@ -98,40 +103,44 @@ class GroundDetector:
         error, echoing, levels = self.predictor.score(wider)
         planes, inside = self.planes(tile), tile.window.within(wider.window)
         error = self.scales[0](error)
-        both = self.combined(error, self.scales[1](kernels.unlikeness(planes, self.ring, wider.halo)))
+        both = self.combined(error, self.scales[1](kernels.neighbour_distance(planes, self.ring, wider.halo)))
         smooth = blurred(both)
-        lines = lines_under(smooth, self.reach)[inside]
+        lines = line_opening(smooth, self.reach)[inside]
         # Along an edge the prediction fails everywhere, so a point must rise above that.
-        sharp = error - np.maximum(lines_under(blurred(error), self.reach), np.float32(0))
+        sharp = error - np.maximum(line_opening(blurred(error), self.reach), np.float32(0))
         weight = min(_POINT_WEIGHT, self.threshold / self.significant)
-        score = np.maximum((smooth[inside] - lines) * np.float32(1 / self.spread), sharp[inside] * np.float32(weight))
+        score = np.maximum((smooth[inside] - lines) * np.float32(1 / self.std), sharp[inside] * np.float32(weight))
         marked = np.argwhere(score >= np.float32(self.threshold))
-        # The blur spreads an object over its neighbours, which must be unusual themselves.
-        own = np.maximum((both[inside] - lines) / np.float32(self.spread), sharp[inside] * np.float32(weight))
+        # The blur extends an object to its neighbours, which must be unusual themselves.
+        own = np.maximum((both[inside] - lines) / np.float32(self.std), sharp[inside] * np.float32(weight))
         is_object = own[tuple(marked.T)] >= _OWN_SHARE * self.threshold
         is_object[is_object] = self._are_objects(marked[is_object] + self._margin, echoing, sharp, planes)
         levels = None if levels is None else levels[(..., *inside)]
         return self.wanted.pack(tile.window, score, self.threshold, levels, marked[~is_object])
 
     def _are_objects(self, places: np.ndarray, error: np.ndarray, sharp: np.ndarray, planes: np.ndarray) -> np.ndarray:
-        """The scene's own scores always have a tail. A pixel in it counts if no Gaussian background would give it,
-        unless its error runs on along an edge or road that has pixels like it or whose sides it blends, or it
-        is the corner of a field."""
+        """Return which of the (n, 2) `places` over the threshold are objects.
+
+        Every scene has some high scores, so the prediction error must also be significant for a Gaussian background. A
+        pixel is rejected if it is the corner of a field. It is also rejected if its error continues along an edge or
+        road, and it either resembles a pixel of its ring or is a mixture of the two sides.
+        """
         near = tuple((places[:, None] + _NEAR).transpose(2, 0, 1))
         strongest = np.fmax.reduce(sharp[near], axis=1)
         is_object = (strongest >= self.significant) & (sharp[tuple(places.T)] >= _BESIDE * strongest)
         unusual = self.scales[0].distance_at(self.significant / 2)
         levels = np.maximum(np.fmax.reduce(error[near], axis=1) / _FAINTER, unusual, dtype=float)[is_object]
-        doubted = np.flatnonzero(is_object)[kernels.runs_on(error, places[is_object], levels, 2 * self.reach)]
+        suspects = np.flatnonzero(is_object)[kernels.is_elongated(error, places[is_object], levels, 2 * self.reach)]
         outer = int(np.abs(self.ring).max())
         inner = int(np.hypot(*self.ring.T).min())
-        # A step between backgrounds explains no error that is larger than itself.
+        # An edge cannot explain a prediction error that is larger than its own step.
         steps = np.maximum(error[tuple(places.T)], _OTHER_GROUND * self.unlike, dtype=float)
         places = places + self.predictor.halo
-        is_edge = kernels.has_like(planes, places[doubted], min(inner, outer - 1), outer, self.unlike)
-        is_edge |= kernels.is_mixed(planes, places[doubted], _LAG, self.unlike, _OTHER_GROUND * self.unlike)
-        is_object[doubted] = ~is_edge
-        is_object[is_object] = ~kernels.is_rim(planes, places[is_object], 2 * self.reach, self.unlike, steps[is_object])
+        is_edge = kernels.has_similar(planes, places[suspects], min(inner, outer - 1), outer, self.unlike)
+        is_edge |= kernels.is_mixed(planes, places[suspects], _LAG, self.unlike, _OTHER_GROUND * self.unlike)
+        is_object[suspects] = ~is_edge
+        kept = np.flatnonzero(is_object)
+        is_object[kept] = ~kernels.is_corner(planes, places[kept], 2 * self.reach, self.unlike, steps[kept])
         return is_object
 
     def planes(self, tile: Tile) -> np.ndarray:
@@ -142,9 +151,9 @@ class GroundDetector:
         return planes
 
     @staticmethod
-    def combined(error: np.ndarray, unlikeness: np.ndarray) -> np.ndarray:
-        """With no ring at all, the error stands for both."""
-        apart = unlikeness - error
+    def combined(error: np.ndarray, neighbour_distance: np.ndarray) -> np.ndarray:
+        """Return the weighted mean of both scores, or the error alone where the ring is empty."""
+        apart = neighbour_distance - error
         np.copyto(apart, 0, where=np.isnan(apart))
         return error + np.float32(1 - _PREDICTION_WEIGHT) * apart
 
@@ -152,7 +161,7 @@ class GroundDetector:
 def design_ground(image: Image, predictor: Detector, options: AnomalyOptions, progress: Progress) -> GroundDetector:
     most = _SAMPLE_BYTES // ((_SAMPLE_SIDE + 2 * predictor.halo) ** 2 * 4 * len(image.bands))
     tiles = sample_tiles(image, _SAMPLE_SIDE, min(max(most, 2), _SAMPLE_TILES), progress.part(0, 0.2), predictor.halo)
-    tiles = list(map(learn_ordinary(image, tiles, progress.part(0.2, 0.3)).part_of, tiles))
+    tiles = list(map(estimate_inlier_range(image, tiles, progress.part(0.2, 0.3)).part_of, tiles))
     if has_speckle(tiles):
         progress.warn(
             "input_has_speckle",
@@ -164,15 +173,15 @@ def design_ground(image: Image, predictor: Detector, options: AnomalyOptions, pr
         _leading(predictor.components, tiles, progress),
         _ring(options),
         4 * math.ceil(options.window / 8),
-        _SPREADS_FOR_A_NORMAL_ONE * max(-float(special.ndtri(options.false_alarm)), 1),
+        _STDS_PER_NORMAL_QUANTILE * max(-float(special.ndtri(options.false_alarm)), 1),
         replace(predictor.wanted, checks=()),
     )
     planes = [
-        (predictor.score(tile)[0], kernels.unlikeness(detector.planes(tile), detector.ring, tile.halo))
+        (predictor.score(tile)[0], kernels.neighbour_distance(detector.planes(tile), detector.ring, tile.halo))
         for tile, _ in progress.part(0.3, 1).each(tiles)
     ]
-    # A flat border or a saturated area says nothing of the ground.
-    varied = [np.isfinite(error) & (unlikeness > 0) for error, unlikeness in planes]
+    # Flat borders and saturated areas would bias the estimates.
+    varied = [np.isfinite(error) & (neighbour_distance > 0) for error, neighbour_distance in planes]
     if not any(each.any() for each in varied):
         raise NoisewiseError(
             f"“{image.name}” is flat or has too few valid pixels, so there is no ground to learn from. Check the "
@@ -183,23 +192,23 @@ def design_ground(image: Image, predictor: Detector, options: AnomalyOptions, pr
         return np.concatenate([array[where] for array, where in zip(arrays, varied, strict=True)])
 
     scales = tuple(LogScale.of(np.clip(sample(each), 1e-10, 1e20)) for each in zip(*planes, strict=True))
-    both = sample([blurred(detector.combined(scales[0](error), scales[1](unlikeness))) for error, unlikeness in planes])
+    both = sample([blurred(detector.combined(scales[0](error), scales[1](nearest))) for error, nearest in planes])
     rare, usual = special.chdtri(predictor.freedom, np.array([STRICTER * options.false_alarm, 0.5]))
-    significant = math.log((rare + 0.15 * usual) / (1.15 * usual)) / scales[0].spread
+    significant = math.log((rare + 0.15 * usual) / (1.15 * usual)) / scales[0].std
     unlike = _UNLIKE * special.chdtri(min(len(predictor.components.forward), kernels.LEADING), options.false_alarm)
-    spread = max(float(np.ptp(np.quantile(both, (0.5, 0.84)))), 0.1)
-    return replace(detector, scales=scales, spread=spread, significant=significant, unlike=unlike)
+    std = max(float(np.ptp(np.quantile(both, (0.5, 0.84)))), 0.1)
+    return replace(detector, scales=scales, std=std, significant=significant, unlike=unlike)
 
 
 def _ring(options: AnomalyOptions) -> np.ndarray:
-    """Points on two circles, at the guard and at the window."""
+    """Return the (n, 2) offsets of points on two circles, one at the guard and one at the window."""
     angles = np.arange(2 * _RING_POINTS) * math.pi / _RING_POINTS
     radii = np.resize([options.guard / 2 + 0.01, options.window / 2 - 0.01], len(angles))
     return np.unique(np.rint(radii * [np.sin(angles), np.cos(angles)]).astype(np.int64).T, axis=0)
 
 
 def _leading(components: Components, tiles: Sequence[Tile], progress: Progress) -> Components:
-    """The first principal components, scaled by how plain pixels a few apart differ in them."""
+    """Return the first principal components, whitened by the differences between nearby background pixels."""
     values, steps = [], []
     for tile, _ in progress.part(0.3, 0.3).each(tiles):
         planes = components.of(np.ascontiguousarray(tile.core(tile.values)))[: len(components.forward)].astype(float)
@@ -221,3 +230,34 @@ def _leading(components: Components, tiles: Sequence[Tile], progress: Progress) 
     forward = np.zeros((kernels.LEADING, len(components.mean)))
     forward[: len(axes)] = whitening @ axes @ components.forward
     return Components(components.mean, forward, forward.T, None)
+
+
+def blurred(plane: np.ndarray) -> np.ndarray:
+    """Smooth with a 3 × 3 binomial kernel, ignoring NaN. The outermost pixels of the result are not meaningful."""
+    missing = np.isnan(plane)
+    if not missing.any():
+        return _binomial(plane) * np.float32(1 / 16)
+    with np.errstate(invalid="ignore"):
+        mean = _binomial(np.where(missing, np.float32(0), plane)) / _binomial((~missing).astype(np.float32))
+    mean[missing] = np.nan
+    return mean
+
+
+def line_opening(plane: np.ndarray, reach: int) -> np.ndarray:
+    """Return the maximum of morphological openings by line segments in eight directions.
+
+    That is the highest level that a straight line through each pixel stays above. A line runs `reach` pixels to each
+    side of its centre, and may end in NaN. Results near the array's border are not meaningful.
+    """
+    width = plane.shape[1]
+    lines = np.array([(down * width + across, steps * reach // 8) for down, across, steps in _LINES])
+    return kernels.open_by_lines(plane.ravel(), lines).reshape(plane.shape)
+
+
+def _binomial(plane: np.ndarray) -> np.ndarray:
+    for _ in range(2):
+        total = plane + plane
+        total[1:] += plane[:-1]
+        total[:-1] += plane[1:]
+        plane = total.T
+    return plane

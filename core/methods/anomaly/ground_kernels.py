@@ -1,4 +1,4 @@
-"""Comparing pixels with those around them, and telling what runs on from what ends."""
+"""Kernels for nearest-neighbour distances, openings by line segments, and tests for edges and corners."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ _BRIDGE = 2  # pixels
 
 
 @kernel
-def unlikeness(planes: np.ndarray, offsets: np.ndarray, halo: int) -> np.ndarray:
-    """Each pixel's mean squared distance to the four likest of the pixels at `offsets`, without the halo.
+def neighbour_distance(planes: np.ndarray, offsets: np.ndarray, halo: int) -> np.ndarray:
+    """Return each pixel's mean squared distance to its four spectrally nearest neighbours among those at `offsets`.
 
-    There are `LEADING` planes, and the first is NaN where there is no data.
+    There are `LEADING` planes, and the first is NaN where there is no data. The result has no halo.
     """
     height, width = planes.shape[1] - 2 * halo, planes.shape[2] - 2 * halo
     out, least = np.empty((height, width), np.float32), np.empty((4, width), np.float32)
@@ -45,7 +45,7 @@ def unlikeness(planes: np.ndarray, offsets: np.ndarray, halo: int) -> np.ndarray
 
 @inline
 def _least_of_runs(values: np.ndarray, spare: np.ndarray, stride: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The least of each `count` values that lie `stride` apart, at the first of them, and the array now spare."""
+    """Compute a running minimum of `count` values that lie `stride` apart. Return it and the spare buffer."""
     span, size = 1, len(values)
     while span < count:
         shift = min(min(span, count - span) * stride, size)
@@ -80,8 +80,8 @@ def open_by_lines(values: np.ndarray, lines: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def runs_on(plane: np.ndarray, places: np.ndarray, levels: np.ndarray, reach: int) -> np.ndarray:
-    """Whether pixels above its level lead from each (row, column) to `reach` pixels away, over small gaps."""
+def is_elongated(plane: np.ndarray, places: np.ndarray, levels: np.ndarray, reach: int) -> np.ndarray:
+    """Test whether pixels above its level connect each (row, column) to one `reach` away, across small gaps."""
     side = 2 * reach + 1
     out, seen, stack = np.zeros(len(places), np.bool_), np.full((side, side), -1), np.empty((side * side, 2), np.int64)
     for index in range(len(places)):
@@ -100,8 +100,8 @@ def runs_on(plane: np.ndarray, places: np.ndarray, levels: np.ndarray, reach: in
 
 
 @kernel
-def has_like(planes: np.ndarray, places: np.ndarray, inner: int, outer: int, limit: float) -> np.ndarray:
-    """Whether any pixel over `inner` and up to `outer` from each (row, column) is within a squared distance of it."""
+def has_similar(planes: np.ndarray, places: np.ndarray, inner: int, outer: int, limit: float) -> np.ndarray:
+    """Test whether any pixel in the ring from `inner` to `outer` is within a squared distance `limit` of each place."""
     out = np.zeros(len(places), np.bool_)
     for index in range(len(places)):
         row, column = places[index, 0], places[index, 1]
@@ -121,9 +121,12 @@ def _distance(planes: np.ndarray, row: int, column: int, y: int, x: int) -> floa
 
 
 @kernel
-def is_rim(planes: np.ndarray, places: np.ndarray, reach: int, like: float, unlike: np.ndarray) -> np.ndarray:
-    """Whether each (row, column) is the rim or corner of a background: near a pixel at a squared distance over its
-    `unlike`, and joined by pixels within `like` of it to one `reach` away."""
+def is_corner(planes: np.ndarray, places: np.ndarray, reach: int, like: float, unlike: np.ndarray) -> np.ndarray:
+    """Test whether each (row, column) is the edge or corner of a large region.
+
+    It is if a nearby pixel differs by a squared distance over `unlike`, and pixels within `like` of it connect it to
+    one `reach` away.
+    """
     side = 2 * reach + 1
     out, seen, stack = np.zeros(len(places), np.bool_), np.full((side, side), -1), np.empty((side * side, 2), np.int64)
     for index in range(len(places)):
@@ -149,8 +152,11 @@ def is_rim(planes: np.ndarray, places: np.ndarray, reach: int, like: float, unli
 
 @kernel
 def is_mixed(planes: np.ndarray, places: np.ndarray, step: int, like: float, unlike: float) -> np.ndarray:
-    """Whether each (row, column) is within a squared distance `like` of a blend of the pixels `step` to either
-    side of it, which are over `unlike` apart."""
+    """Test whether each (row, column) is a mixed pixel on an edge.
+
+    It is if it lies within a squared distance `like` of a linear mixture of the pixels `step` to either side, and those
+    differ by over `unlike`.
+    """
     out = np.zeros(len(places), np.bool_)
     for index in range(len(places)):
         row, column = places[index, 0], places[index, 1]

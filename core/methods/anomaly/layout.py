@@ -1,4 +1,4 @@
-"""The ring as the pooled cells from which the footprint's background is predicted."""
+"""The geometry of the predictor: the signal's footprint, and its ring divided into pools (averaged blocks of cells)."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Layout:
 
     @classmethod
     def of(cls, signal: Signal, guard: int, window: int, most_pools: int) -> Layout:
-        """Cells beside the footprint predict best, and stay single while `most_pools` allows."""
+        """Lay out the pools. Cells beside the footprint predict best, and stay separate if `most_pools` allows."""
         inner, outer = square(guard, *signal.centre), square(window, *signal.centre)
         for coarseness in range(max(window, 2) + 1):  # the last leaves four sides and four corners
             pools = _pools(inner, outer, (guard - signal.side) // 2 + 1, coarseness)
@@ -43,7 +43,7 @@ class Layout:
         return reach(self.boxes)
 
     def fallbacks(self) -> np.ndarray:
-        """Which pools each predictor uses, fullest first: all, and all that an edge on any sides would leave."""
+        """Return a (predictors, pools) mask, fullest first: the whole ring, and the ring cut on each set of sides."""
         top, left = min(cell.row for cell in self.cells), min(cell.column for cell in self.cells)
         bottom, right = max(cell.bottom for cell in self.cells), max(cell.right for cell in self.cells)
         beyond = np.array([(p.row < top, p.bottom > bottom, p.column < left, p.right > right) for p in self.pools])
@@ -52,7 +52,7 @@ class Layout:
 
 
 def _pools(inner: Window, outer: Window, distance: int, coarseness: int) -> list[Window]:
-    """Layers from the inside out, each about as thick as it is far from the footprint."""
+    """Divide the ring into layers of pools, each about as thick as it is far from the footprint."""
     pools = []
     while inner != outer:
         remaining = max(inner.row - outer.row, outer.bottom - inner.bottom)

@@ -63,7 +63,7 @@ class AnomalyOptions:
 
 @dataclass(frozen=True)
 class CurveOptions:
-    """The background has variance 1 in every band."""
+    """Options of the simulated comparison of the rules. Its background has variance 1 in every band."""
 
     bands: int = 3
     spatial_correlation: float = 0.7  # the repeated root of the autoregression, along each axis

@@ -1,4 +1,4 @@
-"""The distribution of Σ λ (z + δ)² for independent standard normal z and weights λ of either sign."""
+"""The generalised χ² distribution: Σ λ (z + δ)², for independent standard normal z and weights λ of either sign."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def exceedance(weights: np.ndarray, threshold: float, shifts: np.ndarray | float
         scaled = 2 * np.multiply.outer(s, weights)
         return ((squares * scaled / (1 - scaled) - np.log1p(-scaled)) / 2).sum(axis=-1) - s * x - np.log(s)
 
-    # Chernoff's bound says when the other tail is nothing, and there the path would lean the wrong way.
+    # If Chernoff's bound shows the lower tail to be negligible, stop: the contour would diverge there.
     trial = -np.geomspace(1e-4, 0.49, 24) / np.abs(weights).max() + 0j
     if (log_integrand(trial) + np.log(trial)).real.min() < -14:
         return 1.0

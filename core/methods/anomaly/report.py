@@ -37,7 +37,7 @@ def write_reports(
     predictor, rate = detector, options.false_alarm
     if isinstance(detector, GroundDetector):
         predictor, rate = detector.predictor, STRICTER * rate
-    unevenness = predictor.unevenness if isinstance(predictor, Detector) else None
+    heterogeneity = predictor.heterogeneity if isinstance(predictor, Detector) else None
     figures = {
         "rule": options.method.title,
         "false_alarm": options.false_alarm,
@@ -45,7 +45,7 @@ def write_reports(
         "bands": [band.number for band in image.bands],
         "components": len(detector.components),
         "degrees_of_freedom": detector.freedom,
-        "roughness_power": unevenness.slope if unevenness else 0.0,
+        "roughness_power": heterogeneity.slope if heterogeneity else 0.0,
         "expected_pixels": found.tested * rate,
         "exceedances": [
             {"false_alarm": rate, "threshold": threshold, "expected": found.tested * rate, "observed": int(count)}

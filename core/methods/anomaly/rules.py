@@ -1,8 +1,9 @@
-"""The three rules of Vasiliev and Dementiev as linear filters of a pixel's features.
+"""The three detection rules of Vasiliev and Dementiev, as linear filters of a pixel's features.
 
-The features are the footprint's cells and then the ring's, with all components of one cell together. With r the
-footprint less its prediction from the ring, V the covariance of r and F the signal's shapes, b = FᵀV⁻¹r and
-G = FᵀV⁻¹F = HHᵀ. Then u = H⁻¹b is standard normal in plain background, and every rule is built on it.
+The features are the footprint's cells and then the ring's, with all components of one cell together. Let r be the
+footprint minus its prediction from the ring, V the covariance of r, and F the signal's shapes. With b = FᵀV⁻¹r and
+G = FᵀV⁻¹F = HHᵀ, u = H⁻¹b is standard normal where there is no signal. Every rule is built on u. The unknown-level rule
+uᵀu is the generalised likelihood ratio test (GLRT).
 """
 
 from __future__ import annotations
@@ -18,16 +19,16 @@ from .options import Method
 
 
 @dataclass(frozen=True)
-class Rules:
-    """Levels, given or estimated, are those of the components in which the signal has any shape."""
+class RuleFilters:
+    """The filters for one predictor. Signal levels refer only to the `active` components, where the shape is not 0."""
 
     weights: np.ndarray  # (cells, components)
-    residual: np.ndarray  # r from the features
+    residual: np.ndarray  # the filters that give r from the features
     covariance: np.ndarray  # V
 
     @classmethod
-    def of(cls, joint: np.ndarray, weights: np.ndarray, used_pools: np.ndarray | None = None) -> Rules:
-        """From the covariance of all features. `used_pools` limits the prediction to some of the ring."""
+    def of(cls, joint: np.ndarray, weights: np.ndarray, used_pools: np.ndarray | None = None) -> RuleFilters:
+        """Build the filters from the covariance of all features. `used_pools` limits the prediction to some pools."""
         size = weights.size
         ring = np.arange(size, len(joint))
         ring = ring if used_pools is None else ring[np.repeat(used_pools, weights.shape[1])]
@@ -43,13 +44,13 @@ class Rules:
 
     @cached_property
     def shapes(self) -> np.ndarray:
-        """F."""
-        spread_out = self.weights[:, :, None] * np.eye(self.weights.shape[1])
-        return spread_out.reshape(self.weights.size, -1)[:, self.active]
+        """F, whose column k is the signal's shape in component k."""
+        expanded = self.weights[:, :, None] * np.eye(self.weights.shape[1])
+        return expanded.reshape(self.weights.size, -1)[:, self.active]
 
     @cached_property
     def root(self) -> np.ndarray:
-        """H."""
+        """H, the Cholesky factor of G."""
         return np.linalg.cholesky(self.shapes.T @ self._matched.T)
 
     @cached_property
@@ -63,8 +64,11 @@ class Rules:
         return linalg.solve_triangular(self.root.T, self.whitened)
 
     def partners(self, method: Method, levels: np.ndarray) -> np.ndarray:
-        """What a rule needs besides u: one filter that is the known-level statistic, or those whose product with u
-        is the quasi-optimal one."""
+        """Return the filters that a rule needs besides u.
+
+        For known levels that is the matched filter. For the quasi-optimal rule, the statistic is their outputs' dot
+        product with u.
+        """
         if method == Method.KNOWN_LEVELS:
             return self._direction(levels)[None] @ self.whitened
         return self._band_by_band @ self.residual if method == Method.QUASI_OPTIMAL else self.residual[:0]
@@ -100,7 +104,7 @@ class Rules:
 
     @cached_property
     def _band_by_band(self) -> np.ndarray:
-        """From r, Hᵀ times the levels that each band's own block of V gives."""
+        """The filters that give, from r, Hᵀ times the levels estimated from each band's own block of V."""
         count = self.weights.shape[1]
         estimates = np.zeros(self.shapes.T.shape)
         for row, band in enumerate(self.active):

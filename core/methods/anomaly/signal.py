@@ -16,7 +16,7 @@ from .options import MAX_TARGET
 
 @dataclass(frozen=True)
 class Signal:
-    """Offsets count from the marked pixel, which is the footprint's nearest to its centre."""
+    """The signal's shape. Offsets count from the marked pixel, which is the footprint's nearest to its centre."""
 
     offsets: np.ndarray  # (cells, 2)
     weights: np.ndarray  # (cells, 1 or bands): the relative levels f
@@ -25,7 +25,7 @@ class Signal:
 
     @classmethod
     def of(cls, shape: np.ndarray) -> Signal:
-        """From relative levels (1 or bands, rows, columns). The footprint is where any is not 0."""
+        """Build a signal from relative levels (1 or bands, rows, columns). The footprint is where any is not 0."""
         shape = shape[:1] if (shape == shape[0]).all() else shape
         cells = np.argwhere(shape.any(axis=0))
         centre, side = (cells.min(axis=0) + cells.max(axis=0)) // 2, int(np.ptp(cells, axis=0).max()) + 1
@@ -43,7 +43,7 @@ class Signal:
 
 
 def read_template(source: Source, bands: int, guard: int, progress: Progress) -> Signal:
-    """Nodata counts as 0, in each band for itself."""
+    """Read the signal's shape from a small raster. Nodata counts as 0, separately in each band."""
     template = open_image(source, progress.quiet())
     name, grid = f"The template “{template.name}”", template.grid
     if len(template.bands) not in (1, bands):

@@ -6,7 +6,7 @@ from noisewise.core.data.tiles.boxes import cells
 from noisewise.core.methods.anomaly import quadratic
 from noisewise.core.methods.anomaly.layout import Layout
 from noisewise.core.methods.anomaly.options import Method
-from noisewise.core.methods.anomaly.rules import Rules, statistic
+from noisewise.core.methods.anomaly.rules import RuleFilters, statistic
 from noisewise.core.methods.anomaly.signal import Signal
 from noisewise.core.methods.simulate.signals import BandField
 from support import fields
@@ -17,7 +17,7 @@ def rules_for(shapes, correlation=fields.BAND_CORRELATION):
     layout = Layout.of(signal, signal.side, signal.side + 4, 1000)
     joint = BandField(len(shapes), band_correlation=correlation).covariance(cells(layout.boxes))
     features = np.random.default_rng(0).standard_normal((len(joint), 50))
-    return Rules.of(joint, np.broadcast_to(signal.weights, (len(signal.offsets), len(shapes)))), features
+    return RuleFilters.of(joint, np.broadcast_to(signal.weights, (len(signal.offsets), len(shapes)))), features
 
 
 def score(rules, method, features):
