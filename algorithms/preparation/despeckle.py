@@ -21,8 +21,8 @@ class Despeckle(Algorithm):
         return tr(
             "Smooths the speckle of a radar image while keeping edges, thin lines and bright points. It takes "
             "amplitude, intensity, decibels or complex values, and measures the speckle itself.\n"
-            "Choose several bands to filter polarisations or dates in one run; they then help each other.\n"
-            "The mean intensity of a flat area is kept in every scale, and nodata never spreads."
+            "Choose several bands to filter polarisations or dates in one run; they are then filtered jointly.\n"
+            "The mean intensity of a flat area is kept in every scale, and nodata never grows."
         )
 
     def keywords(self) -> str:
@@ -57,7 +57,7 @@ class Despeckle(Algorithm):
             *p.advanced(
                 p.flag(
                     "JOINT",
-                    tr("Let the bands help each other"),
+                    tr("Filter the bands jointly"),
                     tr("With Adaptive, detail that the bands share gets sharper. A change in one stays in that one."),
                     True,
                 ),

@@ -32,10 +32,10 @@ def pairs(kind):
 def clean_scenes():
     """The filter's constants were chosen on the first, and on the plugin's own simulated parcels."""
     scenes = {"Clean pairs": pairs("clean")} if DATA.is_dir() else {}
-    scenes["Drawn shapes, kept aside"] = [voronoi(256, 30)[0], blobs(256, 1.4)]
+    scenes["Drawn shapes, held out"] = [voronoi(256, 30)[0], blobs(256, 1.4)]
     if DATA.is_dir():
         paths = ("amazon_s2/image.tif", "amazon_tm_1988/image.tif")
-        scenes["Optical bands, kept aside"] = [read_raster(DATA / "optical" / p)[3, :256, :256] * 1.0 for p in paths]
+        scenes["Optical bands, held out"] = [read_raster(DATA / "optical" / p)[3, :256, :256] * 1.0 for p in paths]
     return scenes
 
 

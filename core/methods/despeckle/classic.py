@@ -1,4 +1,4 @@
-"""The speckle filters of one window, on arrays: Lee, Kuan, Frost, Gamma-MAP and refined Lee."""
+"""The classic local-statistics speckle filters, on arrays: Lee, Kuan, Frost, Gamma-MAP and refined Lee."""
 
 from __future__ import annotations
 
@@ -8,18 +8,17 @@ import numpy as np
 
 from ...data.tiles.plane_kernels import correlate
 from ...data.tiles.planes import inside
-from ...shared.speckle.speckle import Speckle
+from ...shared.speckle.speckle import Speckle, flat_speckle
 from . import classic_kernels as kernels
 from . import refined_kernels
-from .calibration import flat_speckle
 from .options import DespeckleOptions, SpeckleFilter
 
-# Flat speckle then gets the same smoothing at any number of looks.
+# Frost's damping is proportional to the looks, so that homogeneous areas are smoothed equally at any number.
 _DAMPING_FOR_A_LOOK = 0.4
 
 
 @dataclass(frozen=True)
-class Despeckler:
+class ClassicFilter:
     method: SpeckleFilter
     window: int
     looks: float
@@ -27,7 +26,7 @@ class Despeckler:
     gain: float = 1.0  # of Gamma-MAP's estimate, or of refined Lee's mean
 
     @classmethod
-    def for_speckle(cls, options: DespeckleOptions, speckle: Speckle) -> Despeckler:
+    def for_speckle(cls, options: DespeckleOptions, speckle: Speckle) -> ClassicFilter:
         damping = options.damping or _DAMPING_FOR_A_LOOK * speckle.looks
         window = refined_kernels.SIDE if options.method == SpeckleFilter.REFINED_LEE else options.window
         plain = cls(options.method, window, speckle.looks, damping)
@@ -58,10 +57,14 @@ class Despeckler:
         return refined_kernels.refined_lee(intensity, present, means, float(self.looks), self.gain)
 
     def _gain_that_keeps_mean(self, speckle: Speckle) -> float:
-        """A skewed law's mode lies below its mean, and so does the half that is chosen for being like the centre."""
+        """Measure, on simulated speckle, the gain that removes the filter's bias.
+
+        Gamma-MAP darkens because a skewed distribution's mode lies below its mean. Refined Lee darkens because the half
+        window that is more like the centre is usually the darker.
+        """
         flat = flat_speckle(speckle, self.reach)
         valid = np.ones(flat.shape, bool)
         others, whole = (replace(self, gain=gain)(flat, valid).mean(dtype=np.float64) for gain in (0.0, 1.0))
         wanted = inside(flat, self.reach).mean(dtype=np.float64)
-        # Too few estimated pixels to measure are also too few to matter.
+        # If too few pixels use the estimate to measure its bias, the bias does not matter.
         return float((wanted - others) / (whole - others)) if whole - others > 0.02 else 1.0

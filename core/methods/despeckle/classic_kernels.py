@@ -1,7 +1,7 @@
-"""Adaptive speckle filters on float32 planes.
+"""Kernels of the classic speckle filters, on float32 planes.
 
-Each takes values and their validity with a border of the window's radius, and returns the inside. Invalid
-pixels hold 0. Sums are float64, since the square of an intensity may not fit float32.
+Each takes values and their validity with a border of the window's radius, and returns the inside. Invalid pixels hold
+0. Sums are float64, since the square of an intensity may not fit float32.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ f32 = np.float32
 
 @kernel
 def local_statistics(values: np.ndarray, valid: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of each window's valid pixels, and their sample variance over the squared mean."""
+    """Return the mean of each window's valid pixels, and their squared coefficient of variation."""
     height, width = values.shape[0] - side + 1, values.shape[1] - side + 1
     means, variations = np.empty((height, width), f32), np.empty((height, width), f32)
     columns, windows = np.empty((3, values.shape[1])), np.empty((3, width))
@@ -48,7 +48,7 @@ def local_statistics(values: np.ndarray, valid: np.ndarray, side: int) -> tuple[
 
 @kernel
 def blend(values: np.ndarray, means: np.ndarray, variations: np.ndarray, speckle: float, most: float) -> np.ndarray:
-    """Lee's and Kuan's filters: the mean, moved towards the pixel by up to `most` where more than speckle varies."""
+    """Apply the Lee or Kuan filter: move the local mean towards the pixel, by a weight of at most `most`."""
     radius = (values.shape[0] - means.shape[0]) // 2
     noise, limit = f32(speckle), f32(most)
     out = np.empty_like(means)
@@ -63,14 +63,14 @@ def blend(values: np.ndarray, means: np.ndarray, variations: np.ndarray, speckle
 @inline
 def _most_probable(ratio: float, variation: float, looks: float) -> float:
     """The mode of the posterior under a gamma prior, as a share of the local mean."""
-    spread = (variation - 1 / looks) / (1 + 1 / looks)
-    b = 1 - (looks + 1) * spread
-    return (b + np.sqrt(b * b + 4 * looks * spread * ratio)) / 2
+    scene_variation = (variation - 1 / looks) / (1 + 1 / looks)
+    b = 1 - (looks + 1) * scene_variation
+    return (b + np.sqrt(b * b + 4 * looks * scene_variation * ratio)) / 2
 
 
 @kernel
 def gamma_map(values: np.ndarray, means: np.ndarray, variations: np.ndarray, looks: float, gain: float) -> np.ndarray:
-    """The mean where flat, the pixel itself at strong scatterers, and `gain` times the MAP estimate between."""
+    """Apply Gamma-MAP: the mean in homogeneous areas, the pixel at point targets, else `gain` times the mode."""
     radius = (values.shape[0] - means.shape[0]) // 2
     out = np.empty_like(means)
     for y in range(len(out)):
@@ -84,7 +84,7 @@ def gamma_map(values: np.ndarray, means: np.ndarray, variations: np.ndarray, loo
 
 @kernel
 def frost(values: np.ndarray, valid: np.ndarray, variations: np.ndarray, damping: float) -> np.ndarray:
-    """The mean under weights exp(−damping · variation · distance)."""
+    """Apply the Frost filter, a mean with weights exp(−damping · variation · distance)."""
     radius, width = (values.shape[0] - variations.shape[0]) // 2, variations.shape[1]
     out = np.zeros_like(variations)
     weights, total = np.empty(width, f32), np.empty(width, f32)

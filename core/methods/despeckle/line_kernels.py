@@ -1,4 +1,4 @@
-"""Faint straight structure in what a filter took for speckle."""
+"""Kernels that recover faint straight lines from a speckle filter's residual."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Thin lines that are too faint for any small window, but stand out along their length."""
+"""Restore thin lines that are too faint for a small window, but significant when averaged along their length."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class Lines:
 
 
 def _variances(speckle: Speckle, offsets: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """Of the relative amplitude of speckle, averaged along each line."""
+    """Return, for each direction, the variance of the speckle's relative amplitude averaged along a line."""
     around = np.indices((3, 3)).reshape(2, -1).T
     weights = np.tile(np.outer(taps, taps).ravel(), offsets.shape[1]) / offsets.shape[1]
     places = (offsets[:, :, None] + around).reshape(len(offsets), -1, 2)

@@ -1,4 +1,4 @@
-"""Means over the neighbours that a guide finds alike, and the median over bands."""
+"""Kernels for the guided (joint bilateral) mean, and for the median over bands."""
 
 from __future__ import annotations
 
@@ -11,19 +11,19 @@ f32 = np.float32
 
 
 @inline
-def _likeness(difference: float) -> float:
-    likeness = max32(f32(1) - difference * difference, f32(0))
-    likeness *= likeness
-    return likeness * likeness
+def _similarity(difference: float) -> float:
+    similarity = max32(f32(1) - difference * difference, f32(0))
+    similarity *= similarity
+    return similarity * similarity
 
 
 @kernel
 def guided_means(
     first: np.ndarray, second: np.ndarray, guide: np.ndarray, nearness: np.ndarray, step: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Two planes' means over pixels `step` apart, under the square `nearness` times (1 − d²)⁴, without its border.
+    """Average two planes over neighbours `step` apart, with weights `nearness` × (1 − d²)⁴, and drop the border.
 
-    d is the difference in `guide` from the centre; beyond 1 a neighbour counts for nothing. `nearness` is symmetric.
+    d is the difference in `guide` from the centre, and the weight is 0 beyond 1. `nearness` is a symmetric square.
     """
     side = len(nearness)
     reach = side // 2 * step
@@ -43,7 +43,7 @@ def guided_means(
                 a, b, one = first[row, left:], second[row, left:], guide[row, left:]
                 c, d, other = first[opposite, right:], second[opposite, right:], guide[opposite, right:]
                 for x in range(width):
-                    u, v = _likeness(own[x] - one[x]), _likeness(own[x] - other[x])
+                    u, v = _similarity(own[x] - one[x]), _similarity(own[x] - other[x])
                     first_total[x] += near * (u * a[x] + v * c[x])
                     second_total[x] += near * (u * b[x] + v * d[x])
                     weights[x] += near * (u + v)
@@ -55,7 +55,7 @@ def guided_means(
 
 @kernel
 def median_plane(planes: np.ndarray) -> np.ndarray:
-    """Of each pixel, by an exchange sort of whole rows, which vectorises."""
+    """Return each pixel's median over the planes. Whole rows are sorted by exchanges, which vectorises."""
     count, height, width = planes.shape
     out, rows = np.empty((height, width), f32), np.empty((count, width), f32)
     for y in range(height):

@@ -29,8 +29,8 @@ class DespeckleOptions:
     looks: float = 0.0  # 0: estimated
     damping: float = 0.0  # of the Frost filter; 0: from the looks
     keep_mean: bool = True  # corrects Gamma-MAP and refined Lee, which darken
-    every_band: bool = False  # of the source, with its name; otherwise the first alone
-    joint: bool = True  # with the adaptive filter, those bands help each other
+    every_band: bool = False  # filter all the source's bands and keep their names; otherwise only the first
+    joint: bool = True  # with the adaptive filter, filter those bands jointly
 
     def __post_init__(self) -> None:
         require_odd("WINDOW", self.window, 3, MAX_WINDOW)

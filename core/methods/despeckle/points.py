@@ -1,4 +1,4 @@
-"""Bright points, which are taken out before smoothing so that they neither fade nor ring."""
+"""Point targets, which are removed before smoothing and restored after it, so that they neither fade nor ring."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def rare_amplitude(speckle: Speckle, chance: float) -> float:
 
 
 def without_points(amplitude: np.ndarray, valid: np.ndarray, speckle: Speckle) -> tuple[np.ndarray, np.ndarray]:
-    """The amplitude with its background in place of each point, and where those are; without a border of `REACH`."""
+    """Replace point targets by their background. Return the amplitude and their mask, without a border of `REACH`."""
     taps = np.ones(_BOX, f32)
     means = correlate(amplitude, taps, taps)
     means /= f32(_BOX**2) if valid.all() else np.maximum(correlate(valid.astype(f32), taps, taps), f32(1))
@@ -38,7 +38,7 @@ def without_points(amplitude: np.ndarray, valid: np.ndarray, speckle: Speckle) -
 def _replace_points(
     amplitude: np.ndarray, means: np.ndarray, peak: float, skirt: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A point must outshine the brightest of its four sides, or the bright side of every edge would be full of them."""
+    """Test each pixel against the brightest of its four sides, as in GO-CFAR, so that edges give no points."""
     border = _AWAY + 1
     out = amplitude[border:-border, border:-border].copy()
     is_point = np.zeros(out.shape, np.bool_)

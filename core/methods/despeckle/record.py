@@ -1,4 +1,7 @@
-"""The speckle that a despeckled band once had. Its means over whole fields are no surer than they were then."""
+"""Record a despeckled band's original speckle in its metadata.
+
+Segmentation needs it, because filtering does not make the mean of a whole region any more precise.
+"""
 
 from __future__ import annotations
 
@@ -21,8 +24,8 @@ def record_speckles(dataset: gdal.Dataset, speckles: Sequence[Speckle]) -> None:
         dataset.GetRasterBand(number).SetMetadataItem(_ITEM, " ".join(f"{value:g}" for value in astuple(speckle)))
 
 
-def former_speckle(image: Image, band: Band, present: Speckle) -> Speckle | None:
-    """None if there is no record, or if it is damaged or the band is no smoother than it says."""
+def original_speckle(image: Image, band: Band, present: Speckle) -> Speckle | None:
+    """Return the recorded speckle, or None if it is absent or damaged, or the band is no smoother than that."""
     dataset = image.open_dataset()
     try:
         looks, x, y, falloff = map(float, (own_item(dataset, dataset.GetRasterBand(band.number), _ITEM) or "").split())

@@ -20,14 +20,14 @@ def _known(mean: float, otherwise: float) -> float:
 
 @inline
 def _nearer(first: float, second: float, middle: float, bit: int) -> int:
-    """The side that is more like the middle. An empty one is like nothing."""
+    """Return the bit of the side whose mean is nearer to the middle's. An empty side, marked negative, never wins."""
     is_first = (second < 0) | ((first >= 0) & (abs(first - middle) <= abs(second - middle)))
     return np.int32(bit) if is_first else np.int32(2 * bit)
 
 
 @kernel
 def _choose_halves(means: np.ndarray, y: int, halves: np.ndarray) -> None:
-    """One bit for each pixel, numbered as in `TOWARDS`."""
+    """Set `halves` to the half window that each pixel of row `y` uses, as one bit numbered as in `TOWARDS`."""
     top, level, bottom = means[y], means[y + 2], means[y + 4]
     for x in range(len(halves)):
         c = level[x + 2]
@@ -45,9 +45,10 @@ def _choose_halves(means: np.ndarray, y: int, halves: np.ndarray) -> None:
 
 @kernel
 def refined_lee(values: np.ndarray, present: np.ndarray, means: np.ndarray, looks: float, gain: float) -> np.ndarray:
-    """`present` is 1 for a valid pixel and 0 otherwise; `means` are those of 3 × 3 squares, negative where empty.
+    """Apply the refined Lee filter, and drop a border of the window's radius.
 
-    `gain` multiplies the half's mean. The result lacks a border of the window's radius.
+    `present` is 1 for a valid pixel and 0 otherwise. `means` are those of 3 × 3 squares, negative where empty. `gain`
+    multiplies the half window's mean.
     """
     height, width = values.shape[0] - SIDE + 1, values.shape[1] - SIDE + 1
     out, halves, moments = np.empty((height, width), f32), np.empty(width, np.int32), np.empty((4, width), f32)

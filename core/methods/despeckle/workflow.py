@@ -20,12 +20,12 @@ from ...data.raster.writer import RasterFormat, RasterWriter, float_format
 from ...data.tiles.planes import inside
 from ...data.tiles.tile import Tile
 from ...shared.speckle.scale import Scale, from_intensity
-from ...shared.speckle.speckle import SAMPLE_SIDE, Measured, Speckle, intensities_of, judge_bands, measure_band
-from .adaptive import AdaptiveFilter, alike_in_speckle
-from .classic import Despeckler
+from ...shared.speckle.speckle import SAMPLE_SIDE, Measured, Speckle, detect_band_scales, intensities_of, measure_band
+from .adaptive import AdaptiveFilter, bands_with_similar_speckle
+from .classic import ClassicFilter
 from .joint import JointFilter
 from .options import MAX_BANDS, DespeckleOptions, SpeckleFilter
-from .record import former_speckle, record_speckles
+from .record import original_speckle, record_speckles
 
 _JOINT_SAMPLE_TILES = 16
 
@@ -37,17 +37,25 @@ class DespeckleResult:
 
 
 def despeckle(source: Source, output: str, options: DespeckleOptions, progress: Progress) -> DespeckleResult:
-    """Filter the first band, or every band, as intensity and write it in its own scale; complex becomes amplitude."""
+    """Reduce the speckle of a SAR image, while keeping the mean intensity of homogeneous areas.
+
+    The first band, or every band, is converted to intensity, filtered, and written as Float32 on the same grid in its
+    own scale: amplitude, intensity or decibels. Complex input gives amplitude. The scale, looks and speckle correlation
+    are estimated from the image unless `options` gives them. A larger `options.window`, in pixels, smooths more.
+
+    References: Lee (1980), Lee (1981) for refined Lee, Frost et al. (1982), Kuan et al. (1985), and Lopes et al. (1990)
+    for Gamma-MAP. help/methods-radar.md describes the adaptive filter.
+    """
     image = open_image(source, progress)
     if not options.every_band:
         image = image.with_bands(image.bands[:1])
     if len(image.bands) > MAX_BANDS:
         raise NoisewiseError(f"BANDS holds {len(image.bands):,} bands; the limit is {MAX_BANDS}. Choose fewer.")
     with Staging([output], image.files) as staging:
-        verdicts = judge_bands(image, options.scale, progress.part(0, 0.01))
+        guesses = detect_band_scales(image, options.scale, progress.part(0, 0.01))
         measured = tuple(
-            measure_band(image, band, options.scale, options.looks, step, verdict, restores_noise=True)
-            for (band, step), verdict in zip(progress.part(0.01, 0.03).each(image.bands), verdicts, strict=True)
+            measure_band(image, band, options.scale, options.looks, step, guess, restores_noise=True)
+            for (band, step), guess in zip(progress.part(0.01, 0.03).each(image.bands), guesses, strict=True)
         )
         scales, speckles = [each.scale for each in measured], [each.speckle for each in measured]
         filters = tuple(
@@ -65,20 +73,20 @@ def despeckle(source: Source, output: str, options: DespeckleOptions, progress: 
 
 def _filter_for(
     speckle: Speckle, options: DespeckleOptions, image: Image, progress: Progress
-) -> AdaptiveFilter | Despeckler:
+) -> AdaptiveFilter | ClassicFilter:
     if options.method >= SpeckleFilter.ADAPTIVE and options.window != DespeckleOptions.window:
         progress.info("WINDOW has no effect on this filter.")
     if options.method == SpeckleFilter.ADAPTIVE:
         return AdaptiveFilter.for_speckle(speckle)
-    despeckler = Despeckler.for_speckle(options, speckle)
-    progress.info(f"The window is {image.grid.describe_length(despeckler.window)} across.")
+    classic = ClassicFilter.for_speckle(options, speckle)
+    progress.info(f"The window is {image.grid.describe_length(classic.window)} across.")
     if options.method == SpeckleFilter.FROST:
-        progress.info(f"The damping is {despeckler.damping:.3g}.")
-    if despeckler.gain != 1:
+        progress.info(f"The damping is {classic.damping:.3g}.")
+    if classic.gain != 1:
         name = "Gamma-MAP's estimates" if options.method == SpeckleFilter.GAMMA_MAP else "Refined Lee's means"
-        progress.info(f"{name} are multiplied by {despeckler.gain:.3f}, to keep the mean intensity.")
+        progress.info(f"{name} are multiplied by {classic.gain:.3f}, to keep the mean intensity.")
     progress.info("The Adaptive filter (METHOD=4) leaves less speckle and keeps more detail.")
-    return despeckler
+    return classic
 
 
 def _joined(operation: _DespeckleTile, image: Image, progress: Progress) -> _DespeckleTile:
@@ -86,10 +94,12 @@ def _joined(operation: _DespeckleTile, image: Image, progress: Progress) -> _Des
     if not filters:
         progress.info("Each band is filtered alone: JOINT needs the Adaptive filter.")
         return operation
-    alike = alike_in_speckle(filters)
+    alike = bands_with_similar_speckle(filters)
     for band in (band for n, band in enumerate(image.bands) if n not in alike):
         progress.warn(
-            "band_filtered_alone", f"The speckle of {band.title} is unlike that of the others, so it is filtered alone."
+            "band_filtered_alone",
+            f"The speckle of {band.title} is unlike that of the others, so it is filtered alone. If it is not "
+            "radar brightness, leave it out of BANDS.",
         )
     if len(alike) < 2:
         return operation
@@ -103,9 +113,9 @@ def _joined(operation: _DespeckleTile, image: Image, progress: Progress) -> _Des
 
 
 def _format(image: Image, scales: Sequence[Scale], speckles: Sequence[Speckle], keep_names: bool) -> RasterFormat:
-    """Smooth values do not show their scale, so the band's name or unit says it."""
+    """Record the scale in each band's name or unit, since it cannot be detected from smoothed values."""
     units = [scale.name.lower() for scale in scales]
-    former = [former_speckle(image, band, own) or own for band, own in zip(image.bands, speckles, strict=True)]
+    former = [original_speckle(image, band, own) or own for band, own in zip(image.bands, speckles, strict=True)]
 
     def annotate(dataset: gdal.Dataset) -> None:
         record_speckles(dataset, former)
@@ -117,7 +127,7 @@ def _format(image: Image, scales: Sequence[Scale], speckles: Sequence[Speckle], 
 
 @dataclass(frozen=True)
 class _DespeckleTile:
-    filters: tuple[AdaptiveFilter | Despeckler, ...]
+    filters: tuple[AdaptiveFilter | ClassicFilter, ...]
     bands: tuple[Measured, ...]
     joint: JointFilter | None = None
     joint_bands: tuple[int, ...] = ()
@@ -132,7 +142,7 @@ class _DespeckleTile:
         return working + 8 * len(self.filters) + 5 * len(self.joint_bands)
 
     def intensities(self, tile: Tile) -> np.ndarray:
-        """With any removed noise put back, so that speckle is in proportion to brightness again."""
+        """Return intensities with any subtracted noise added back, so that the speckle is multiplicative again."""
         planes = intensities_of(tile, [band.scale for band in self.bands])
         for plane, band in zip(planes, self.bands, strict=True):
             if band.noise:

@@ -1,7 +1,7 @@
-"""Shrinking the cosine transform of every 8 × 8 block of a plane, and averaging the blocks' estimates.
+"""Sliding-window DCT denoising: shrink the coefficients of every 8 × 8 block, and average the blocks' estimates.
 
-A run of blocks side by side is transformed at once. Its rows lie in one flat array at constant distances, which
-lets the compiler see that they do not overlap, and vectorise.
+A run of adjacent blocks is transformed at once. Its rows lie in one flat array at constant distances, so the compiler
+can see that they do not overlap, and can vectorise.
 """
 
 from __future__ import annotations
@@ -108,11 +108,11 @@ def _transform_columns(plane: np.ndarray, top: int, left: int, work: np.ndarray,
 
 @kernel
 def shrink(values: np.ndarray, guide: np.ndarray, scales: np.ndarray, hard: bool, first_row: int) -> np.ndarray:
-    """The estimate of `values`, without a border of `REACH`. Blocks begin at `first_row` and every `ROW_STEP` after.
+    """Denoise `values`, and drop a border of `REACH`. Blocks begin at `first_row` and every `ROW_STEP` after.
 
-    A coefficient of `guide`, over its block's mean and times its entry in the 64 `scales`, is its signal-to-noise
-    ratio r. With `hard`, `guide` is `values` and those with r > 1 are kept; otherwise the gain is r²/(r² + 1).
-    A block weighs the inverse of the noise left in it, so that a dark, plain one outvotes one that rings.
+    A coefficient of `guide`, over its block's mean and times its entry in the 64 `scales`, is its signal-to-noise ratio
+    r. With `hard`, `guide` is `values` and coefficients with r > 1 are kept; otherwise the Wiener gain r²/(r² + 1) is
+    applied. Each block is weighted by the inverse of its remaining noise, which suppresses ringing.
     """
     height, width = values.shape
     out = np.empty((height - 2 * REACH, width - 2 * REACH), f32)
