@@ -62,7 +62,7 @@ class TrainEdgeNetwork(Algorithm):
             ),
             p.file_output("OUTPUT_MODEL", tr("Trained network"), tr("For “Detect radar edges”."), "json"),
             *parameter_sets.reports(),
-            p.number_output("AUC", tr("Area under the ROC curve, on pixels kept out of training")),
+            p.number_output("AUC", tr("Area under the ROC curve, on held-out pixels")),
         ]
 
     def _network_inputs(self) -> list[p.Parameter]:

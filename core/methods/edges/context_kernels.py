@@ -1,6 +1,6 @@
-"""The inputs of the multi-scale network's second stage: the first stage's evidence around each pixel.
+"""Inputs of the multi-scale network's second stage, which describe the first stage's output around each pixel.
 
-Planes are flattened and keep their size, so each step leaves a few more pixels of the border meaningless.
+Planes are flattened and keep their size, so each step invalidates a few more pixels of the border.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from .profile_kernels import contrast, squash
 f32 = np.float32
 INPUTS = 16
 REACH = 19
-FLOW_STEPS = (1, 2, 4, 4)
+DIFFUSION_STEPS = (1, 2, 4, 4)
 LARGEST_EVIDENCE, UNKNOWN_EVIDENCE = 8.0, -5.0
 SPARE, PLANES = 15, 20  # the planes before SPARE are inputs, and the noise level is one more
 
@@ -32,10 +32,10 @@ def _combine(plane: np.ndarray, step: int, largest: bool, out: np.ndarray) -> No
 
 
 @kernel
-def _spread(
+def _filter(
     plane: np.ndarray, stride: int, first: int, last: int, largest: bool, spare: np.ndarray, out: np.ndarray
 ) -> None:
-    """Combine along both axes at steps that double from `first` to `last`."""
+    """Apply a separable mean or maximum filter, with steps that double from `first` to `last` (à trous)."""
     step = first
     while step <= last:
         _combine(plane if step == first else out, step, largest, spare)
@@ -44,8 +44,8 @@ def _spread(
 
 
 @kernel
-def _flow(amplitude: np.ndarray, openness: np.ndarray, unit: int, count: int, out: np.ndarray) -> None:
-    """Average each pixel with the two `count` units away, as far as no likely edge lies between."""
+def _diffuse(amplitude: np.ndarray, openness: np.ndarray, unit: int, count: int, out: np.ndarray) -> None:
+    """Do one step of edge-stopping diffusion: average with the pixels `count` units away, unless an edge intervenes."""
     far, half = count * unit, (count + 1) // 2 * unit
     third = (3 * count + 3) // 4 * unit
     before, own, after, result = amplitude, amplitude[far:], amplitude[2 * far :], out[far:]
@@ -82,7 +82,7 @@ def _ridge(plane: np.ndarray, stride: int, steepness: np.ndarray, sharpness: np.
 
 
 @kernel
-def describe_context(
+def context_features(
     evidence: np.ndarray, amplitude: np.ndarray, valid: np.ndarray, noise: float, work: np.ndarray
 ) -> None:
     """Fill the first INPUTS rows of `work`, (PLANES, pixels), from the first stage's log odds."""
@@ -96,25 +96,25 @@ def describe_context(
         openness[x] = (f32(1) - chance[x]) * (f32(1) - chance[x])
     no, yes, one = np.bool_(False), np.bool_(True), np.int64(1)
     for scale in range(3):
-        _spread(work[scale], stride, one << scale, one << scale, no, spare, work[1 + scale])
-        _spread(chance, stride, one << scale, one << scale, no, spare, chance)
+        _filter(work[scale], stride, one << scale, one << scale, no, spare, work[1 + scale])
+        _filter(chance, stride, one << scale, one << scale, no, spare, chance)
         logarithm = work[4 + scale]
         for x in range(len(own)):
             logarithm[x] = log32(chance[x])
     _ridge(work[1], stride, work[7], work[8])
-    _spread(own, stride, one, one + 1, yes, spare, work[9])
+    _filter(own, stride, one, one + 1, yes, spare, work[9])
 
-    _spread(amplitude.ravel(), stride, one, one + 3, no, spare, level)
+    _filter(amplitude.ravel(), stride, one, one + 3, no, spare, level)
     _slope(level, stride, f32(60) / noise, work[10])
     flat = amplitude.ravel()
     for x in range(len(own)):
         level[x] = other[x] = flat[x]
-    for count in FLOW_STEPS:
-        _flow(level, openness, one, count, other)
-        _flow(other, openness, stride, count, level)
+    for count in DIFFUSION_STEPS:
+        _diffuse(level, openness, one, count, other)
+        _diffuse(other, openness, stride, count, level)
     _slope(level, stride, f32(40) / noise, work[11])
-    _spread(level, stride, one, one + 1, no, spare, level)
+    _filter(level, stride, one, one + 1, no, spare, level)
     _slope(level, stride, f32(60) / noise, work[12])
-    _spread(work[11], stride, one, one, no, spare, work[13])
-    _spread(work[13], stride, one + 1, one + 3, no, spare, work[14])
+    _filter(work[11], stride, one, one, no, spare, work[13])
+    _filter(work[13], stride, one + 1, one + 3, no, spare, work[14])
     spare[:] = np.log(noise)

@@ -20,13 +20,12 @@ from ...data.tiles.planes import inside
 from ...data.tiles.tile import Tile
 from ...shared.speckle.scale import Scale, to_intensity
 from ...shared.speckle.speckle import Speckle, measure_speckle
-from .detectors import Detector, make_detector, to_score
+from .detectors import Detector, find_threshold, make_detector, to_score
 from .elementary import ElementaryDetector
 from .lines import Skeleton
 from .networks import FourInputNetwork
 from .options import EdgeOptions, NetworkInputs
 from .thinning import thinned, thinning_reach
-from .threshold import find_threshold
 from .tuning import PARAMETERS
 
 # An error of 2% in the speckle's strength changes the false alarms by a third, so the sample is large.
@@ -47,7 +46,18 @@ class EdgeResult:
 def detect_edges(
     source: Source, output: str, score: str | None, options: EdgeOptions, progress: Progress, wants_lines: bool = False
 ) -> EdgeResult:
-    """Write the mask of edges in the first band and, if asked, the detector's score. Lines are returned."""
+    """Detect edges in the first band of a SAR image, at a constant false-alarm rate.
+
+    `options.method` chooses a neural network or a sliding-window statistic. Its threshold is the value that simulated
+    homogeneous speckle, with the image's looks and correlation, exceeds with probability `options.false_alarm_rate`.
+
+    The mask is 1 on an edge, 0 elsewhere and 255 for nodata. The optional score is the detector's statistic, which for
+    a network is the log odds. Both are on the input's grid. With `wants_lines`, the result holds the thinned edges as
+    vector lines.
+
+    References: Naumenko, Lukin and Ponomarenko for the window statistics and the four-input network; Touzi, Lopes and
+    Bousquet (1988) for the ratio of averages. See help/methods-radar.md.
+    """
     image = open_image(source, progress)
     grid = image.grid
     if min(grid.height, grid.width) < options.window:
@@ -105,7 +115,7 @@ def detect_edges(
 
 
 def _most_by_chance(expected: float, valid: int) -> float:
-    """The rate is met only roughly, and false alarms come in clumps."""
+    """Return the most pixels that speckle alone may mark, allowing for error in the rate and for clustering."""
     variance = expected * (1 - expected / valid)
     return expected + _RATE_ERROR * variance + 4 * math.sqrt(_CLUMP_PIXELS * variance)
 

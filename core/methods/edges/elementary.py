@@ -1,4 +1,4 @@
-"""The detectors that take one statistic of a sliding window. None changes when the image is multiplied."""
+"""Edge detectors that compute one statistic of a sliding window. All are invariant to the image's gain."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ import numpy as np
 
 from ...base.fourier import fft
 from ...data.tiles.plane_kernels import correlate
-from ...data.tiles.planes import bridged
+from ...data.tiles.planes import bridged, inside
 from ...shared.speckle.speckle import Speckle
-from ..despeckle.classic_kernels import local_statistics
+from ..despeckle.classic_kernels import blend, local_statistics
 from . import window_kernels as kernels
 from .options import BEST_DCT_THRESHOLD, BEST_RANK, EdgeMethod, EdgeOptions
-from .prefilter import LEE_WINDOW, lee_filtered
 
 _TENSOR_TAPS = np.array([0.25, 0.5, 0.25], np.float32)
+LEE_WINDOW = 5
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class ElementaryDetector:
 
     @classmethod
     def of(cls, options: EdgeOptions, speckle: Speckle) -> ElementaryDetector:
-        """With the best setting wherever the options leave it open."""
+        """Build the detector, with the best known setting wherever the options give none."""
         settings = {
             EdgeMethod.QUASI_RANGE: options.rank or scaled_rank(BEST_RANK[options.prefilter], options.window),
             EdgeMethod.RATIO_HARRIS: options.harris_k,
@@ -39,7 +39,7 @@ class ElementaryDetector:
 
     @property
     def radius(self) -> int:
-        """Of the pixels that one statistic takes."""
+        """The radius of the neighbourhood that the statistic reads."""
         return self.window // 2 + (len(_TENSOR_TAPS) // 2 if self.method == EdgeMethod.RATIO_HARRIS else 0)
 
     @property
@@ -47,14 +47,14 @@ class ElementaryDetector:
         return 2 * (self.radius + (LEE_WINDOW // 2 if self.prefilter else 0))
 
     def strength(self, amplitude: np.ndarray, valid: np.ndarray) -> np.ndarray:
-        # Bridging comes first: Lee's filter is noisier in a window that nodata cuts.
+        # Fill the gaps first, because Lee's filter is noisier in a window that nodata cuts.
         plane = bridged(amplitude, valid, self.reach // 2)
         if self.prefilter:
             plane, _ = lee_filtered(plane, np.ones(plane.shape, bool), self.speckle)
         return self.statistic(plane)
 
     def statistic(self, amplitude: np.ndarray) -> np.ndarray:
-        """Of amplitude that is already filtered and bridged. The result lacks a border of `radius`."""
+        """Compute the statistic of amplitude that is already filtered and gap-filled. Drops a border of `radius`."""
         side = self.window
         if self.method == EdgeMethod.RELATIVE_VARIANCE:
             return local_statistics(amplitude, np.ones(amplitude.shape, bool), side)[1]
@@ -70,7 +70,7 @@ class ElementaryDetector:
 
 
 def scaled_rank(rank_of_25: int, window: int) -> int:
-    """The rank in another window that cuts off the same share."""
+    """Convert a rank in a 5 × 5 window to the same quantile in another window."""
     return min(round(rank_of_25 / 26 * (window**2 + 1)), window**2)
 
 
@@ -98,3 +98,12 @@ def _sorting_network(count: int) -> np.ndarray:
                 lowers = range(start, min(start + gap, count - gap))
                 pairs += [(low, low + gap) for low in lowers if low // (2 * merged) == (low + gap) // (2 * merged)]
     return np.array(pairs, np.int64)
+
+
+def lee_filtered(amplitude: np.ndarray, valid: np.ndarray, speckle: Speckle) -> tuple[np.ndarray, np.ndarray]:
+    """The filtered amplitude and its validity, without a border of the filter's radius."""
+    means, variations = local_statistics(amplitude, valid, LEE_WINDOW)
+    filtered = blend(amplitude, means, variations, speckle.amplitude_variation**2, 1.0)
+    valid = inside(valid, LEE_WINDOW // 2)
+    filtered *= valid
+    return filtered, valid

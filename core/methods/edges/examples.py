@@ -1,4 +1,4 @@
-"""Pieces of image whose edges are known, from a user's reference or simulated, to tune and train on."""
+"""Labelled image patches for tuning and training, cut from a user's reference or simulated."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _SCENE_SIDE, _SCENE_MARGIN = 152, 16
 
 @dataclass(frozen=True)
 class Example:
-    """`amplitude` and `valid` have a border of HALO pixels around `window`; `edges` and `known` have none."""
+    """A labelled patch. `amplitude` and `valid` have a border of HALO pixels; `edges` and `known` have none."""
 
     window: Window
     amplitude: np.ndarray
@@ -46,11 +46,11 @@ class Example:
         return inside(self.amplitude, HALO - reach), inside(self.valid, HALO - reach)
 
 
-Lesson = tuple[Example, Speckle]
+TrainingExample = tuple[Example, Speckle]
 
 
 @dataclass(frozen=True)
-class SimulatedLessons(Sequence[Lesson]):
+class SimulatedExamples(Sequence[TrainingExample]):
     """Varied landscapes, each drawn when it is asked for. `looks` is 0 to vary them too."""
 
     seeds: range
@@ -64,16 +64,17 @@ class SimulatedLessons(Sequence[Lesson]):
         window = Window(0, 0, _SCENE_SIDE, _SCENE_SIDE)
         amplitude, edges = parcels.draw(window)
         valid = np.ones(window.shape, bool)
-        # Taught near the border, a network learns to guess there, and guesses are false alarms.
+        # Pixels near the border are left unlabelled, or the network would learn to guess there.
         known = np.pad(inside(valid, _SCENE_MARGIN), _SCENE_MARGIN)
         if parcels.softness:
-            # A soft border has no exact place, and a network blamed for missing it by a pixel would leave gaps.
+            # A blurred edge has no exact position. Penalising a miss by one pixel would teach the network to leave
+            # gaps.
             known &= edges | ~ndimage.binary_dilation(edges, iterations=math.ceil(parcels.softness))
         return Example(window, np.pad(amplitude, HALO), np.pad(valid, HALO), edges, known), parcels.speckle
 
 
 def read_examples(image: Image, reference: Reference, scale: Scale, progress: Progress) -> list[Example]:
-    """All of a small image. Of a large one, a fair sample of the pieces that hold reference edges."""
+    """Cut a small image wholly into patches. From a large one, sample the patches that hold reference edges."""
     layers, windows = [image, reference], image.grid.window.split(_PIECE_SIDE, _PIECE_SIDE)
     if len(windows) > _MOST_PIECES:
         counts = np.array([count for _, count in map_tiles(_CountKinds(), layers, progress.part(0, 0.8), windows)])
@@ -90,29 +91,27 @@ def read_examples(image: Image, reference: Reference, scale: Scale, progress: Pr
 
 
 def count_kinds(examples: Iterable[Example]) -> tuple[int, int]:
-    """The known pixels that are edges, and those that are not."""
+    """Count the labelled edge pixels and the labelled background pixels."""
     counts = [(np.count_nonzero(e.edges & e.known), np.count_nonzero(~e.edges & e.known)) for e in examples]
     return sum(edges for edges, _ in counts), sum(flat for _, flat in counts)
 
 
 def measure(cases: Iterable[tuple[Example, Detector]], progress: Progress) -> Roc:
     """The ROC curve over the known pixels of examples, each scored by its detector."""
-    scores, edges = [], []
-    for example, detector in cases:
-        progress.check()
-        scores.append(to_score(detector, detector.strength(*example.planes(detector.reach)))[example.known])
-        edges.append(example.edges[example.known])
+    scores, edges = zip(*((s[e.known], e.edges[e.known]) for e, s in _scored(cases, progress)), strict=True)
     return roc_curve(np.concatenate(scores), np.concatenate(edges))
 
 
 def measure_chance(cases: Iterable[tuple[Example, Detector]], tries: int, progress: Progress) -> Chance:
-    """What `measure` would give, at best of so many tries, if the reference had nothing to do with the image."""
-    pieces = []
+    """Return the AUC's null distribution, for the best of `tries` detectors, if the reference were unrelated."""
+    pieces = [Piece(s, s, e.edges & e.known, ~e.edges & e.known) for e, s in _scored(cases, progress)]
+    return chance_of(pieces, tries=tries)
+
+
+def _scored(cases: Iterable[tuple[Example, Detector]], progress: Progress) -> Iterable[tuple[Example, np.ndarray]]:
     for example, detector in cases:
         progress.check()
-        scores = to_score(detector, detector.strength(*example.planes(detector.reach)))
-        pieces.append(Piece(scores, scores, example.edges & example.known, ~example.edges & example.known))
-    return chance_of(pieces, tries=tries)
+        yield example, to_score(detector, detector.strength(*example.planes(detector.reach)))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
-"""Following thinned pixels from junction to junction.
+"""Trace thinned edge pixels into chains from junction to junction.
 
-Pixels are sorted keys, row · stride + column, with a stride greater than the width so that rows never touch.
+Pixels are sorted keys, row · stride + column. The stride exceeds the width, so rows never touch.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ SMOOTHING_ROUNDS, TOLERANCE = 6, 0.25
 
 @kernel
 def neighbours(keys: np.ndarray, stride: int) -> np.ndarray:
-    """For each pixel, a bit for each direction in which it has one."""
+    """Return a byte for each pixel, with one bit set for each direction in which it has a neighbour."""
     found = np.zeros(len(keys), np.uint8)
     for direction in range(8):
         step, other = DOWN[direction] * stride + ACROSS[direction], 0
@@ -66,7 +66,7 @@ def chains(keys: np.ndarray, stride: int, links: np.ndarray, degrees: np.ndarray
 
 @kernel
 def smooth_lines(keys: np.ndarray, stride: int, path: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The chains as (column, row) points without their stairs, and where each begins. Their ends stay."""
+    """Smooth and simplify the chains, keeping their ends. Return (column, row) points, and where each line begins."""
     out, kept = np.empty((len(path), 2), np.float32), np.zeros(len(starts), np.int64)
     for line in range(len(starts) - 1):
         pixels = path[starts[line] : starts[line + 1]]
@@ -89,7 +89,7 @@ def smooth_lines(keys: np.ndarray, stride: int, path: np.ndarray, starts: np.nda
 
 @inline
 def _needed(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Douglas and Peucker's choice of points."""
+    """Return the mask of points that Douglas–Peucker simplification keeps."""
     is_kept, first, last = np.zeros(len(x), np.bool_), 0, len(x) - 1
     is_kept[first] = is_kept[last] = True
     while first < len(x) - 1:

@@ -45,7 +45,7 @@ class Skeleton:
 
     def lines(self, threshold: float, progress: Progress) -> VectorTable:
         keys, scores = self._take_sorted()
-        # The inside of a patch that was too wide to thin would be a mesh.
+        # Drop the interior of patches that were too wide to thin, which would be traced as a mesh.
         is_kept = kernels.neighbours(keys, self._stride) != 255
         for is_last in (False, True):
             progress.check()
@@ -58,7 +58,7 @@ class Skeleton:
         progress.check()
         sizes = np.diff(starts)
         strengths = _means(scores, path, starts)
-        # What is left of a speck once its spurs are gone.
+        # Drop short isolated chains, which remain of specks after pruning.
         is_free = (degrees[path[starts[:-1]]] == 1) & (degrees[path[starts[1:] - 1]] == 1)
         chosen = np.flatnonzero(~is_free | (sizes >= _SHORTEST))
         points, starts = kernels.smooth_lines(keys, self._stride, path, starts)
@@ -80,7 +80,7 @@ def _means(scores: np.ndarray, path: np.ndarray, starts: np.ndarray) -> np.ndarr
 
 
 def _without_spurs(path: np.ndarray, starts: np.ndarray, degrees: np.ndarray, margins: np.ndarray) -> np.ndarray:
-    """Which pixels stay when short chains with a free end go, so that the lines that they split are whole."""
+    """Prune spurs (short chains with a free end), and return the mask of the pixels that stay."""
     sizes, ends = np.diff(starts), path[np.array([starts[:-1], starts[1:] - 1])]
     strongest = np.zeros(len(degrees), np.float32)
     for end in ends:

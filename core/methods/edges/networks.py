@@ -19,10 +19,9 @@ from ...data.geo.window import Window
 from ...data.tiles.planes import bridged, inside
 from ...shared.speckle.speckle import Speckle
 from . import context_kernels, profile_kernels
-from .elementary import ElementaryDetector
+from .elementary import LEE_WINDOW, ElementaryDetector, lee_filtered
 from .options import EdgeMethod, NetworkInputs
 from .perceptron import Perceptron
-from .prefilter import LEE_WINDOW, lee_filtered
 
 MODEL_KIND, MODEL_VERSION = "edge-network", 2
 _BLOCK_ROWS, _BLOCK_COLUMNS = 64, 192  # the planes of a block stay in cache
@@ -52,7 +51,7 @@ class FourInputNetwork:
         return self._planes(amplitude, valid)[:, chosen].T
 
     def _planes(self, amplitude: np.ndarray, valid: np.ndarray) -> np.ndarray:
-        """Each statistic is divided by its size in speckle, so that one network serves any number of looks."""
+        """Compute the four inputs. Each is normalised by the speckle's strength, so one network serves any looks."""
         noise = self.speckle.amplitude_variation
         if self.settings.prefilter:
             plane = bridged(*lee_filtered(amplitude, valid, self.speckle), self.radius)
@@ -73,7 +72,7 @@ class FourInputNetwork:
 
 @dataclass(frozen=True)
 class MultiScaleNetwork:
-    """One perceptron judges profiles across the likeliest edge, and a second weighs its verdicts in context."""
+    """Two perceptrons: one scores profiles across the likeliest edge, and the other refines that score in context."""
 
     stages: tuple[Perceptron, ...]
     speckle: Speckle
@@ -90,7 +89,7 @@ class MultiScaleNetwork:
         return np.ascontiguousarray(out[:, border:-border])
 
     def inputs(self, amplitude: np.ndarray, valid: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """(pixels, inputs) of the first stage that is still missing, for the `chosen` pixels in reading order."""
+        """Return the next untrained stage's inputs as (pixels, inputs), for the `chosen` pixels in raster order."""
         border = context_kernels.REACH
         if self.stages:
             inner = slice(border, -border)
@@ -104,7 +103,7 @@ class MultiScaleNetwork:
             inputs = np.empty((profile_kernels.INPUTS, block.width), np.float32)
             for row in range(block.height):
                 run = block.row + row, slice(block.column, block.right)
-                profile_kernels.describe_row(part, work, row, speckle, inputs)
+                profile_kernels.row_features(part, work, row, speckle, inputs)
                 found[places[run][chosen[run]]] = inputs[:, chosen[run]].T
         return found
 
@@ -122,14 +121,14 @@ class MultiScaleNetwork:
         speckle = self._speckle_inputs
         for block, part, work in _directed_blocks(plane):
             odds = np.empty(block.shape, np.float32)
-            profile_kernels.judge_block(part, work, speckle, self.stages[0].layers, odds)
+            profile_kernels.score_block(part, work, speckle, self.stages[0].layers, odds)
             evidence[block.row : block.bottom, block.column : block.right] = odds
         work = np.empty((0, 0), np.float32)
         for top in range(0, len(valid) - 2 * border, _CONTEXT_ROWS):
             rows = slice(top, top + _CONTEXT_ROWS + 2 * border)
             if work.shape[1] != valid[rows].size:
                 work = np.ones((context_kernels.PLANES, valid[rows].size), np.float32)
-            context_kernels.describe_context(
+            context_kernels.context_features(
                 evidence[rows], amplitude[rows], valid[rows], np.float32(self.speckle.roughness), work
             )
             yield slice(top, top + _CONTEXT_ROWS), work[: context_kernels.INPUTS].reshape(-1, *valid[rows].shape)
@@ -175,7 +174,7 @@ def _read_inputs(section: Section) -> NetworkInputs:
 
 
 def write_network(path: str, network: Network, trained_on: str) -> None:
-    """In the oldest format that holds it, so that an older Noisewise reads what it can and refuses the rest."""
+    """Write the oldest format version that can hold the network, so that older releases can read it if possible."""
     members = {"network": network.name, "trained_on": trained_on, "stages": [s.members() for s in network.stages]}
     if isinstance(network, FourInputNetwork) and network.settings != NetworkInputs():
         write_model(path, MODEL_KIND, MODEL_VERSION, {"inputs": asdict(network.settings), **members})

@@ -110,7 +110,7 @@ class TrainingOptions:
     looks: float = 0.0  # for simulated scenes, 0 varies them
     scenes: int = 120  # simulated, when no image is given
     seed: int = 1
-    # The four-input network's inputs, as in EdgeOptions.
+    # Settings of the four-input network's inputs, as in EdgeOptions.
     prefilter: bool = True
     rank: int = 0
     harris_k: float = 0.25

@@ -41,7 +41,7 @@ class Perceptron:
 
     @cached_property
     def layers(self) -> tuple[np.ndarray, ...]:
-        """As the kernel takes them."""
+        """The weights and biases, packed for the kernel."""
         return tuple(map(pack_layer, self.weights, self.biases))
 
 

@@ -36,7 +36,7 @@ def contrast(first: float, second: float) -> float:
 
 @inline
 def squash(x: float) -> float:
-    """Linear near 0 and logarithmic beyond, so that any contrast at any looks stays in range."""
+    """Apply a signed logarithm, so that any contrast at any number of looks stays in range."""
     size = log32(f32(1) + abs(x))
     return size if x > 0 else -size
 
@@ -71,7 +71,7 @@ def _compete(sums: np.ndarray, side: int, far: float, direction: int, best: np.n
 
 @kernel
 def choose_directions(amplitude: np.ndarray, work: np.ndarray) -> None:
-    """Fill `work`, which is (PLANES, at least the pixels of `amplitude`), for `describe_row`."""
+    """Fill `work`, which is (PLANES, at least the pixels of `amplitude`), for `row_features`."""
     stride, flat = amplitude.shape[1], amplitude.ravel()
     size, first, margin = len(flat), REACH * stride + REACH, 3 * stride + 3
     last = size - first
@@ -141,7 +141,7 @@ def _gather_profiles(work: np.ndarray, start: int, stride: int, out: np.ndarray)
 
 @kernel
 def _normalise(rows: np.ndarray, noise: float) -> None:
-    """Turn a profile into its shape, and put its size over the noise in the last row."""
+    """Normalise a profile to its shape, and put the log of its amplitude over the noise in the last row."""
     cells, last = len(rows) - 1, rows[len(rows) - 1]
     last[:] = 0
     for cell in range(cells):
@@ -182,7 +182,7 @@ def _compare_around(plane: np.ndarray, start: int, across: int, down: int, level
 
 
 @kernel
-def describe_row(amplitude: np.ndarray, work: np.ndarray, row: int, speckle: np.ndarray, out: np.ndarray) -> None:
+def row_features(amplitude: np.ndarray, work: np.ndarray, row: int, speckle: np.ndarray, out: np.ndarray) -> None:
     """Fill `out`, (INPUTS, columns), for one row within the border of REACH pixels.
 
     `speckle` holds the relative noise of a pixel in a wide average, the log of its own, and its correlation.
@@ -214,11 +214,11 @@ def describe_row(amplitude: np.ndarray, work: np.ndarray, row: int, speckle: np.
 
 
 @kernel
-def judge_block(
+def score_block(
     amplitude: np.ndarray, work: np.ndarray, speckle: np.ndarray, layers: tuple[np.ndarray, ...], out: np.ndarray
 ) -> None:
     """The first stage's log odds within the border. A call for each row would have threads queue for the GIL."""
     inputs = np.empty((INPUTS, out.shape[1]), f32)
     for row in range(len(out)):
-        describe_row(amplitude, work, row, speckle, inputs)
+        row_features(amplitude, work, row, speckle, inputs)
         forward(inputs, np.int64(0), layers, out[row])

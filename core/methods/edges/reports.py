@@ -54,7 +54,7 @@ def _compare_trials(page: Page, trials: Sequence[Trial]) -> None:
     page.table(
         ["Detector", "AUC", *_RATE_HEADERS, "Parameters of “Detect radar edges”"],
         [[trial.method.label, *_results(trial.roc), describe(trial)] for trial in ranked],
-        f"{_RATE_NOTE} The settings were chosen on these same pixels, which flatters them slightly.",
+        f"{_RATE_NOTE} The settings were chosen on these same pixels, so the AUCs are a little high.",
     )
     page.figure(
         roc_figure({trial.method.label: trial.roc for trial in ranked}), f"ROC curves at the best settings. {ROC_NOTE}"
@@ -99,7 +99,7 @@ def write_training_page(
         ],
         _AUC_MEANING,
     )
-    page.text("Every figure comes from pixels that were kept out of training: whole blocks, or whole scenes.")
+    page.text("Every figure comes from held-out pixels: whole blocks or whole scenes that were not used in training.")
     page.text(chance_text(chance))
     page.table(
         ["Detector", "AUC", *_RATE_HEADERS], [[name, *_results(roc)] for name, roc in curves.items()], _RATE_NOTE

@@ -18,13 +18,13 @@ def thinning_reach(rounds: int) -> int:
 
 
 def thinned(mask: np.ndarray, rounds: int) -> np.ndarray:
-    """Peel a pixel a round from each side of a uint8 0/1 mask, and drop a border of `thinning_reach`."""
+    """Thin a uint8 0/1 mask by one pixel from each side in each round. Drops a border of `thinning_reach`."""
     return inside(window_kernels.thin(mask, _removable(), rounds), thinning_reach(rounds))
 
 
 @cache
 def _removable() -> np.ndarray:
-    """For each half-round and each ring of neighbours: whether the centre may go."""
+    """Return a (2, 256) look-up table of whether a pixel may be deleted, by sub-iteration and by its neighbours."""
     sides, corners, next_sides = RINGS[0::2], RINGS[1::2], np.roll(RINGS[0::2], -1, axis=0)
     one_piece = (~sides & (corners | next_sides)).sum(axis=0) == 1
     neighbours = np.minimum((sides | corners).sum(axis=0), (corners | next_sides).sum(axis=0))

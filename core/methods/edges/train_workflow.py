@@ -21,7 +21,7 @@ from ..roc.chance import Chance
 from ..roc.reference import Reference, open_reference
 from ..roc.roc import Roc
 from .detectors import Detector, make_detector
-from .examples import Example, Lesson, SimulatedLessons, count_kinds, measure, measure_chance, read_examples
+from .examples import Example, SimulatedExamples, TrainingExample, count_kinds, measure, measure_chance, read_examples
 from .networks import FourInputNetwork, Network, read_network, shipped_model, write_network
 from .options import MAX_SCENES, EdgeMethod, EdgeOptions, NetworkInputs, TrainingOptions
 from .reports import write_training_page
@@ -52,7 +52,11 @@ def train_edge_network(
     options: TrainingOptions,
     progress: Progress,
 ) -> TrainingResult:
-    """Adapt the shipped network to a `marked` image and its edges or, given none, train a new one on simulations."""
+    """Train an edge network, write it to the JSON file `model`, and return ROC curves on held-out pixels.
+
+    `marked` is a SAR image and its reference edges, on which the shipped network is fine-tuned. Without it, a new
+    network is trained on simulated scenes. It needs scikit-learn. See help/methods-radar.md for the architectures.
+    """
     dependencies.require(dependencies.SCIKIT_LEARN)
     from .training import train_network
 
@@ -60,16 +64,16 @@ def train_edge_network(
     reference = open_reference(marked[1], image, progress) if marked and image else None
     with Staging([model, report, json], (*image.files, *reference.files) if image and reference else ()) as staging:
         if image and reference:
-            lessons, tests = _split_image(image, reference, options, progress.part(0, 0.1))
+            training, tests = _split_image(image, reference, options, progress.part(0, 0.1))
             origin = f"“{image.name}”"
         else:
-            lessons, tests = _simulate(options)
+            training, tests = _simulate(options)
             origin = f"{options.scenes} simulated scenes, seed {options.seed}"
         compares = bool(report or json)
-        starts = _starts(lessons, options, compares, progress.part(0.1, 0.3 if options.tune else 0.1))
+        starts = _starts(training, options, compares, progress.part(0.1, 0.3 if options.tune else 0.1))
         progress.info(f"Training {'the shipped network further ' if starts[TRAINED].stages else ''}on {origin}.")
         networks = {
-            name: train_network(start, lessons, options.seed, part)
+            name: train_network(start, training, options.seed, part)
             for (name, start), part in progress.part(0.3 if options.tune else 0.1, 0.9).each(list(starts.items()))
         }
         write_network(staging.path(model), networks[TRAINED], origin)
@@ -78,7 +82,7 @@ def train_edge_network(
             networks[SHIPPED] = read_network(shipped_model(options.method), Speckle())
 
         curves, chance = _test(networks, tests, bool(image or compares), progress.part(0.9, 1))
-        _judge(curves, chance, bool(image), progress)
+        _check_accuracy(curves, chance, bool(image), progress)
         inputs = {name: one.settings for name, one in networks.items() if isinstance(one, FourInputNetwork)}
         if json:
             auc, settings = curves[TRAINED].auc, {name: {"inputs": asdict(one)} for name, one in inputs.items()}
@@ -99,20 +103,20 @@ def train_edge_network(
 
 
 def _starts(
-    lessons: Sequence[Lesson], options: TrainingOptions, compares: bool, progress: Progress
+    training: Sequence[TrainingExample], options: TrainingOptions, compares: bool, progress: Progress
 ) -> dict[str, Network]:
-    """The networks to train: the one to be saved, and those that show what its inputs are worth."""
-    is_simulated = isinstance(lessons, SimulatedLessons)
+    """Return the initial networks: the one to be saved, and any with other inputs that the report compares it with."""
+    is_simulated = isinstance(training, SimulatedExamples)
 
     def start(inputs: NetworkInputs) -> Network:
         if inputs != NetworkInputs():
-            return FourInputNetwork((), Speckle(), inputs)  # the shipped weights suit the shipped inputs alone
+            return FourInputNetwork((), Speckle(), inputs)  # the shipped weights fit only the shipped inputs
         shipped = read_network(shipped_model(options.method), Speckle())
         return replace(shipped, stages=()) if is_simulated else shipped
 
     chosen = {TRAINED: options.inputs}
     if options.tune:
-        sample = [lessons[index] for index in range(min(len(lessons), _TUNING_SCENES))]
+        sample = [training[index] for index in range(min(len(training), _TUNING_SCENES))]
         chosen = {TRAINED: tune_inputs(sample, options.prefilter, progress.part(0, 0.5)), UNTUNED: options.inputs}
         progress.info(f"Tuned on the training pixels: {chosen[TRAINED]}.")
         if compares:
@@ -124,7 +128,7 @@ def _starts(
 
 
 def _test(
-    networks: Mapping[str, Network], tests: Sequence[Lesson], with_baseline: bool, progress: Progress
+    networks: Mapping[str, Network], tests: Sequence[TrainingExample], with_baseline: bool, progress: Progress
 ) -> tuple[dict[str, Roc], Chance]:
     def cases(name: str) -> Iterator[tuple[Example, Detector]]:
         for example, speckle in tests:
@@ -138,7 +142,7 @@ def _test(
     return curves, measure_chance(cases(TRAINED), 1, progress)
 
 
-def _judge(curves: Mapping[str, Roc], chance: Chance, is_image: bool, progress: Progress) -> None:
+def _check_accuracy(curves: Mapping[str, Roc], chance: Chance, is_image: bool, progress: Progress) -> None:
     for name, roc in curves.items():
         progress.info(f"{name}: AUC {roc.auc:.4f} on pixels that were not trained on.")
     better = {name for name, roc in curves.items() if roc.auc > curves[TRAINED].auc + _CLEARLY_BETTER}
@@ -158,16 +162,18 @@ def _judge(curves: Mapping[str, Roc], chance: Chance, is_image: bool, progress: 
         )
 
 
-def _simulate(options: TrainingOptions) -> tuple[Sequence[Lesson], Sequence[Lesson]]:
-    """Each seed owns a range of scenes, whose first few are kept for testing."""
+def _simulate(options: TrainingOptions) -> tuple[Sequence[TrainingExample], Sequence[TrainingExample]]:
+    """Return simulated training and test scenes. Each seed has its own range of scenes."""
     first = (options.seed + 1) * (MAX_SCENES + _TEST_SCENES)
     seeds = range(first, first + _TEST_SCENES + options.scenes)
-    return SimulatedLessons(seeds[_TEST_SCENES:], options.looks), SimulatedLessons(seeds[:_TEST_SCENES], options.looks)
+    return SimulatedExamples(seeds[_TEST_SCENES:], options.looks), SimulatedExamples(
+        seeds[:_TEST_SCENES], options.looks
+    )
 
 
 def _split_image(
     image: Image, reference: Reference, options: TrainingOptions, progress: Progress
-) -> tuple[Sequence[Lesson], Sequence[Lesson]]:
+) -> tuple[Sequence[TrainingExample], Sequence[TrainingExample]]:
     """Hold out a quarter of the image in whole blocks, since neighbouring pixels share their windows."""
     scale, speckle = measure_speckle(image, options.scale, options.looks, progress.part(0, 0.2))
     examples = read_examples(image, reference, scale, progress.part(0.2, 1))
@@ -178,10 +184,10 @@ def _split_image(
         rows, columns = np.ogrid[window.row : window.bottom, window.column : window.right]
         return replace(example, known=example.known & (((rows // block + 2 * (columns // block)) % 4 == 1) == held_out))
 
-    lessons, tests = ([part(example, held_out) for example in examples] for held_out in (False, True))
-    if min(*count_kinds(lessons), *count_kinds(tests)) < _FEWEST_PIXELS:
+    training, tests = ([part(example, held_out) for example in examples] for held_out in (False, True))
+    if min(*count_kinds(training), *count_kinds(tests)) < _FEWEST_PIXELS:
         raise NoisewiseError(
             f"“{reference.name}” marks too little of “{image.name}” to train on one part and test on another. "
             "Mark more edges and flat areas, spread over the image."
         )
-    return [(example, speckle) for example in lessons], [(example, speckle) for example in tests]
+    return [(example, speckle) for example in training], [(example, speckle) for example in tests]

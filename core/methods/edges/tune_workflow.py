@@ -32,6 +32,11 @@ def tune_edge_detectors(
     options: TuningOptions,
     progress: Progress,
 ) -> TuningResult:
+    """Rank the edge detectors and their settings by AUC against reference edges, on the first band of a SAR image.
+
+    Each window statistic is tried over the range of its parameter, with and without Lee's filter. This is the
+    comparison of Naumenko, Lukin and Ponomarenko; see help/methods-radar.md.
+    """
     image = open_image(source, progress)
     reference = open_reference(truth, image, progress)
     with Staging([report, json], (*image.files, *reference.files)) as staging:

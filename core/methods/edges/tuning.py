@@ -10,7 +10,7 @@ from ...shared.speckle.speckle import Speckle
 from ..roc.roc import Roc
 from .detectors import Detector, make_detector
 from .elementary import ElementaryDetector, scaled_rank
-from .examples import Example, Lesson, measure
+from .examples import Example, TrainingExample, measure
 from .options import EdgeMethod, EdgeOptions, NetworkInputs
 
 PARAMETERS = {
@@ -48,13 +48,13 @@ def _settings(window: int) -> dict[EdgeMethod, Sequence[float]]:
     }
 
 
-def tune_inputs(lessons: Sequence[Lesson], prefilter: bool, progress: Progress) -> NetworkInputs:
-    """Each of the four-input network's detectors at the setting that gives it the highest AUC on its own."""
+def tune_inputs(training: Sequence[TrainingExample], prefilter: bool, progress: Progress) -> NetworkInputs:
+    """Choose the setting of each of the four-input network's detectors that maximises that detector's own AUC."""
     window, best = EdgeOptions.window, []
     for (method, settings), part in progress.each(list(_settings(window).items())):
         aucs = {}
         for setting, step in part.each(settings):
-            cases = ((e, ElementaryDetector(method, speckle, prefilter, window, setting)) for e, speckle in lessons)
+            cases = ((e, ElementaryDetector(method, speckle, prefilter, window, setting)) for e, speckle in training)
             aucs[setting] = measure(cases, step).auc
         best.append(max(settings, key=aucs.__getitem__))
     return NetworkInputs(prefilter, int(best[0]), *best[1:])

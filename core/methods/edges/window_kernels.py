@@ -125,17 +125,17 @@ def _kurtosis(sums: np.ndarray, share: float, out: np.ndarray) -> None:
 
 @kernel
 def thin(mask: np.ndarray, removable: np.ndarray, rounds: int) -> np.ndarray:
-    """Peel a 0/1 mask in place. `removable` is (2, 256), by half-round and by the ring of eight neighbours."""
+    """Thin a 0/1 mask in place. `removable` is (2, 256), by sub-iteration and by the eight neighbours."""
     rows, columns = np.nonzero(mask[1:-1, 1:-1])
-    doomed = np.zeros(len(rows), np.bool_)
+    deleted = np.zeros(len(rows), np.bool_)
     for half_round in range(2 * rounds):
         for index in range(len(rows)):
             y, x = rows[index] + 1, columns[index] + 1
             if mask[y, x]:
                 ring = mask[y, x + 1] + 2 * mask[y - 1, x + 1] + 4 * mask[y - 1, x] + 8 * mask[y - 1, x - 1]
                 ring += 16 * mask[y, x - 1] + 32 * mask[y + 1, x - 1] + 64 * mask[y + 1, x] + 128 * mask[y + 1, x + 1]
-                doomed[index] = removable[half_round % 2, np.int64(ring)]
+                deleted[index] = removable[half_round % 2, np.int64(ring)]
         for index in range(len(rows)):
-            if doomed[index]:
+            if deleted[index]:
                 mask[rows[index] + 1, columns[index] + 1] = 0
     return mask
