@@ -8,7 +8,7 @@ from scipy import ndimage
 from sklearn.metrics import adjusted_rand_score
 
 from noisewise.core.data.geo.grid import Grid
-from noisewise.core.methods.regions import outlines, pieces
+from noisewise.core.methods.regions import pieces, polygons
 from support.files import TRANSFORM, files_in, read_features, read_raster, write_raster
 from support.radar import areas_of, blobs, in_every_scale, speckle, speckled, voronoi
 from support.toolbox import run
@@ -93,7 +93,7 @@ def test_any_labels_become_valid_polygons(seed):
     classes = ndimage.median_filter(generator.integers(2 + seed % 3, size=(40, 50)), 1 + seed // 3 * 2)
     labels = areas_of(classes) * (generator.random(classes.shape) > 0.03)
     labels = np.unique(areas_of(labels) * (labels > 0), return_inverse=True)[1].reshape(labels.shape).astype(np.int32)
-    made = outlines.Outlines(Grid(40, 50, TRANSFORM), labels.max(), "noise")
+    made = polygons.RegionPolygons(Grid(40, 50, TRANSFORM), labels.max(), "noise")
     numbers = np.concatenate([made.add(labels[:17] - 1), made.add(labels[17:] - 1)])
     assert_tiling([ogr.CreateGeometryFromWkb(wkb) for wkb in made.polygons(0, int(labels.max()))], numbers)
 
@@ -177,7 +177,7 @@ def test_more_merging_gives_fewer_regions(tmp_path):
     assert counts[0] > counts[1] > counts[2] == 1
 
 
-@pytest.mark.parametrize(("module", "limit"), [(pieces, "MAX_PIECES"), (outlines, "MAX_RUNS")])
+@pytest.mark.parametrize(("module", "limit"), [(pieces, "MAX_PIECES"), (polygons, "MAX_RUNS")])
 def test_too_many_regions_are_refused(tmp_path, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 5)
     with pytest.raises(QgsProcessingException, match="over 5 .*limit. Raise “Merging strength” .MERGING."):

@@ -1,4 +1,4 @@
-"""The two jobs on one block of the image: finding its first regions, and settling the borders of the merged ones."""
+"""The two operations on a block of the image: the initial segmentation, and the refinement of merged borders."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from ...data.tiles.tile import Tile
 from ...shared.speckle.scale import Scale
 from ...shared.speckle.speckle import intensities_of
 from ..despeckle import points
-from ..despeckle.adaptive import MEAN_REACH, PILOT_REACH, AdaptiveFilter, means_of_like
+from ..despeckle.adaptive import MEAN_REACH, PILOT_REACH, AdaptiveFilter, similarity_means
 from . import border_kernels
-from .graph import Graph, Rule
+from .graph import Graph, MergeCriterion
 from .graph_kernels import DARKEST
 from .label_kernels import basins, cut_at_necks, relabelled, tally
 from .pieces import Pieces
@@ -24,81 +24,81 @@ f32 = np.float32
 _CONTEXT = 24  # pixels around a block that are segmented with it, so that its edge leaves no trace
 _SLOPE_BLUR, _SLOPE_REACH = 1.5, 4
 _TOLERANCE = 0.7  # in the units of the adaptive filter's
-# Shares of the evidence that a border needs, in the smoothed block and then in its pixels. All of it is asked only
-# once regions are whole.
+# Shares of the merge threshold that are used within a block: on smoothed values, and then on raw ones. The full
+# threshold applies only once regions are joined across blocks.
 _SMOOTH_SHARE, _BLOCK_SHARE = 0.2, 0.5
 _MARGIN, _ROUNDS, _SHARE_BLUR, _LAST_BLUR = 6, 10, 1.8, 1.3
-_NECK_REACH = 2  # where two fields meet at a corner, no pixels this deep join them
+_NECK_REACH = 2  # regions are split at necks that have no pixel this far from a border
 _RIM_REACH, _RIM_OVER_INSIDE = 1, 3
-_MOST_EVIDENCE = 4.0  # of one pixel, as a log-likelihood
+_MOST_EVIDENCE = 4.0  # the limit on one pixel's log-likelihood ratio
 
 
 @dataclass(frozen=True)
-class Ground:
-    """How to read the bands, and what they are worth as evidence."""
+class BandModel:
+    """Each band's scale and speckle filter, and the merge criterion that follows from their speckle."""
 
     scales: tuple[Scale, ...]
     filters: tuple[AdaptiveFilter, ...]
-    rule: Rule
+    criterion: MergeCriterion
 
     @property
     def bytes_per_pixel(self) -> int:
         return 68 + 12 * len(self.scales)
 
     def planes(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
-        """The intensities of the block and its context; and the same without bright points, which are no regions."""
+        """Return the intensities of the block and its context, with and without point targets."""
         intensities = intensities_of(tile, self.scales)
         whole = cropped(intensities, points.REACH)
-        ground = np.empty(whole.shape, f32)
-        for plane, intensity, band in zip(ground, intensities, self.filters, strict=True):
+        without_points = np.empty(whole.shape, f32)
+        for plane, intensity, band in zip(without_points, intensities, self.filters, strict=True):
             np.square(points.without_points(np.sqrt(intensity), tile.valid, band.speckle)[0], out=plane)
-        return whole, ground
+        return whole, without_points
 
 
 @dataclass(frozen=True)
-class FindPieces:
-    ground: Ground
+class SegmentBlock:
+    model: BandModel
     halo = _CONTEXT + points.REACH
 
     @property
     def bytes_per_pixel(self) -> int:
-        return self.ground.bytes_per_pixel
+        return self.model.bytes_per_pixel
 
     def __call__(self, tile: Tile) -> Pieces:
-        _, planes = self.ground.planes(tile)
-        valid, rule = inside(tile.valid, points.REACH), self.ground.rule
+        _, planes = self.model.planes(tile)
+        valid, criterion = inside(tile.valid, points.REACH), self.model.criterion
         if not inside(valid, _CONTEXT).any():
             return Pieces.of(np.full(tile.window.shape, -1, np.int32), cropped(planes, _CONTEXT))
-        # The first merges are between a few pixels each, and speckle would lead them across borders.
+        # The first merges are between a few pixels each, so on raw values speckle would carry them across borders.
         smooth = np.array(
-            [_smoothed(plane, valid, band) for plane, band in zip(planes, self.ground.filters, strict=True)]
+            [_smoothed(plane, valid, band) for plane, band in zip(planes, self.model.filters, strict=True)]
         )
-        labels, count = basins(_slopes(smooth, valid, rule.weights), valid)
+        labels, count = basins(_slopes(smooth, valid, criterion.weights), valid)
         for values, share in ((smooth, _SMOOTH_SHARE), (planes, _BLOCK_SHARE)):
             graph = Graph.of(labels, count, values)
-            graph.merge(rule, share)
+            graph.merge(criterion, share)
             labels, count = relabelled(labels, graph.groups), len(graph)
         return Pieces.of(inside(labels, _CONTEXT), cropped(planes, _CONTEXT))
 
 
 @dataclass(frozen=True)
-class SettleBorders:
-    """The second tile holds the regions' labels, with their mean intensities."""
+class RefineBorders:
+    """Refine the borders of merged regions. The second tile holds their labels, and `means` their intensities."""
 
-    ground: Ground
+    model: BandModel
     means: np.ndarray
     halo = _CONTEXT + points.REACH
 
     @property
     def bytes_per_pixel(self) -> int:
-        return self.ground.bytes_per_pixel
+        return self.model.bytes_per_pixel
 
     def __call__(self, tile: Tile, regions: Tile) -> Pieces:
-        whole, planes = self.ground.planes(tile)
+        whole, planes = self.model.planes(tile)
         labels = inside(regions.values[0], points.REACH)
         labels, owners = cut_at_necks(labels, _is_deep(labels, _NECK_REACH))
         if len(owners) > 1:
-            labels = _settled(labels, planes, self.means[owners], self.ground.rule.weights)
+            labels = _refined(labels, planes, self.means[owners], self.model.criterion.weights)
             _level_rims(labels, len(owners), planes)
         pieces = Pieces.of(
             inside(labels, _CONTEXT), np.concatenate([cropped(planes, _CONTEXT), cropped(whole, _CONTEXT)])
@@ -107,7 +107,7 @@ class SettleBorders:
 
 
 def _level_rims(labels: np.ndarray, count: int, planes: np.ndarray) -> None:
-    """Give a region's rim the mean of its inside. Real edges are soft, and would set it apart from its like."""
+    """Replace each region's rim by the mean of its interior, so that mixed pixels do not bias the region's mean."""
     is_deep = _is_deep(labels, _RIM_REACH)
     inner = tally(np.where(is_deep, labels, np.int32(-1)), count, planes)[0]
     rim = np.flatnonzero(~is_deep & (labels >= 0))
@@ -119,7 +119,7 @@ def _level_rims(labels: np.ndarray, count: int, planes: np.ndarray) -> None:
 
 
 def _is_deep(labels: np.ndarray, reach: int) -> np.ndarray:
-    """Further than `reach` from any pixel that touches another region."""
+    """Mask the pixels that are further than `reach` from any pixel that touches another region."""
     is_border = np.zeros(labels.shape, f32)
     for plane, marks in ((labels, is_border), (labels.T, is_border.T)):
         differ = (plane[1:] != plane[:-1]) & (plane[1:] >= 0) & (plane[:-1] >= 0)
@@ -130,11 +130,11 @@ def _is_deep(labels: np.ndarray, reach: int) -> np.ndarray:
 
 
 def _smoothed(intensity: np.ndarray, valid: np.ndarray, band: AdaptiveFilter) -> np.ndarray:
-    """The adaptive filter's first and last steps, which take a third of its time."""
+    """Apply only the adaptive filter's pilot estimate and guided mean, which is enough here and much quicker."""
     _, pilot = band.pilot(np.pad(np.sqrt(intensity), PILOT_REACH), np.pad(valid, PILOT_REACH), 0)
     guide = np.log(pilot) * f32(1 / (_TOLERANCE * band.speckle.roughness))
     padded = np.pad(intensity, MEAN_REACH)
-    return means_of_like(padded, padded, np.pad(guide, MEAN_REACH), np.pad(valid, MEAN_REACH))[0] * valid
+    return similarity_means(padded, padded, np.pad(guide, MEAN_REACH), np.pad(valid, MEAN_REACH))[0] * valid
 
 
 def _slopes(planes: np.ndarray, valid: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -153,7 +153,8 @@ def _slopes(planes: np.ndarray, valid: np.ndarray, weights: np.ndarray) -> np.nd
     return total
 
 
-def _settled(labels: np.ndarray, planes: np.ndarray, means: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _refined(labels: np.ndarray, planes: np.ndarray, means: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Reassign pixels near borders by relaxation labelling, which weighs their likelihood against their neighbours."""
     gap = border_kernels.BLUR_REACH
     boxes = border_kernels.bounding_boxes(labels, len(means), _MARGIN)
     strides = boxes[:, 3] + gap
@@ -165,7 +166,7 @@ def _settled(labels: np.ndarray, planes: np.ndarray, means: np.ndarray, weights:
     shares, ratios = border_kernels.likelihoods(labels, planes, rates, costs, _MOST_EVIDENCE, boxes, starts)
     taps, work = gaussian_taps(_SHARE_BLUR, gap), np.empty(labels.shape, f32)
     for _ in range(_ROUNDS):
-        border_kernels.settle(shares, ratios, boxes, starts, taps, work)
-    # A last round without the pixels' say removes the fringe that single ones leave.
-    border_kernels.settle(shares, np.sign(ratios, out=ratios), boxes, starts, gaussian_taps(_LAST_BLUR, gap), work)
+        border_kernels.relax(shares, ratios, boxes, starts, taps, work)
+    # A last round without the likelihoods removes the ragged fringe of single pixels.
+    border_kernels.relax(shares, np.sign(ratios, out=ratios), boxes, starts, gaussian_taps(_LAST_BLUR, gap), work)
     return border_kernels.winners(shares, boxes, starts, work)

@@ -1,7 +1,7 @@
-"""Moving the borders of regions to where the pixels put them, while keeping them smooth.
+"""Refine region borders by relaxation labelling, so that they follow the data and stay smooth.
 
-Each region has a plane of its own, a little larger than its bounding box, with its share of each pixel. The planes
-lie in one flat array, with gaps as wide as the blur reaches between their rows.
+Each region has a plane of membership shares, a little larger than its bounding box. The planes lie in one flat array,
+with gaps between their rows as wide as the blur's radius.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ BLUR_REACH = 4
 
 @kernel
 def bounding_boxes(labels: np.ndarray, count: int, margin: int) -> np.ndarray:
-    """(count, 4) of top, left, height and width, with the margin, within the plane."""
+    """Return each label's (top, left, height, width), grown by the margin and clipped to the plane."""
     height, width = labels.shape
     boxes = np.zeros((count, 4), np.int64)
     boxes[:, 0], boxes[:, 1] = height, width
@@ -49,9 +49,9 @@ def likelihoods(
     boxes: np.ndarray,
     starts: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The flat planes of the regions' first shares, and of their likelihood over that of the pixel's own region.
+    """Return flat planes of each region's initial shares, and of its likelihood ratio to the pixel's own region.
 
-    A region's log-likelihood is −(its `rates` · intensities + its cost). Differences are held within ±`most`.
+    A region's log-likelihood is −(its `rates` · intensities + its cost). Log ratios are clipped to ±`most`.
     """
     own = np.zeros(labels.shape, f32)
     for y in range(len(labels)):
@@ -89,10 +89,10 @@ def _blur(source: np.ndarray, stride: int, taps: np.ndarray, out: np.ndarray) ->
 
 
 @kernel
-def settle(
+def relax(
     shares: np.ndarray, ratios: np.ndarray, boxes: np.ndarray, starts: np.ndarray, taps: np.ndarray, total: np.ndarray
 ) -> None:
-    """One round: a region's share becomes its likelihood times the square of its share of the neighbourhood."""
+    """Do one round of relaxation: a region's share becomes its likelihood times its blurred share squared."""
     total[:] = f32(1e-30)
     columns = np.empty(np.diff(starts).max() + 2 * BLUR_REACH, f32)
     for region in range(len(boxes)):

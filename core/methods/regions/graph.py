@@ -1,9 +1,9 @@
-"""Regions and the borders between them, and the rule by which neighbours merge."""
+"""The region adjacency graph, and the criterion by which neighbouring regions merge."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +12,19 @@ from .label_kernels import tally
 
 _FIRST_LIMIT, _LIMIT_RISE = 0.01, 1.5
 _THINNEST = 2.0  # pixels
-_CRUMB = 16  # pixels; anything smaller is a sliver in any case
+_TINY = 16  # pixels; smaller regions always count as slivers
 _CORNER_LENGTH, _CORNER_SHARE = 8, 0.45  # a corner's contact is shorter than this, and than this share of both widths
 
 
-@dataclass(frozen=True)
-class Rule:
+class MergeCriterion(NamedTuple):
     weights: np.ndarray  # for each band, the independent looks that one pixel adds to a large region
-    # The log-likelihood that a border must be worth: at all, for each pixel of its length, and for each pixel of
-    # area, which sets a least contrast.
-    prices: np.ndarray
+    # The log-likelihood penalties for keeping a border: a constant, one for each pixel of its length, and one for each
+    # pixel of area, which sets a minimum contrast.
+    penalties: np.ndarray
 
 
 class Graph:
-    """It changes in place. `groups` says where each of the first regions is now."""
+    """A region adjacency graph that is merged in place. `groups` maps each initial region to its current one."""
 
     def __init__(self, totals: np.ndarray, contacts: np.ndarray) -> None:
         self.totals = totals
@@ -43,37 +42,37 @@ class Graph:
     def means(self) -> np.ndarray:
         return self.totals[:, 1:] / self.totals[:, :1]
 
-    def merge(self, rule: Rule, share: float = 1.0, check: Callable[[], object] = lambda: None) -> None:
-        """Remove borders, weakest first, until each has this share of the evidence that the rule asks."""
+    def merge(self, criterion: MergeCriterion, share: float = 1.0, check: Callable[[], object] = lambda: None) -> None:
+        """Merge across borders, weakest first, until each has at least `share` of the criterion's threshold."""
         limit = min(_FIRST_LIMIT, share)
         while len(self.borders):
             check()
-            strengths = kernels.strengths(self.totals, self.borders, rule.weights, rule.prices)
+            strengths = kernels.strengths(self.totals, self.borders, *criterion)
             weak = np.flatnonzero(strengths < np.float32(limit))
             weak = weak[~self._are_corners(weak, strengths >= 1)]
             if len(weak):
                 ordered = self.borders[weak[np.argsort(strengths[weak], kind="stable")]]
-                self._regroup(*kernels.merge_weak(self.totals, ordered, rule.weights, rule.prices, np.float32(limit)))
+                self._regroup(*kernels.merge_weak(self.totals, ordered, *criterion, np.float32(limit)))
             elif limit == share:
                 return
             limit = min(limit * _LIMIT_RISE, share)
 
     def join_alike(self, owners: np.ndarray) -> None:
-        """Merge the neighbours whose first regions have the same owner."""
-        # A crumb at a corner goes to one side first, or it would link the two.
-        is_crumb = self.totals[:, 0] < _CRUMB
-        borders = self.borders[is_crumb[self.borders[:, 0]] | is_crumb[self.borders[:, 1]]]
+        """Merge the neighbouring pieces that were cut from the same region, as given by `owners`."""
+        # A tiny region at a corner is merged into one side first, or it would link the two.
+        is_tiny = self.totals[:, 0] < _TINY
+        borders = self.borders[is_tiny[self.borders[:, 0]] | is_tiny[self.borders[:, 1]]]
         order = np.lexsort((-borders[:, 2], owners[borders[:, 0]] != owners[borders[:, 1]]))
         largest_last = np.argsort(self.totals[:, 0], kind="stable")
-        self._regroup(*kernels.merge_unfit(borders[order], is_crumb))
+        self._regroup(*kernels.merge_unfit(borders[order], is_tiny))
         owners, former = np.empty(len(self), owners.dtype), owners
         owners[self.groups[largest_last]] = former[largest_last]
         is_alike = owners[self.borders[:, 0]] == owners[self.borders[:, 1]]
         alike = np.flatnonzero(is_alike)
         self._regroup(*kernels.merge_all(self.borders[alike[~self._are_corners(alike, ~is_alike)]], len(self)))
 
-    def absorb_unfit(self, rule: Rule, min_pixels: int, check: Callable[[], object]) -> bool:
-        """Give each small region and each sliver to its likest neighbour. Returns whether there were any."""
+    def absorb_unfit(self, criterion: MergeCriterion, min_pixels: int, check: Callable[[], object]) -> bool:
+        """Merge each small or thin region into its most similar neighbour. Return whether there were any."""
         count = len(self)
         while True:
             check()
@@ -83,11 +82,14 @@ class Graph:
             borders = self.borders[is_unfit[self.borders[:, 0]] | is_unfit[self.borders[:, 1]]]
             if not len(borders):
                 return len(self) < count
-            costs = kernels.strengths(self.totals, borders, rule.weights, np.array([0.0, 1.0, 0.0]))
+            costs = kernels.strengths(self.totals, borders, criterion.weights, np.array([0.0, 1.0, 0.0]))
             self._regroup(*kernels.merge_unfit(borders[np.argsort(costs, kind="stable")], is_unfit))
 
     def _are_corners(self, chosen: np.ndarray, is_real: np.ndarray) -> np.ndarray:
-        """Two like fields that only touch at a corner, between real borders, are still two fields."""
+        """Mask the chosen borders that are only corner contacts.
+
+        Similar fields that touch at a corner stay separate.
+        """
         first, second, lengths = self.borders[chosen].T
         widths = 2 * self.totals[:, 0] / np.maximum(kernels.perimeters(self.borders, len(self)), 1)
         real = kernels.perimeters(self.borders[is_real], len(self))

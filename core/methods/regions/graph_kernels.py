@@ -65,35 +65,35 @@ def perimeters(borders: np.ndarray, count: int) -> np.ndarray:
 
 @inline
 def _strength(
-    totals: np.ndarray, first: int, second: int, length: int, weights: np.ndarray, prices: np.ndarray
+    totals: np.ndarray, first: int, second: int, length: int, weights: np.ndarray, penalties: np.ndarray
 ) -> float:
-    """The gamma log-likelihood that merging would lose, over what a border must be worth."""
+    """Return the gamma log-likelihood that merging would lose, divided by the penalty for keeping the border."""
     n1, n2 = totals[first, 0], totals[second, 0]
     lost = 0.0
     for band in range(len(weights)):
         m1, m2 = totals[first, 1 + band] / n1 + DARKEST, totals[second, 1 + band] / n2 + DARKEST
         mean = (n1 * m1 + n2 * m2) / (n1 + n2)
         lost += weights[band] * (n1 * math.log(mean / m1) + n2 * math.log(mean / m2))
-    return lost / (prices[0] + prices[1] * length + prices[2] * n1 * n2 / (n1 + n2))
+    return lost / (penalties[0] + penalties[1] * length + penalties[2] * n1 * n2 / (n1 + n2))
 
 
 @kernel
-def strengths(totals: np.ndarray, borders: np.ndarray, weights: np.ndarray, prices: np.ndarray) -> np.ndarray:
+def strengths(totals: np.ndarray, borders: np.ndarray, weights: np.ndarray, penalties: np.ndarray) -> np.ndarray:
     out = np.empty(len(borders), np.float32)
     for n in range(len(borders)):
-        out[n] = _strength(totals, borders[n, 0], borders[n, 1], borders[n, 2], weights, prices)
+        out[n] = _strength(totals, borders[n, 0], borders[n, 1], borders[n, 2], weights, penalties)
     return out
 
 
 @kernel
 def merge_weak(
-    totals: np.ndarray, borders: np.ndarray, weights: np.ndarray, prices: np.ndarray, limit: float
+    totals: np.ndarray, borders: np.ndarray, weights: np.ndarray, penalties: np.ndarray, limit: float
 ) -> tuple[np.ndarray, int]:
-    """Each region's group and the number of groups, after removing, in order, the `borders` that are still weak."""
+    """Remove, in order, the `borders` that are still weak. Return each region's group and the number of groups."""
     parents, grown = np.arange(len(totals), dtype=i32), totals[:, : 1 + len(weights)].copy()
     for n in range(len(borders)):
         first, second = root_of(parents, borders[n, 0]), root_of(parents, borders[n, 1])
-        if first != second and np.float32(_strength(grown, first, second, borders[n, 2], weights, prices)) < limit:
+        if first != second and np.float32(_strength(grown, first, second, borders[n, 2], weights, penalties)) < limit:
             root = unite(parents, first, second)
             for column in range(grown.shape[1]):
                 grown[root, column] = grown[first, column] + grown[second, column]
@@ -102,7 +102,7 @@ def merge_weak(
 
 @kernel
 def merge_unfit(borders: np.ndarray, is_unfit: np.ndarray) -> tuple[np.ndarray, int]:
-    """As `merge_weak`: each unfit region loses the first of its `borders`."""
+    """Like `merge_weak`, but merge each region in `is_unfit` across the first of its `borders`."""
     parents, waits = np.arange(len(is_unfit), dtype=i32), is_unfit.copy()
     for n in range(len(borders)):
         first, second = borders[n, 0], borders[n, 1]

@@ -12,7 +12,7 @@ i32 = np.int32
 
 @kernel
 def basins(heights: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, int]:
-    """Each valid pixel joins the lowest of its four neighbours, unless all are higher."""
+    """Label watershed basins by steepest descent: each valid pixel joins the lowest of its four neighbours."""
     height, width = heights.shape
     levels, present = heights.ravel(), valid.ravel()
     parents = np.arange(height * width, dtype=i32)
@@ -37,7 +37,7 @@ def basins(heights: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, int]:
 
 @kernel
 def connected_parts(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A label for each part that hangs together by the sides of its pixels, and the label that each had."""
+    """Label the 4-connected components of each label. Also return the original label of each component."""
     height, width = labels.shape
     parts, parents, owners = np.empty_like(labels), np.empty(labels.size, i32), np.empty(labels.size, i32)
     runs = 0
@@ -69,7 +69,7 @@ def relabelled(labels: np.ndarray, table: np.ndarray) -> np.ndarray:
 
 @kernel
 def cut_at_necks(labels: np.ndarray, is_deep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `connected_parts`, but each group of deep pixels makes a part of its own, with the pixels nearest to it."""
+    """Like `connected_parts`, but split at narrow necks: each component of deep pixels takes the pixels nearest it."""
     height, width = labels.shape
     parts, former = connected_parts(np.where(is_deep, labels, i32(-1)))
     queue, waiting = np.empty((labels.size, 2), i32), 0
@@ -101,7 +101,7 @@ def cut_at_necks(labels: np.ndarray, is_deep: np.ndarray) -> tuple[np.ndarray, n
 
 @kernel
 def tally(labels: np.ndarray, count: int, planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each label's pixel count and sum of each plane; and rows of two labels that touch, and over what length."""
+    """Return each label's pixel count and plane sums, and rows of (label, label, length) for labels that touch."""
     height, width = labels.shape
     totals, contacts, found = np.zeros((count, 1 + len(planes))), np.empty((2 * labels.size, 3), i32), 0
     for y in range(height):

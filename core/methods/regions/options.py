@@ -14,7 +14,7 @@ MAX_BANDS = 64
 class RegionOptions:
     scale: Scale = Scale.AUTOMATIC
     looks: float = 0.0  # 0: estimated
-    merging: float = 1.0  # multiplies the evidence that a border needs
+    merging: float = 1.0  # multiplies the penalty for keeping a border; higher gives fewer regions
     min_pixels: int = 50
 
     def __post_init__(self) -> None:

@@ -24,7 +24,7 @@ FEWER = "Raise MERGING, or segment a part at a time with EXTENT."
 
 @dataclass(frozen=True)
 class Pieces:
-    """Of one block."""
+    """The connected parts of regions within one block."""
 
     packed: bytes  # the labels
     totals: np.ndarray
@@ -80,8 +80,8 @@ class LabelPlane:
         return Tile(window, halo, labels[None], labels >= 0)
 
 
-class _Pile:
-    """Arrays copied into one. Kept as they come, each would pin the freed working memory that lies around it."""
+class _GrowingArray:
+    """A growing array. A list of small arrays would fragment the heap, and keep freed memory from being returned."""
 
     def __init__(self) -> None:
         self._room, self._used = np.empty(0), 0
@@ -103,7 +103,7 @@ class _Pile:
 
 
 def most_pieces(bands: int) -> int:
-    """Each band adds to the memory that a piece takes."""
+    """Return the limit on pieces, which falls with the bands because each band takes memory."""
     return MAX_PIECES * 6 // max(bands + 4, 6)
 
 
@@ -111,7 +111,7 @@ def join(
     blocks: Iterable[tuple[Window, Pieces]], grid: Grid, name: str, most: int
 ) -> tuple[Graph, LabelPlane, np.ndarray]:
     """The graph of all pieces, their labels, and their owners. Blocks come in reading order."""
-    packed, totals, borders, owners = _Pile(), _Pile(), _Pile(), _Pile()
+    packed, totals, borders, owners = _GrowingArray(), _GrowingArray(), _GrowingArray(), _GrowingArray()
     places = {}
     bottoms: dict[int, np.ndarray] = {}
     right, count = np.empty(0, np.int32), 0

@@ -1,20 +1,27 @@
-"""The regions' final numbers, held as runs along rows, from which their polygons are traced."""
+"""Number the final regions, store them run-length encoded, and build their polygons and attributes."""
 
 from __future__ import annotations
+
+import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...base.errors import NoisewiseError
+from ...base.vectors import Batches, VectorTable
 from ...data.geo.geometry import POLYGON, build
 from ...data.geo.grid import Grid
 from ...data.geo.shapes import geometries_to_map
-from . import outline_kernels as kernels
+from ...data.raster.bands import Band, numbered_fields
+from ...data.raster.image import Image
+from ...shared.speckle.scale import Scale, from_intensity
+from . import polygon_kernels as kernels
 from .pieces import FEWER
 
 MAX_RUNS = 12_000_000
 
 
-class Outlines:
+class RegionPolygons:
     """Regions are numbered from 1, in the reading order of their first pixels."""
 
     def __init__(self, grid: Grid, count: int, name: str) -> None:
@@ -52,3 +59,28 @@ class Outlines:
         for label, ring in zip(labels, rings, strict=True):
             polygons[label - start - 1].append(ring + origin)
         return geometries_to_map([build(POLYGON, each) for each in polygons], self._grid)
+
+
+def region_table(
+    image: Image, traced: RegionPolygons, pixels: np.ndarray, means: np.ndarray, scales: Sequence[Scale]
+) -> VectorTable:
+    """`pixels` and the mean intensities are by label, not by number."""
+    order, known = np.argsort(traced.numbers), np.ones(len(pixels), bool)
+    columns = [from_intensity(mean[order], known, scale) for mean, scale in zip(means.T, scales, strict=True)]
+    fields = [("id", int), ("pixels", int), ("area", float), *((name, float) for name in _mean_fields(image.bands))]
+    counts, measures = pixels[order], np.column_stack([traced.areas(), *columns])
+
+    def rows(start: int, end: int) -> list[list[float]]:
+        return [[n + 1, int(counts[n]), *measures[n].tolist()] for n in range(start, end)]
+
+    count = len(pixels)
+    return VectorTable("Polygon", image.grid.map_crs, fields, Batches(count, traced.polygons), Batches(count, rows))
+
+
+def _mean_fields(bands: Sequence[Band]) -> list[str]:
+    """By name where that is short enough for a shapefile, such as mean_VV; otherwise by number."""
+    names = [band.own_name for band in bands]
+    are_distinct = len(set(map(str.lower, names))) == len(names)
+    if are_distinct and all(re.fullmatch(r"\w{1,5}", name, re.ASCII) for name in names):
+        return [f"mean_{name}" for name in names]
+    return numbered_fields("mean", bands)
