@@ -27,11 +27,11 @@ def marked(folder, image, truth):
 
 
 @pytest.mark.parametrize("smoothing", [0, 3])
-def test_the_spread_of_a_chance_auc_is_that_of_many_trials(smoothing):
+def test_the_standard_deviation_of_a_chance_auc_is_that_of_many_trials(smoothing):
     truth, fields = noise(4, 100, 96) > 0.05, [noise(smoothing, seed, 96) for seed in range(100)]
-    spreads = [chance_of([Piece(field, field, truth, ~truth)]).spread for field in fields[:10]]
+    stds = [chance_of([Piece(field, field, truth, ~truth)]).std for field in fields[:10]]
     aucs = [roc_auc_score(truth.ravel(), field.ravel()) for field in fields]
-    assert np.mean(spreads) == pytest.approx(np.std(aucs), rel=0.2)
+    assert np.mean(stds) == pytest.approx(np.std(aucs), rel=0.2)
 
 
 @pytest.mark.parametrize(("smoothing", "tolerance"), [(0, 0), (0, 3), (10, 0), (10, 3)])

@@ -1,1 +1,1 @@
-"""A detector's scores against a reference: the exact ROC curve."""
+"""ROC analysis: the exact ROC curve and AUC of a detector's scores against a reference."""

@@ -1,4 +1,4 @@
-"""The AUC of scores that have nothing to do with the reference. Neighbouring pixels are no independent trials."""
+"""The null distribution of the AUC, for scores unrelated to the reference, allowing for spatial autocorrelation."""
 
 from __future__ import annotations
 
@@ -10,31 +10,31 @@ from scipy import special
 
 from ...base.fourier import fft
 
-LEVEL = 0.005  # the most probability of a chance result that still counts as a finding
-_LEAST_SPREAD = 0.002  # a sample fixes the level of chance no better
+LEVEL = 0.005  # the significance level
+_LEAST_STD = 0.002  # the smallest standard deviation that a sample can support
 _MOST_RANKS = 8192
 
 
 @dataclass(frozen=True)
 class Piece:
-    """Planes of one shape."""
+    """Arrays of one shape, over one patch of the image."""
 
     scores: np.ndarray
-    best_near: np.ndarray  # what a target here would score
+    best_near: np.ndarray  # the best score within the tolerance, which a target here would get
     targets: np.ndarray
     background: np.ndarray
 
 
 @dataclass(frozen=True)
 class Chance:
-    """A beta distribution of the AUC, which is exact for a single target."""
+    """The null distribution of the AUC, as a beta distribution. That is exact for a single target."""
 
     mean: float
-    spread: float
-    tries: int = 1  # the AUC is the best of so many
+    std: float
+    tries: int = 1  # the number of detectors of which the best AUC was taken
 
     def probability(self, auc: float) -> float:
-        """Of so high an AUC."""
+        """Return the p-value of `auc`, with a Bonferroni correction for `tries`."""
         return min(self.tries * float(special.betainc(*self._shape[::-1], 1 - auc)), 1.0)
 
     def is_beaten_by(self, auc: float) -> bool:
@@ -59,14 +59,14 @@ class Chance:
     @property
     def _shape(self) -> tuple[float, float]:
         mean = min(max(self.mean, 1e-4), 1 - 1e-4)
-        total = max(mean * (1 - mean) / self.spread**2 - 1, 2)
+        total = max(mean * (1 - mean) / self.std**2 - 1, 2)
         return mean * total, (1 - mean) * total
 
 
 def chance_of(pieces: Sequence[Piece], whole: tuple[int, int] | None = None, tries: int = 1) -> Chance:
-    """From the AUC's variance over every shift of the reference against the scores.
+    """Estimate the null distribution from the AUC's variance over all circular shifts of the reference.
 
-    `whole` counts the targets and background of the image that the pieces sample.
+    `whole` gives the counts of target and background pixels in the image that the pieces sample.
     """
     hits = np.concatenate([piece.best_near[piece.targets] for piece in pieces])
     others = np.concatenate([piece.scores[piece.background] for piece in pieces])
@@ -77,14 +77,14 @@ def chance_of(pieces: Sequence[Piece], whole: tuple[int, int] | None = None, tri
     usual = sum(np.sum(won, where=piece.background) for piece, won in pairs) / background
     variance = 0.0
     for piece, won in pairs:
-        # A real detection is taken out first, or it would pass for patchiness of the scores.
+        # Remove each class's mean first, or real detections would be mistaken for autocorrelation.
         rest = (won - found) * piece.targets + (won - usual) * piece.background
         weights = piece.targets / targets - piece.background / background
         known = max(np.count_nonzero(piece.targets | piece.background), 1)
         variance += np.sum(np.abs(fft.fft2(rest) * fft.fft2(weights)) ** 2) / (rest.size * known)
     if whole:
         variance *= (1 / whole[0] + 1 / whole[1]) / (1 / targets + 1 / background)
-    return Chance(float(mean), float(np.hypot(np.sqrt(variance), _LEAST_SPREAD)), tries)
+    return Chance(float(mean), float(np.hypot(np.sqrt(variance), _LEAST_STD)), tries)
 
 
 def _quantiles(scores: np.ndarray) -> np.ndarray:

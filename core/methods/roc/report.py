@@ -15,7 +15,7 @@ from .roc import Roc
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ROC_NOTE = "The dotted line is guessing. The right panel spreads out the low rates."
+ROC_NOTE = "The dotted line is guessing. The right panel has a logarithmic axis, to show the low rates."
 AUC_MEANING = "The AUC is the chance that a target pixel outscores a background pixel: 0.5 is guessing, 1 is perfect."
 
 
@@ -81,8 +81,8 @@ def auc_label(label: str, roc: Roc, chance: Chance) -> str:
 
 def chance_text(chance: Chance) -> str:
     return (
-        f"Scores that are as patchy but unrelated to the reference get an AUC of about {chance.mean:.3f}, and "
-        f"seldom over {chance.highest:.3f}."
+        "Scores that are unrelated to the reference, but as spatially correlated as these, get an AUC of about "
+        f"{chance.mean:.3f}, and seldom over {chance.highest:.3f}."
     )
 
 

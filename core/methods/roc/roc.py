@@ -1,6 +1,6 @@
-"""The exact ROC curve and its area, from ranks.
+"""The exact ROC curve and its area (the Mann–Whitney statistic), from ranks.
 
-All that is counted adds up over ranges of the scores, so any number of them fits in bounded memory.
+All counts add up over ranges of score values, so any number of scores can be ranked in bounded memory.
 """
 
 from __future__ import annotations
@@ -21,11 +21,11 @@ CURVE_RATES = np.unique(np.concatenate([np.linspace(0, 1, 201), np.geomspace(1e-
 
 @dataclass(frozen=True)
 class Roc:
-    """At each allowed false-alarm rate, what the lowest useful threshold gives. Scores at or above it count."""
+    """An ROC curve: the best operating point within each `allowed` false-alarm rate. Thresholds are inclusive."""
 
     targets: int
     background: int
-    doubled_wins: int  # of a target over a background pixel; a tie is half a win
+    doubled_wins: int  # twice the Mann–Whitney U, so that ties stay whole numbers
     allowed: np.ndarray
     found: np.ndarray  # targets
     false_alarms: np.ndarray
@@ -47,7 +47,7 @@ class Roc:
 
 
 def roc_curve(scores: np.ndarray, is_target: np.ndarray) -> Roc:
-    """For finite scores in memory, of which some are targets and some are not."""
+    """Compute the ROC curve of finite scores in memory. There must be both targets and background."""
     keys = to_keys(scores)
     targets, background = keys[is_target], keys[~is_target]
     ranking = Ranking(len(targets), len(background), CURVE_RATES)
@@ -57,7 +57,7 @@ def roc_curve(scores: np.ndarray, is_target: np.ndarray) -> Roc:
 def stored_roc_curve(
     targets: SortedRuns, background: SortedRuns, rates: Sequence[float], keys_at_once: int, progress: Progress
 ) -> Roc:
-    """With points at `rates` as well as the usual ones."""
+    """Compute the curve from scores sorted on disk, with points at `rates` as well as at `CURVE_RATES`."""
     edges = range_edges([targets, background], keys_at_once)
     below = np.array(
         [runs.cut(edges, step) for runs, step in progress.part(0, 0.1).each([targets, background])]
@@ -76,7 +76,7 @@ def stored_roc_curve(
 
 @dataclass(frozen=True)
 class Ranked:
-    """One range's doubled wins, and at each rate what its lowest target that keeps to that rate gives, if any."""
+    """The contribution of one range of scores: its doubled wins, and its best operating point within each rate."""
 
     doubled_wins: int
     found: np.ndarray
@@ -91,7 +91,7 @@ class Ranking:
     allowed: np.ndarray
 
     def rank(self, targets: np.ndarray, background: np.ndarray, lower_targets: int, lower_background: int) -> Ranked:
-        """The keys of one range, which are overwritten, and how many of each kind lie below it."""
+        """Rank the keys of one range, given how many of each kind lie below it. The keys are overwritten."""
         targets = sort_keys(targets)
         beaten, ties = kernels.count_below(targets, sort_keys(background))
         wins = 2 * (int(beaten.sum(dtype=np.int64)) + len(targets) * lower_background) + int(ties)
@@ -100,7 +100,7 @@ class Ranking:
     def rank_tie(
         self, key: np.ndarray, targets: int, background: int, lower_targets: int, lower_background: int
     ) -> Ranked:
-        """A range of one key, which need only be counted."""
+        """Rank a range that holds a single key, for which the counts are enough."""
         wins = targets * (2 * lower_background + background)
         return self._ranked(wins, key, np.zeros(1, np.int64), lower_targets, lower_background)
 
@@ -127,7 +127,7 @@ class Ranking:
 
 
 def sort_keys(keys: np.ndarray) -> np.ndarray:
-    """It overwrites `keys`. Several times faster than NumPy 1's sort."""
+    """Radix-sort `keys`, overwriting them. This is several times faster than NumPy 1's sort."""
     spare = np.empty_like(keys)
     for shift in range(0, 8 * keys.itemsize, kernels.DIGIT_BITS):
         kernels.sort_by_digit(keys, shift, spare)
@@ -140,7 +140,7 @@ def key_type(score_type: np.dtype) -> np.dtype:
 
 
 def to_keys(scores: np.ndarray, negated: bool = False) -> np.ndarray:
-    """Unsigned integers in the order of the scores, equal only where they are."""
+    """Map scores to unsigned integers with the same order and the same ties."""
     size = key_type(scores.dtype).itemsize
     values = scores.astype(f"f{size}", copy=False)
     bits = (0 - values if negated else 0 + values).view(f"i{size}")  # either way, −0 becomes 0

@@ -1,4 +1,4 @@
-"""Sorted keys, more than memory holds: kept in a temporary file, and read back by range of value."""
+"""External sorting: sorted runs of keys are kept in a temporary file, and read back by range of value."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ class SortedRuns:
 
 
 def range_edges(sets: Sequence[SortedRuns], keys_in_a_range: int) -> np.ndarray:
-    """Edges in pairs, so that a value which very many keys share has a range to itself."""
+    """Choose range edges in pairs, so that a value which very many keys share has a range to itself."""
     step = max(keys_in_a_range // _FENCE, 1)
     values = np.sort(np.concatenate([fence for runs in sets for fence in runs.fences]))[step // 2 :: step]
     return np.unique(np.concatenate([values, values + 1]))

@@ -29,7 +29,7 @@ from .sorted_runs import SortedRuns
 
 # Keys compared at once on each thread: few enough to sort within the processor's cache.
 GROUP_BYTES = 4 * 2**20
-# Chance is judged on squares of this side: so many that hold targets, and so many that hold background.
+# The null distribution is estimated on squares of this side: this many with targets, and with background.
 _PIECE_SIDE, _PIECES = 256, (6, 2)
 
 
@@ -41,7 +41,13 @@ def evaluate_detector(
     options: EvaluationOptions,
     progress: Progress,
 ) -> Roc:
-    """The exact ROC curve of the first band of `source`."""
+    """Compute the exact ROC curve and AUC of the scores in the first band of `source`.
+
+    `truth` is features, or a raster that is 0 for background, nodata where unknown, and anything else for a target.
+    Rates are shares of pixels from 0 to 1, and thresholds are in the scores' units. The AUC is the Mann–Whitney
+    statistic, with ties as half. It is tested against chance, allowing for spatial autocorrelation. See
+    help/methods-radar.md.
+    """
     image = open_image(source, progress, as_stored=True)
     if image.is_complex:
         raise NoisewiseError(f"“{image.name}” is complex, so its values have no order. Choose a raster of scores.")
@@ -59,13 +65,16 @@ def evaluate_detector(
             progress.info(f"At this tolerance, unrelated scores get an AUC of about {chance.mean:.3f}.")
         if roc.auc < min(0.45, chance.lowest):
             progress.warn(
-                "auc_below_half", "The AUC is below 0.5. If the scores run the other way, change LOWER_IS_TARGET."
+                "auc_below_half",
+                "The AUC is below 0.5, so targets score worse than background. If the scores run the other way, "
+                "change LOWER_IS_TARGET.",
             )
         elif not chance.is_beaten_by(roc.auc):
             progress.warn(
                 "no_better_than_chance",
-                f"The AUC of {roc.auc:.3f} is no better than chance: against this reference, unrelated scores as "
-                f"patchy as these reach {chance.highest:.3f}. Check that the layers match, or mark more targets.",
+                f"The AUC of {roc.auc:.3f} is no better than chance: against this reference, unrelated scores with "
+                f"the same spatial correlation reach {chance.highest:.3f}. Check that the layers match, or mark more "
+                "targets.",
             )
         if json:
             write_json(staging.path(json), "detector-evaluation", evaluation_figures(roc, chance, options), progress)
@@ -104,7 +113,7 @@ def _measure(image: Image, reference: Reference, options: EvaluationOptions, pro
         at_once = max(GROUP_BYTES // kind.itemsize, min((len(targets) + len(background)) // 200, 2**22))
         roc = stored_roc_curve(targets, background, options.false_alarm_rates, at_once, progress.part(0.6, 1))
     roc = replace(roc, thresholds=roc.thresholds * (-band.scale if pick.reverse else band.scale) + band.offset)
-    cut = map_tiles(_CutPiece(pick), layers, progress.part(1, 1), _sample_windows(image, holds))
+    cut = map_tiles(_CutPiece(pick, pick.halo), layers, progress.part(1, 1), _sample_windows(image, holds))
     return roc, chance_of([piece for _, piece in cut], (roc.targets, roc.background))
 
 
@@ -125,7 +134,7 @@ def _pieces_holding(mask: np.ndarray, window: Window) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _PickTargets:
-    """Gives the targets' and the background's sorted keys, three counts, and where each kind is.
+    """Return a tile's sorted target keys, its sorted background keys, three counts, and which patches hold each kind.
 
     The counts are of valid scores, targets with no score, and scores with no reference.
     """
@@ -161,11 +170,8 @@ class _PickTargets:
 @dataclass(frozen=True)
 class _CutPiece:
     pick: _PickTargets
+    halo: int
     bytes_per_pixel = 48
-
-    @property
-    def halo(self) -> int:
-        return self.pick.halo
 
     def __call__(self, scores: Tile, truth: Tile) -> Piece:
         pick, keys = self.pick, scores.core(self.pick.keys(scores.values[0]))
@@ -173,7 +179,7 @@ class _CutPiece:
 
 
 def _window_maximum(keys: np.ndarray, side: int) -> np.ndarray:
-    """Without the border. SciPy's filter would round 64-bit keys to floats."""
+    """Apply a maximum filter and drop the border. SciPy's would round 64-bit keys to floats."""
     for _ in range(2):
         covered = 1
         while covered < side:

@@ -60,7 +60,7 @@ class _Coast:
         return image[None].astype(np.float32), (hulls & ~is_land).astype(np.uint8)
 
     def _ship(self, place: tuple[int, int], rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Its power over that of a calm sea, and its hull."""
+        """Return the ship's intensity relative to a calm sea, and the mask of its hull."""
         draws = position_keys(np.full(3, place[0]), np.arange(3) + 3 * place[1], self.seed) / 2.0**64
         length, beam, decibels = _SHIPS[(place[0] + 2 * place[1]) % len(_SHIPS)]
         y, x = (

@@ -68,7 +68,7 @@ class Parcels:
         return amplitude.astype(np.float32), edges[inner]
 
     def _fields(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The level of the nearest of one point in each cell of a bent and turned lattice."""
+        """Return each pixel's brightness level, from the Voronoi cells of a jittered, warped and rotated grid."""
         y, x, phase = rows / self.side, columns / self.side, self.seed * 2.4
         y, x = y + self.bending * np.sin(3.1 * x + phase), x + self.bending * np.sin(2.7 * y + phase)
         ripple = self.roughness / self.side

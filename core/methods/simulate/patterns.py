@@ -12,7 +12,10 @@ from ...data.tiles.random import position_keys, random_field
 
 
 def parcel_keys(y: np.ndarray, x: np.ndarray, seed: int, origin: int, irregularity: float = 1.0) -> np.ndarray:
-    """The random key of the nearest of one point in each unit cell. `origin` keeps the numbers of cells positive."""
+    """Return the random key of each point's Voronoi cell, with one seed point in each unit square.
+
+    `origin` keeps the squares' indices positive.
+    """
     top, left = math.floor(y.min()) - 1, math.floor(x.min()) - 1
     cell_rows, cell_columns = np.mgrid[top : math.floor(y.max()) + 2, left : math.floor(x.max()) + 2]
     keys = position_keys(cell_rows + origin, cell_columns + origin, seed).ravel()

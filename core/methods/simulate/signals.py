@@ -32,7 +32,7 @@ class BandField:
     noise: float = 0.3
 
     def covariance(self, offsets: np.ndarray) -> np.ndarray:
-        """Of all bands at the (n, 2) offsets, with the bands of one offset together."""
+        """Return the covariance of all bands at the (n, 2) offsets, with the bands of one offset together."""
         lags, rho = np.abs(offsets[:, None] - offsets), self.root
         spatial = (rho**lags * (1 + lags * (1 - rho**2) / (1 + rho**2))).prod(axis=2)
         apart = np.abs(np.subtract.outer(range(self.bands), range(self.bands)))

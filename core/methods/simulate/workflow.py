@@ -29,7 +29,11 @@ _SCENES = {
 
 
 def simulate_scene(options: SceneOptions, output: str, truth: str | None, progress: Progress) -> Scene:
-    """Write the image, and its truth if asked. The scene returned holds any training areas."""
+    """Simulate a square image of `options.size` pixels, for which the truth is known at every pixel.
+
+    `truth` is an optional raster on the same grid: a class map, or a mask of edges or targets. The same seed always
+    gives the same image. The scene returned holds any training areas.
+    """
     with Staging([output, truth]) as staging:
         scene = _SCENES[options.kind](options.size, options.seed)
         progress.info(scene.description)
