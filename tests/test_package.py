@@ -74,7 +74,7 @@ def test_the_zip_classifies_in_qgis_process_and_leaves_its_folder_untouched(arch
 
 @pytest.mark.parametrize("is_released", [False, True], ids=["today's", "the first release's"])
 def test_the_manuals_python_example_runs_from_pip_without_qgis(pip_installed, tmp_path, is_released):
-    example = (ROOT / "help/python.md").read_text().split("```python")[1].split("```")[0]
+    example = (ROOT / "help/python.md").read_text().split("```python")[2].split("```")[0]
     if is_released:
         example = (ROOT / "tests/fixtures/released_example.txt").read_text()
     else:

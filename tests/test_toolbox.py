@@ -1,5 +1,6 @@
 """The toolbox as a user meets it: its fixed interface, its help, its example models and its manual."""
 
+import ast
 import importlib
 import importlib.util
 import re
@@ -69,9 +70,22 @@ def test_the_manuals_links_and_commands_are_real(page):
         assert all(algorithm.parameterDefinition(key) for key in re.findall(r" ([A-Z_]+)=", settings)), settings
 
 
+def test_every_warning_has_a_code_that_the_manual_lists():
+    files = [path for folder in ("core", "algorithms") for path in (ROOT / folder).rglob("*.py")]
+    nodes = [node for path in files if path.name != "progress.py" for node in ast.walk(ast.parse(path.read_bytes()))]
+    calls = [node for node in nodes if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute)]
+    calls = [
+        call for call in calls if call.func.attr in ("warn", "warn_if") and ast.unparse(call.func.value) != "warnings"
+    ]
+    table = (ROOT / "help/warnings.md").read_text().partition("| Subject")[2]
+    assert {call.args[call.func.attr == "warn_if"].value for call in calls} == set(re.findall(r"`(\w+)`", table))
+
+
 def test_the_documented_python_functions_exist():
-    names = re.findall(r"\| `([\w.]+)\.(\w+)` \|$", (ROOT / "help/python.md").read_text(), re.MULTILINE)
-    assert len(names) >= 20
+    documented = re.findall(r"^\| `[a-z]+`[^|]*\| `(\w+)` \|", (ROOT / "help/python.md").read_text(), re.MULTILINE)
+    released = (ROOT / "tests/fixtures/released_functions.txt").read_text().split()
+    names = [name.rsplit(".", 1) for name in released] + [("api", name) for name in documented]
+    assert len(released) >= 20 and len(documented) > len(released)
     assert all(callable(getattr(importlib.import_module(f"noisewise.core.{module}"), name)) for module, name in names)
 
 

@@ -117,9 +117,8 @@ def _default_for(hint: Any) -> Any:
         return None
     if issubclass(kind, enum.Enum):
         return next(iter(kind))
-    if dataclasses.is_dataclass(kind) and all(
-        each.default is not each.empty for each in inspect.signature(kind).parameters.values()
-    ):
+    is_options = hasattr(kind, "__dataclass_fields__")
+    if is_options and all(each.default is not each.empty for each in inspect.signature(kind).parameters.values()):
         return kind()
     return _REQUIRED
 
