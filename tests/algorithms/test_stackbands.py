@@ -136,6 +136,16 @@ def test_sentinel_2_of_each_baseline(tmp_path, suffix, level, baseline, quantum)
     assert np.isnan(coarse["B04"]).sum() == 8 and coarse["B04"][5, 1] == pytest.approx(bands["B04"][15, 4])
 
 
+def test_a_truncated_cloud_mask_is_refused(tmp_path):
+    metadata = products.sentinel2_metadata(tmp_path / "a.SAFE", "1C", 2.04)
+    (quality := products.sentinel2_tile(metadata.parent, "1C") / "QI_DATA").mkdir()
+    mask = quality / "MSK_CLOUDS_B00.gml"
+    mask.write_text(GML[:-30])
+    assert mask.name in refusal(tmp_path, PRODUCT=metadata, BAND_NAMES="B02")
+    mask.write_text(GML.replace(" 500060 4000000\n", " 500060\n"))
+    assert mask.name in refusal(tmp_path, PRODUCT=metadata, BAND_NAMES="B02")
+
+
 def test_the_tiles_of_an_early_product_are_joined(tmp_path):
     metadata = products.sentinel2_metadata(tmp_path, "1C", 2.01, name="S2A_OPER_MTD_SAFL1C_PDMC_20160101.xml")
     products.sentinel2_tile(tmp_path, "1C")

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...base.errors import NoisewiseError
+from .xml_tree import Node, parse
 
 SENTINEL_2, LANDSAT, SENTINEL_1 = "Sentinel-2", "Landsat", "Sentinel-1"
 AGAIN = "Download it again."
@@ -64,6 +65,11 @@ class Download:
                     content = file.read() if file else b""
         return content.decode("utf-8-sig", "replace")
 
+    def xml(self, member: str) -> Node:
+        if not (tree := parse(self.text(member).strip() or "<empty/>")):
+            raise self.damaged(member, "complete XML")
+        return tree
+
     def damaged(self, member: str, lack: str) -> NoisewiseError:
         return NoisewiseError(f"“{self.title}” is damaged: {posixpath.basename(member)} gives no {lack}. {AGAIN}")
 
@@ -109,16 +115,6 @@ def kind_of_product(path: str) -> str:
         return open_download(path).kind
     except NoisewiseError:
         return ""
-
-
-def elements(xml: str, tag: str) -> list[tuple[str, str]]:
-    """The attributes and content of each element whose name, less any namespace, matches the expression."""
-    pattern = rf"<((?:\w+:)?(?:{tag}))(\s[^>]*)?(?<!/)>(.*?)</\1\s*>"
-    return [(match[2] or "", match[3].strip()) for match in re.finditer(pattern, xml, re.DOTALL)]
-
-
-def contents(xml: str, tag: str) -> list[str]:
-    return [content for _, content in elements(xml, tag)]
 
 
 def _is_zip(path: str) -> bool:

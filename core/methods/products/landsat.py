@@ -8,7 +8,8 @@ import re
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
-from .download import Download, contents
+from . import xml_tree
+from .download import Download
 from .options import StackOptions
 from .parts import Parts
 from .stack import (
@@ -127,6 +128,8 @@ def _group(text: str, name: str) -> dict[str, str]:
         except (ValueError, KeyError):
             return {}
     if text.lstrip().startswith("<"):
-        return dict(re.findall(r"<(\w+)>([^<]*)</", "".join(contents(text, name))))
+        return {
+            item[1]: xml_tree.text(item) for group in xml_tree.find(xml_tree.parse(text), name) for item in group[2:]
+        }
     group = re.search(rf"\bGROUP = {name}\s(.*?)END_GROUP = {name}\s", text, re.DOTALL)
     return dict(re.findall(r'(\w+) = "?([^"\r\n]*)', group[1])) if group else {}

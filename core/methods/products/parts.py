@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +14,7 @@ from ...data.files.gdal_calls import gdal_errors
 from ...data.geo import crs
 from ...data.geo.grid import Grid
 from .stack import Piece, Table
+from .xml_tree import Node, element, find, parse
 
 _REMEDY = "Check that the disk has room, and the CRS of the layers."
 _SOURCE_SIDE, FEWEST_ROWS = 2048, 32
@@ -59,13 +58,16 @@ class Parts:
     def computed(self, label: str, function: str, dtype: str, pieces: Sequence[Piece], nodata: float | None) -> str:
         """One of GDAL's own pixel functions of the pieces, on the grid of the first."""
         grid, transfer = pieces[0].grid, "CFloat32" if function == "mod" else "Float32"
-        body = f"<PixelFunctionType>{function}</PixelFunctionType><SourceTransferType>{transfer}</SourceTransferType>"
-        body += "".join(self.source(piece, grid) for piece in pieces)
-        return self._write(label, grid, [band_xml(dtype, nodata, body, ' subClass="VRTDerivedRasterBand"')])
+        body = [element("PixelFunctionType", function), element("SourceTransferType", transfer)]
+        body += [source for piece in pieces for source in self.source(piece, grid)]
+        return write_virtual(
+            self._new(label, "vrt"), grid, [band_xml(dtype, nodata, body, subClass="VRTDerivedRasterBand")]
+        )
 
-    def joined(self, label: str, grid: Grid, dtype: str, nodata: float, sources: Sequence[str]) -> Piece:
-        """Sources painted over one another."""
-        return Piece(self._write(label, grid, [band_xml(dtype, nodata, "".join(sources))]), grid, nodata=nodata)
+    def joined(self, label: str, grid: Grid, dtype: str, nodata: float, sources: Sequence[list[Node]]) -> Piece:
+        """Write a VRT in which each source covers the earlier ones, except where it has nodata."""
+        band = band_xml(dtype, nodata, [node for source in sources for node in source])
+        return Piece(write_virtual(self._new(label, "vrt"), grid, [band]), grid, nodata=nodata)
 
     def placed(self, piece: Piece, grid: Grid, dtype: str, nodata: float, coarsening: str) -> Piece:
         """The piece in a form that `source` can put on `grid`. `coarsening` is GDAL's way to join its pixels."""
@@ -83,10 +85,11 @@ class Parts:
             options += ["-t_srs", grid.crs] if grid.crs and piece.grid.map_crs else []
             gdal.Warp(path, whole.path, options=options).FlushCache()
         # A block is warped whole: a large one would fill the memory, and a tall one be warped for several windows.
-        text = Path(path).read_text("utf-8")
-        for axis, size in (("X", min(self.side, 512)), ("Y", FEWEST_ROWS)):
-            text = re.sub(rf"(<Block{axis}Size>)\d+", rf"\g<1>{size}", text)
-        Path(path).write_text(text, "utf-8")
+        tree = parse(Path(path).read_text("utf-8"))
+        for name, size in (("BlockXSize", min(self.side, 512)), ("BlockYSize", FEWEST_ROWS)):
+            for node in find(tree, name):
+                node[:] = element(name, str(size))
+        Path(path).write_text(gdal.SerializeXMLTree(tree), "utf-8")
         return Piece(path, grid, nodata=nodata)
 
     def placed_decibels(self, piece: Piece, grid: Grid, dtype: str, nodata: float, scale: float) -> Piece:
@@ -103,49 +106,42 @@ class Parts:
         """The side of a square of the stack whose source pixels fit in memory."""
         return max(2 ** int(math.log2(_SOURCE_SIDE / self.most_shrinkage) + 0.1), FEWEST_ROWS)
 
-    def source(self, piece: Piece, grid: Grid, paint: float | None = None) -> str:
-        """XML that puts a piece on a grid. With `paint`, all but its nodata becomes that value."""
+    def source(self, piece: Piece, grid: Grid, paint: float | None = None) -> list[Node]:
+        """Build the ComplexSource elements that put a band on a grid. With `paint`, all its data becomes that value."""
         is_beside = Path(piece.path).parent == self.path.parent
-        name = escape(Path(piece.path).name if is_beside else piece.path)
-        xml = f'<SourceFilename relativeToVRT="{is_beside:d}">{name}</SourceFilename>'
-        if piece.open_options:
-            pairs = (escape(option).partition("=") for option in piece.open_options)
-            xml += f"<OpenOptions>{''.join(f'<OOI key={key!r}>{value}</OOI>' for key, _, value in pairs)}</OpenOptions>"
-        xml += f"<SourceBand>{piece.band}</SourceBand>{_rectangle('Src', piece.grid.corners)}"
+        name = Path(piece.path).name if is_beside else piece.path
+        body = [element("SourceFilename", name, relativeToVRT=int(is_beside))]
+        if pairs := [option.partition("=") for option in piece.open_options]:
+            body.append(element("OpenOptions", *(element("OOI", value, key=key) for key, _, value in pairs)))
+        body += [element("SourceBand", piece.band), _rectangle("SrcRect", piece.grid.corners)]
         if piece.nodata is not None:
-            xml += f"<NODATA>{piece.nodata:.17g}</NODATA>"
+            body.append(element("NODATA", f"{piece.nodata:.17g}"))
         elif piece.uses_mask:
-            xml += "<UseMaskBand>true</UseMaskBand>"
+            body.append(element("UseMaskBand", "true"))
         if table := ((0, paint), (255, paint)) if paint is not None and paint == paint else piece.table:
-            xml += f"<LUT>{','.join(f'{value:.17g}:{result:.17g}' for value, result in table)}</LUT>"
+            body.append(element("LUT", ",".join(f"{value:.17g}:{result:.17g}" for value, result in table)))
         elif paint is not None:
-            xml += "<ScaleOffset>nan</ScaleOffset><ScaleRatio>1</ScaleRatio>"
-        places = (_rectangle("Dst", corners) for corners in _places(piece.grid, grid))
-        return "".join(f"<ComplexSource>{xml}{place}</ComplexSource>\n" for place in places)
-
-    def _write(self, label: str, grid: Grid, bands: Sequence[str]) -> str:
-        return write_virtual(self._new(label, "vrt"), grid, bands)
+            body += [element("ScaleOffset", "nan"), element("ScaleRatio", "1")]
+        return [element("ComplexSource", *body, _rectangle("DstRect", at)) for at in _places(piece.grid, grid)]
 
     def _new(self, label: str, extension: str) -> str:
         self._count += 1
         return f"{self.path}.{self._count}-{label}.{extension}"
 
 
-def band_xml(dtype: str, nodata: float | None, body: str, attributes: str = "") -> str:
+def band_xml(dtype: str, nodata: float | None, body: Sequence[Node], **attributes: str) -> Node:
     kind = gdal.GetDataTypeName(gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(dtype).type))
-    tag = "" if nodata is None else f"<NoDataValue>{nodata:.17g}</NoDataValue>"
-    return f'<VRTRasterBand dataType="{kind}"{attributes}>{tag}\n{body}</VRTRasterBand>\n'
+    tag = [] if nodata is None else [element("NoDataValue", f"{nodata:.17g}")]
+    return element("VRTRasterBand", *tag, *body, dataType=kind, **attributes)
 
 
-def write_virtual(path: str, grid: Grid, bands: Sequence[str]) -> str:
-    """GDAL writes the georeferencing, of whichever kind."""
+def write_virtual(path: str, grid: Grid, bands: Sequence[Node]) -> str:
+    """Write a VRT. GDAL's driver describes the georeferencing, but not the bands, whose numbers it would round."""
     with gdal_errors(f"Cannot write “{Path(path).name}”", _REMEDY):
         empty = gdal.GetDriverByName("VRT").Create("", grid.width, grid.height, 0)
         grid.apply_to(empty)
-        start = re.sub(
-            r"(</VRTDataset>|(?<=\") ?(/>))\s*$", lambda end: ">" * bool(end[2]), empty.GetMetadata("xml:VRT")[0]
-        )
-    Path(path).write_text(f"{start}{''.join(bands)}</VRTDataset>\n", "utf-8")
+        xml = gdal.SerializeXMLTree([*parse(empty.GetMetadata("xml:VRT")[0]), *bands])
+    Path(path).write_text(xml, "utf-8")
     return path
 
 
@@ -176,6 +172,6 @@ def _times(factor: float) -> Table:
     return () if factor == 1 else ((-1e6, -1e6 * factor), (1e6, 1e6 * factor))
 
 
-def _rectangle(which: str, corners: np.ndarray) -> str:
+def _rectangle(name: str, corners: np.ndarray) -> Node:
     (x, y), (width, height) = corners[0].tolist(), (corners[3] - corners[0]).tolist()
-    return f'<{which}Rect xOff="{x!r}" yOff="{y!r}" xSize="{width!r}" ySize="{height!r}"/>'
+    return element(name, xOff=x, yOff=y, xSize=width, ySize=height)

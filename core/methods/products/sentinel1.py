@@ -13,10 +13,11 @@ from ...base.progress import Progress
 from ...base.waiting import aside
 from ...data.files.gdal_calls import open_dataset
 from ...data.geo.grid import Grid
-from .download import AGAIN, Download, contents
+from .download import AGAIN, Download
 from .options import StackOptions
 from .parts import Parts, in_pixels
 from .stack import Piece, Stack, StackBand, choose_bands, files_read, missing_band, open_piece
+from .xml_tree import Node, attribute, find, texts
 
 # The table has a row about every 670 lines, and hardly changes from one to the next.
 _LINES_A_ROW = 64
@@ -24,8 +25,8 @@ _FIRST_CLEAN_BORDER = 2.9  # the processor's version, from March 2018
 
 
 def read_sentinel1(download: Download, options: StackOptions, parts: Parts, progress: Progress) -> Stack:
-    manifest = download.text(download.metadata)
-    kinds, listed = contents(manifest, "productType"), contents(manifest, "transmitterReceiverPolarisation")
+    manifest = download.xml(download.metadata)
+    kinds, listed = texts(manifest, "productType"), texts(manifest, "transmitterReceiverPolarisation")
     offered = [name for name in ("VV", "HH", "VH", "HV") if name in listed]
     if not (kinds and offered):
         raise download.damaged(download.metadata, "Sentinel-1 product type and polarisations")
@@ -62,10 +63,11 @@ def read_sentinel1(download: Download, options: StackOptions, parts: Parts, prog
     return Stack(download.title, tuple(bands), "float32", 0, files_read(download, download.members))
 
 
-def _warn_of_border_noise(title: str, manifest: str, progress: Progress) -> None:
+def _warn_of_border_noise(title: str, manifest: Node, progress: Progress) -> None:
     """The noise is as dark as calm water, and nothing in the product says where it ends."""
-    processor = re.search(r"<(?:\w+:)?software\s(?=[^>]*IPF)[^>]*version=[\"'](\d+\.\d+)", manifest)
-    if processor and (version := float(processor[1])) < _FIRST_CLEAN_BORDER:
+    versions = [attribute(each, "version") for each in find(manifest, "software") if "IPF" in attribute(each, "name")]
+    processor = re.match(r"\d+\.\d+", versions[0]) if versions else None
+    if processor and (version := float(processor[0])) < _FIRST_CLEAN_BORDER:
         progress.warn(
             "border_noise",
             f"“{title}” was made by processor {version:.2f}, which leaves border noise: strips along the image's "
@@ -76,12 +78,12 @@ def _warn_of_border_noise(title: str, manifest: str, progress: Progress) -> None
 
 def _gains(download: Download, member: str, grid: Grid) -> np.ndarray:
     """1 / A² for every column, in the middle of each run of lines."""
-    xml, columns = download.text(member), np.arange(grid.width)
+    xml, columns = download.xml(member), np.arange(grid.width)
     try:
         lines, rows = [], []
-        for vector in contents(xml, "calibrationVector"):
+        for vector in find(xml, "calibrationVector"):
             line, pixels, values = (
-                np.array(contents(vector, tag)[0].split(), float) for tag in ("line", "pixel", "sigmaNought")
+                np.array(texts(vector, tag)[0].split(), float) for tag in ("line", "pixel", "sigmaNought")
             )
             lines.append(line[0])
             rows.append(np.interp(columns, pixels, values))
@@ -90,6 +92,6 @@ def _gains(download: Download, member: str, grid: Grid) -> np.ndarray:
         table = weights.T @ np.array(rows, np.float32)
     except (IndexError, ValueError):
         raise download.damaged(member, "calibration table") from None
-    if "</calibrationVectorList>" not in xml or not (lines and np.all(table > 0)):
+    if not (lines and np.all(table > 0)):
         raise download.damaged(member, "calibration table")
     return table**-2

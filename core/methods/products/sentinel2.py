@@ -6,13 +6,14 @@ import re
 from dataclasses import replace
 
 import numpy as np
+from osgeo import gdal, ogr
 
 from ...base.progress import Progress
 from ...base.sources import Features
-from ...data.geo.geometry import POLYGON, build
+from ...data.files.gdal_calls import gdal_errors
 from ...data.geo.grid import Grid
 from ...data.geo.shapes import place_features
-from .download import Download, contents, elements
+from .download import AGAIN, Download
 from .options import StackOptions
 from .parts import Parts
 from .stack import (
@@ -28,6 +29,7 @@ from .stack import (
     open_piece,
     steps,
 )
+from .xml_tree import Node, attribute, find, text, texts
 
 # In the order of the metadata's band_id.
 _BANDS = ("B01", "B02", "B03", "B04", "B05", "B06", "B07", "B08", "B8A", "B09", "B10", "B11", "B12")
@@ -39,18 +41,16 @@ _LOSS_LAYERS, _LOSS_TYPES = ("3", "4"), ("MSI_LOST", "MSI_DEG")  # the instrumen
 
 
 def read_sentinel2(download: Download, options: StackOptions, parts: Parts, progress: Progress) -> Stack:
-    xml, is_surface = download.text(download.metadata), "L2A" in download.metadata.upper().split("/")[-1]
+    xml, is_surface = download.xml(download.metadata), "L2A" in download.metadata.upper().split("/")[-1]
     try:
-        quantum = float(contents(xml, "(?:L2A_)?BOA_QUANTIFICATION_VALUE" if is_surface else "QUANTIFICATION_VALUE")[0])
+        quantum = float(texts(xml, "(?:L2A_)?BOA_QUANTIFICATION_VALUE" if is_surface else "QUANTIFICATION_VALUE")[0])
         offsets = {
-            _BANDS[int(re.findall(r"\d+", attributes)[0])]: float(value)
-            for attributes, value in elements(xml, "BOA_ADD_OFFSET" if is_surface else "RADIO_ADD_OFFSET")
+            _BANDS[int(attribute(offset, "band_id"))]: float(text(offset))
+            for offset in find(xml, "BOA_ADD_OFFSET" if is_surface else "RADIO_ADD_OFFSET")
         }
         scale = 1 / quantum
     except (IndexError, ValueError, ZeroDivisionError):
         raise download.damaged(download.metadata, "scale of reflectance") from None
-    if not re.search(r"</(\w+:)?Level-\w+_User_Product>", xml):
-        raise download.damaged(download.metadata, "end, so its offsets may be lost")
 
     offered = [name for name in _BANDS if not (is_surface and name == "B10")]
     usual = [name for name in offered if name not in _OF_THE_AIR]
@@ -74,7 +74,7 @@ def read_sentinel2(download: Download, options: StackOptions, parts: Parts, prog
             flags += _scene_classes(download, tile, options.clouds)
         elif options.clouds:
             flags += _level1_clouds(download, tile, piece.grid, parts, progress)
-    baseline = "".join(contents(xml, "PROCESSING_BASELINE")[:1]) or "unknown"
+    baseline = "".join(texts(xml, "PROCESSING_BASELINE")[:1]) or "unknown"
     progress.info(
         f"Sentinel-2 Level-{'2A' if is_surface else '1C'}, baseline {baseline}: reflectance at the "
         f"{'surface' if is_surface else 'top of the atmosphere'}."
@@ -102,8 +102,8 @@ def _losses(download: Download, tile: str, name: str, grid: Grid, parts: Parts, 
         piece = open_piece(download, rasters[0], None, ((0, 0), (1, FILL)))
         return [replace(piece, band=layer) for layer in _LOSS_LAYERS]
     for member in download.find(rf"{start}TECQUA_(.*_)?{name}(_.*)?\.gml"):
-        features = contents(download.text(member), "MaskFeature")
-        gml = "".join(each for each in features if "".join(contents(each, "maskType")).startswith(_LOSS_TYPES))
+        features = find(download.xml(member), "MaskFeature")
+        gml = [each for each in features if "".join(texts(each, "maskType")).startswith(_LOSS_TYPES)]
         if (lost := _burn(download, member, gml, grid, progress)) is not None:
             return [Piece(parts.raster(f"{name}-lost", lost * FILL), grid)]
     return []
@@ -135,16 +135,15 @@ def _level1_clouds(download: Download, tile: str, grid: Grid, parts: Parts, prog
         piece = open_piece(download, rasters[0], None, ((0, 0), (1, CLOUD)))
         return [piece, replace(piece, band="2")]
     coarse = grid.coarsened(max(round(_MASK_METRES / (grid.pixel_metres() or (_MASK_METRES,))[0]), 1))
-    cloudy = _burn(download, polygons[0], download.text(polygons[0]), coarse, progress)
+    cloudy = _burn(download, polygons[0], [download.xml(polygons[0])], coarse, progress)
     return [] if cloudy is None else [Piece(parts.raster("clouds", cloudy * CLOUD), coarse)]
 
 
-def _burn(download: Download, member: str, gml: str, grid: Grid, progress: Progress) -> np.ndarray | None:
+def _burn(download: Download, member: str, gml: list[Node], grid: Grid, progress: Progress) -> np.ndarray | None:
     """Bytes that are 1 within the polygons of a mask; None if it has none."""
-    try:
-        shapes = tuple(map(_polygon, contents(gml, "Polygon")))
-    except (ValueError, IndexError):
-        raise download.damaged(member, "outlines") from None
+    polygons = (gdal.SerializeXMLTree(polygon) for node in gml for polygon in find(node, "Polygon"))
+    with gdal_errors(f"“{download.title}” is damaged: cannot read the polygons of {member}", AGAIN):
+        shapes = tuple(bytes(ogr.CreateGeometryFromGML(polygon).ExportToWkb()) for polygon in polygons)
     if not shapes:
         return None
     placed = place_features(Features(shapes, name=member.rpartition("/")[2]), grid, progress.quiet())
@@ -154,11 +153,3 @@ def _burn(download: Download, member: str, gml: str, grid: Grid, progress: Progr
         if len(touching := placed.touching(window)):
             inside[window.row : window.bottom] = placed.burn(window, touching) >= 0
     return inside
-
-
-def _polygon(gml: str) -> bytes:
-    rings = [
-        np.array(numbers.split(), float).reshape(-1, 3 if '"3"' in attributes else 2)[:, :2]
-        for attributes, numbers in elements(gml, "posList")
-    ]
-    return bytes(build(POLYGON, rings).ExportToWkb())

@@ -7,7 +7,6 @@ import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +32,7 @@ from .parts import FEWEST_ROWS, Parts, band_xml, write_virtual
 from .sentinel1 import read_sentinel1
 from .sentinel2 import read_sentinel2
 from .stack import CLOUD, IN_DECIBELS, Piece, Stack
+from .xml_tree import element
 
 _READERS = {SENTINEL_2: read_sentinel2, LANDSAT: read_landsat, SENTINEL_1: read_sentinel1}
 _WINDOW_BYTES, _MOSTLY_CLOUD = 96 * 2**20, 0.5
@@ -86,15 +86,16 @@ def _describe(stack: Stack, layout: Layout, parts: Parts, hide_flagged: bool) ->
     canvas, flags, bands = layout.canvas, _merged(stack.flags, layout, parts), []
     losses = [_merged(band.losses, layout, parts) for band in stack.bands]
     for band, lost in zip(stack.bands, losses, strict=True):
-        body = f"<Description>{escape(band.name)}</Description><UnitType>{escape(band.unit)}</UnitType>"
-        body += f"<Offset>{band.offset!r}</Offset><Scale>{band.scale!r}</Scale>\n"
+        items = {"Description": band.name, "UnitType": band.unit, "Offset": band.offset, "Scale": band.scale}
+        body = [element(name, str(value)) for name, value in items.items()]
         for piece in map(layout.on_canvas, band.pieces):
             if band.coarsening == IN_DECIBELS:
                 placed = parts.placed_decibels(piece, canvas, stack.dtype, stack.nodata, band.scale)
             else:
                 placed = parts.placed(piece, canvas, stack.dtype, stack.nodata, band.coarsening)
             body += parts.source(placed, canvas)
-        body += "".join(parts.source(mask, canvas, stack.nodata) for mask in (flags, lost) if mask and hide_flagged)
+        for mask in filter(None, (flags, lost)) if hide_flagged else ():
+            body += parts.source(mask, canvas, stack.nodata)
         bands.append(band_xml(stack.dtype, stack.nodata, body))
     for mask in () if hide_flagged else filter(None, (flags, *losses)):
         bands.append(band_xml("uint8", None, parts.source(replace(mask, nodata=None), canvas)))
