@@ -27,7 +27,7 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDialog, QTextEdit
 
 from noisewise.algorithms.adapter import styles
-from noisewise.algorithms.adapter.layer_order import stack
+from noisewise.algorithms.adapter.loaded import move_into_order
 from noisewise.algorithms.adapter.wording import with_labels
 from support import landscape
 from support.files import write_features, write_raster
@@ -256,7 +256,7 @@ def test_objects_lie_over_their_mask_its_score_and_its_image_in_whatever_order_t
             layer = QgsVectorLayer("Polygon", name, "memory") if name == "objects" else QgsRasterLayer(path, name)
             project.layerTreeRoot().insertLayer(0, project.addMapLayer(layer, False))
             drawn_as[name](layer)
-            stack(layer, context)
+            move_into_order(layer, context)
         assert [node.name() for node in project.layerTreeRoot().children()] == [*drawn_as, "earlier"]
 
 

@@ -30,7 +30,7 @@ from .opening import open_gdal_names, require_openable
 from .outputs import Outputs
 from .own_packages import own_packages
 from .settings import stored_settings
-from .wording import tr, with_labels
+from .wording import log_plain_dialog, tr, with_labels
 
 
 def _group_titles() -> dict[str, str]:
@@ -106,8 +106,6 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.provider().icon() if self.provider() else super().icon()
 
     def createCustomParametersWidget(self, parent: Any = None) -> Any:
-        from .dialog.fallback import log_plain_dialog
-
         try:
             from .dialog.window import Dialog
         except ImportError as error:  # a QGIS that has moved Processing's dialog shows its own

@@ -17,7 +17,7 @@ from qgis.core import (
     QgsRasterLayer,
 )
 
-from ...core.base.request import Request
+from ...core.base.progress import Request
 from .inputs import Inputs
 from .wording import short_label
 

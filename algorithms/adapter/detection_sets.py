@@ -10,7 +10,6 @@ from qgis.core import (
     QgsMarkerSymbol,
     QgsRendererCategory,
     QgsRendererRange,
-    QgsSimpleMarkerSymbolLayer,
     QgsVectorLayer,
     QgsWkbTypes,
 )
@@ -18,6 +17,7 @@ from qgis.core import (
 from ...core.methods.cfar.options import Windows
 from ...core.shared.objects.options import DetectionPaths, ObjectOptions
 from . import parameters as p
+from . import styles
 from .inputs import Inputs
 from .outputs import Outputs
 from .wording import tr
@@ -133,25 +133,22 @@ def style_objects(layer: QgsVectorLayer) -> None:
 
 def style_by_confidence(layer: QgsVectorLayer) -> None:
     grades = (0.75, 1, tr("Sure"), "#ff2d55"), (0.5, 0.75, tr("Likely"), "#ffd60a"), (0, 0.5, tr("Doubtful"), "#32d7ff")
-    symbol_in = _ring if QgsWkbTypes.flatType(layer.wkbType()) == QgsWkbTypes.Type.Point else _ringed_outline
+    symbol_in = _cased_ring if QgsWkbTypes.flatType(layer.wkbType()) == QgsWkbTypes.Type.Point else _ringed_outline
     ranges = [QgsRendererRange(low, high, symbol_in(colour), label) for low, high, label, colour in grades]
     layer.setRenderer(QgsGraduatedSymbolRenderer("confidence", ranges))
 
 
-def _ring(colour: str) -> QgsMarkerSymbol:
-    circle = {"color": "0,0,0,0", "size": "4.5"}
-    ring = QgsMarkerSymbol.createSimple({**circle, "outline_color": "black", "outline_width": "0.9"})
-    ring.appendSymbolLayer(
-        QgsSimpleMarkerSymbolLayer.create({**circle, "outline_color": colour, "outline_width": "0.4"})
-    )
-    return ring
+def _cased_ring(colour: str) -> QgsMarkerSymbol:
+    symbol = styles.ring("black", width=0.9, size=4.5)
+    symbol.appendSymbolLayer(styles.ring(colour, width=0.4, size=4.5).takeSymbolLayer(0))
+    return symbol
 
 
 def _ringed_outline(colour: str) -> QgsFillSymbol:
     """In a ring, so that an object of a few pixels shows at any scale."""
     symbol = QgsFillSymbol.createSimple({"style": "no", "outline_color": colour, "outline_width": "0.4"})
     marker = QgsCentroidFillSymbolLayer()
-    marker.setSubSymbol(_ring(colour))
+    marker.setSubSymbol(_cased_ring(colour))
     marker.setPointOnAllParts(False)
     symbol.appendSymbolLayer(marker)
     return symbol

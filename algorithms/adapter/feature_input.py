@@ -94,6 +94,11 @@ def each_feature(source: QgsProcessingFeatureSource, more: list[QgsVectorLayer])
         yield from layer.getFeatures()
 
 
+def crs_of(source: QgsProcessingFeatureSource, folders: list[QgsVectorLayer]) -> QgsCoordinateReferenceSystem:
+    """The first folder of a KML file may be empty, and so have no CRS."""
+    return next((each.crs() for each in folders if each.crs().isValid()), source.sourceCrs())
+
+
 def is_sample(source: QgsVectorLayer | QgsProcessingFeatureSource) -> bool:
     """Whether it has the fields that `samplepoints` writes."""
     return all(source.fields().lookupField(name) >= 0 for name in (MAP_FIELD, REFERENCE_FIELD))

@@ -29,6 +29,7 @@ from ...core.methods.accuracy.sample_options import MAP_FIELD, REFERENCE_FIELD
 from .feature_input import (
     category_colours,
     chosen_operation,
+    crs_of,
     each_feature,
     is_null,
     is_sample,
@@ -256,7 +257,7 @@ class Inputs:
                 colours.append(paint(feature))
         if layer is not None and not getattr(self._parameters[name], "selectedFeaturesOnly", False):
             warn_of_rows_without_position(layer, title, self._progress)
-        own = next((each.crs() for each in folders if each.crs().isValid()), source.sourceCrs())
+        own = crs_of(source, folders)
         raster, crs = self._raster_layer("INPUT"), wkt_of(own)
         if not crs and wkt_of(raster.crs()):
             self._progress.warn(

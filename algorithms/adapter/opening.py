@@ -130,6 +130,7 @@ def explain_text(path: str) -> None:
 
 def _lines_before_header(lines: list[str]) -> int:
     """A title fills fewer cells than the table does, even where a spreadsheet pads it with delimiters."""
+    # csv.Sniffer finds no delimiter in a table that has a title row.
     delimiter = max("\t;,", key=lambda mark: sum(mark in line for line in lines))
     try:
         filled = [sum(bool(cell.strip()) for cell in row) for row in csv.reader(lines, delimiter=delimiter)]

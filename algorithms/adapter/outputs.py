@@ -27,8 +27,7 @@ from .feature_files import fill_sink, layout_of, require_feature_format, write_f
 from .inputs import Inputs
 from .labelling import refuse_labelled
 from .layer_files import LayerFile, ReadLayer, reads_table
-from .layer_order import stack
-from .loaded import LoadedLayers
+from .loaded import LoadedLayers, move_into_order
 from .style_files import remove_shared_style, stage_feature_style, stage_raster_style
 from .styles import Style, grey
 
@@ -72,6 +71,7 @@ class Outputs(ExitStack):
         whole_files = [file.path for file in files if not file.layer]
         tables = [(file.path, file.layer) for file in files if file.layer]
         inputs = given.files()
+        # Staging checks this too, but an overwritten input is the cause to name before any wrong format.
         refuse_inputs(whole_files, inputs)
         for definition in algorithm.destinationParameterDefinitions():
             if definition.type() == "fileDestination" and definition.name() in self.results:
@@ -233,7 +233,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
     def postProcessLayer(self, layer: Any, context: Any, _feedback: object) -> None:
         self._style(layer)
-        stack(layer, context)
+        move_into_order(layer, context)
         layer.triggerRepaint()
         self._is_done = True
 

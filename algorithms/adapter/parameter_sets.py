@@ -115,6 +115,11 @@ def reference(with_classes: bool) -> list[Parameter]:
     ]
 
 
+def noise_kind() -> p.Parameter:
+    help_text = tr("Optical and thermal images have additive noise; radar images have speckle.")
+    return p.choice("NOISE", tr("Kind of noise"), help_text, [tr("Additive"), tr("Speckle")])
+
+
 def radar_scale() -> Parameter:
     return p.choice(
         "SCALE",

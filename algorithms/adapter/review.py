@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import QgsField, QgsGeometry, QgsProcessingFeatureSource, QgsVectorLayer, QgsWkbTypes
 
 from ...core.base.vectors import VectorTable
-from .feature_input import each_feature, wkt_of
+from .feature_input import crs_of, each_feature, wkt_of
 
 if TYPE_CHECKING:
     from ...core.shared.supervised.review import Review
@@ -20,16 +20,15 @@ _RESERVED = "fid", "geom", *_ADDED
 def reviewed_features(review: Review, source: QgsProcessingFeatureSource, folders: list[QgsVectorLayer]) -> VectorTable:
     """Copy the training features with their agreement, lowest first. Untested features come last, with none."""
     features, names = list(each_feature(source, folders)), source.fields().names()
-    verdicts = {area.position: (area.agreement, review.suggested(area)) for area in review.areas}
-    order = [*(at for at in verdicts if at is not None), *(at for at in range(len(features)) if at not in verdicts)]
+    findings = {area.position: (area.agreement, review.suggested(area)) for area in review.areas}
+    order = [*(at for at in findings if at is not None), *(at for at in range(len(features)) if at not in findings)]
     rows = []
     for at in order:
         own = dict(zip(features[at].fields().names(), features[at].attributes()))  # noqa: B905 (Python 3.9)
-        rows.append([*map(own.get, names), features[at].id(), *verdicts.get(at, (None, ""))])
+        rows.append([*map(own.get, names), features[at].id(), *findings.get(at, (None, ""))])
     kind, shapes = _of_one_type([QgsGeometry(features[at].geometry()) for at in order])
-    crs = next((each.crs() for each in folders if each.crs().isValid()), source.sourceCrs())
     fields = [*_own_fields(source), *_ADDED.items()]
-    return VectorTable(kind, wkt_of(crs), fields, [bytes(shape.asWkb()) for shape in shapes], rows)
+    return VectorTable(kind, wkt_of(crs_of(source, folders)), fields, [bytes(shape.asWkb()) for shape in shapes], rows)
 
 
 def _own_fields(source: QgsProcessingFeatureSource) -> list[tuple[str, Any]]:

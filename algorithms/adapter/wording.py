@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from qgis.core import QgsProcessingAlgorithm
+from qgis.core import Qgis, QgsMessageLog, QgsProcessingAlgorithm
 from qgis.PyQt.QtCore import QCoreApplication
 
 # Users' own text, in quotes or in a closing list of fields, is matched first so that it stays as it is.
@@ -30,3 +30,8 @@ def short_label(label: str) -> str:
 def tr(text: str) -> str:
     # pylupdate files the strings of a bare tr() under this context.
     return QCoreApplication.translate("@default", text)
+
+
+def log_plain_dialog(error: Exception) -> None:
+    text = tr("The dialog of QGIS {} is not as Noisewise expects ({}), so choose the layers and fields yourself.")
+    QgsMessageLog.logMessage(text.format(Qgis.version(), error), "Noisewise", Qgis.MessageLevel.Warning)

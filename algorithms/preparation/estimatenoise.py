@@ -7,7 +7,6 @@ from ..adapter import parameter_sets
 from ..adapter import parameters as p
 from ..adapter.base import Algorithm
 from ..adapter.inputs import Inputs
-from ..adapter.noise_kind import noise_kind
 from ..adapter.outputs import Outputs
 from ..adapter.wording import tr
 
@@ -30,7 +29,7 @@ class EstimateNoise(Algorithm):
     def declare(self) -> list[p.Parameter]:
         return [
             *parameter_sets.image(),
-            noise_kind(),
+            parameter_sets.noise_kind(),
             *p.advanced(parameter_sets.radar_scale()),
             parameter_sets.json_output(main=True),
             p.number_output("SIGMA", tr("Additive noise σ, root mean square over the bands")),

@@ -7,7 +7,6 @@ from ..adapter import parameter_sets, styles
 from ..adapter import parameters as p
 from ..adapter.base import Algorithm
 from ..adapter.inputs import Inputs
-from ..adapter.noise_kind import noise_kind
 from ..adapter.outputs import Outputs
 from ..adapter.wording import tr
 
@@ -30,7 +29,7 @@ class AddNoise(Algorithm):
     def declare(self) -> list[p.Parameter]:
         return [
             *parameter_sets.image(),
-            noise_kind(),
+            parameter_sets.noise_kind(),
             p.number(
                 "SIGMA",
                 tr("Additive noise σ"),

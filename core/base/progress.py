@@ -9,7 +9,6 @@ from enum import IntEnum
 from typing import TypeVar
 
 from .errors import Cancelled
-from .request import Request
 
 Item = TypeVar("Item")
 _POLL_SECONDS = 0.1
@@ -21,6 +20,16 @@ class Severity(IntEnum):
     GRAVE = 0  # the result may be wrong as a whole
     ORDINARY = 1
     MINOR = 2
+
+
+@dataclass(frozen=True)
+class Request:
+    """How a job was asked for. Its report gives this, so that it can be repeated."""
+
+    inputs: tuple[tuple[str, str], ...] = ()  # each layer's or file's label, and where it is
+    command: str = ""
+    caveats: tuple[str, ...] = ()  # what the command cannot express
+    host: str = ""  # the program that ran the job, with its version
 
 
 def _ignore(_: object) -> None:

@@ -13,8 +13,8 @@ from qgis.core import QgsProcessingUtils, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtWidgets import QAbstractSpinBox, QDialog
 
 from ..parameters import CLASS_MAP, HINTS, STEP
+from ..wording import log_plain_dialog
 from . import choices
-from .fallback import log_plain_dialog
 from .steps import set_step
 
 try:  # since QGIS 4.2: a widget, which lives in a dock or a dialog that it makes itself

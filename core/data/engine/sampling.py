@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,11 +79,8 @@ def _spread(down: int, across: int, count: int) -> list[tuple[int, int]]:
 
 def read_window(image: Image, window: Window) -> Tile:
     """One small window, such as a picture chip or a template."""
-    reader = image.open()
-    try:
+    with closing(image.open()) as reader:
         return reader.fetch(window, 0)()
-    finally:
-        reader.close()
 
 
 def thumbnail_step(area: Window, side: int) -> int:

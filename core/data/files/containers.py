@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 from osgeo import gdal, ogr
 
 from ...base.errors import NoisewiseError
-from .gdal_calls import gdal_errors, succeed, try_open
-from .style_table import only_style, put_style
+from .gdal_calls import gdal_errors, quiet_gdal, succeed, try_open
 
 DATABASE_SUFFIXES = (".gpkg", ".sqlite", ".db")
 _SMALLEST_PAGE = 512  # bytes: a shorter file holds nothing of a database
@@ -20,6 +20,12 @@ _SPATIALITE_TABLES = re.compile(
     r"(sqlite_|(views_|virts_)?geometry_columns|spatial_ref_sys|vector_layers).*|layer_styles|spatialite_history|"
     r"geom_cols_ref_sys|data_licenses|sql_statements_log|SpatialIndex|ElementaryGeometries|KNN2?",
     re.IGNORECASE,
+)
+# The table in which QGIS keeps the styles of a database's layers.
+_STYLE_TABLE = "layer_styles"
+_STYLE_FIELDS = (
+    *("f_table_catalog", "f_table_schema", "f_table_name", "f_geometry_column"),
+    *("styleName", "styleQML", "styleSLD", "description", "owner", "ui"),
 )
 
 
@@ -86,8 +92,8 @@ def copy_layer(source: str, target: str, replaced: Iterable[str] = ()) -> None:
                 if name.lower() in going:
                     succeed(database.DeleteLayer(index))
             copy = _copy_features(layer, database)
-            if qml := only_style(origin):
-                put_style(database, copy, qml)
+            if qml := _only_style(origin):
+                _put_style(database, copy, qml)
             succeed(database.CommitTransaction())
         except BaseException:
             database.RollbackTransaction()
@@ -101,10 +107,10 @@ def write_style(path: str, qml: str) -> None:
     with gdal_errors(f"Cannot write “{os.path.basename(path)}”", "Check that the disk has room."):
         database = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_UPDATE)
         try:
-            put_style(database, database.GetLayer(0), qml)
+            _put_style(database, database.GetLayer(0), qml)
         finally:
             del database
-        if only_style(gdal.OpenEx(path, gdal.OF_VECTOR)) != qml:
+        if _only_style(gdal.OpenEx(path, gdal.OF_VECTOR)) != qml:
             raise RuntimeError("its style is missing")
 
 
@@ -180,3 +186,44 @@ def _rows(dataset: gdal.Dataset, query: str) -> list[tuple[str, ...]]:
         return [tuple(map(row.GetFieldAsString, range(row.GetFieldCount()))) for row in result]
     finally:
         dataset.ReleaseResultSet(result)
+
+
+def _only_style(database: gdal.Dataset) -> str:
+    """The QML in a database that holds one style; empty if it holds none."""
+    table = _find_style_table(database)
+    return "" if table is None else next((row["styleQML"] for row in table), "")
+
+
+def _put_style(database: gdal.Dataset, layer: ogr.Layer, qml: str) -> None:
+    """Make it the layer's default, in place of our earlier one. The user's other styles stay."""
+    table, name = _find_style_table(database), f"Noisewise {layer.GetName()}"
+    table = _create_style_table(database) if table is None else table
+    for row in [row for row in table if (row["f_table_name"] or "").lower() == layer.GetName().lower()]:
+        row["useAsDefault"] = 0
+        is_ours = (row["styleName"] or "").lower() == name.lower()
+        succeed(table.DeleteFeature(row.GetFID()) if is_ours else table.SetFeature(row))
+    row = ogr.Feature(table.GetLayerDefn())
+    for field, text in zip(
+        _STYLE_FIELDS, ("", "", layer.GetName(), layer.GetGeometryColumn(), name, qml), strict=False
+    ):
+        row[field] = text
+    row["useAsDefault"] = 1
+    succeed(table.CreateFeature(row))
+
+
+def _find_style_table(database: gdal.Dataset) -> ogr.Layer | None:
+    # SQLite's driver finds a plain table only by its name, and may report its absence as an error.
+    with quiet_gdal(), suppress(RuntimeError):
+        return database.GetLayerByName(_STYLE_TABLE)
+    return None
+
+
+def _create_style_table(database: gdal.Dataset) -> ogr.Layer:
+    is_sqlite = database.GetDriver().ShortName == "SQLite"
+    table = database.CreateLayer(_STYLE_TABLE, None, ogr.wkbNone, ["FID=id", *["LAUNDER=NO"] * is_sqlite])
+    is_default, time = ogr.FieldDefn("useAsDefault", ogr.OFTInteger), ogr.FieldDefn("update_time", ogr.OFTDateTime)
+    is_default.SetSubType(ogr.OFSTBoolean)
+    time.SetDefault("CURRENT_TIMESTAMP")
+    for field in (*(ogr.FieldDefn(name, ogr.OFTString) for name in _STYLE_FIELDS), is_default, time):
+        succeed(table.CreateField(field))
+    return table

@@ -1,4 +1,4 @@
-"""OGR geometry to and from arrays of coordinates, since OGR itself moves one point a call."""
+"""Converting between OGR geometry and coordinate arrays through WKB, because OGR sets only one point per call."""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Placing an image by points of known position: a smooth trend, and a spline through what the trend misses."""
+"""Georeferencing by tie points: a polynomial trend on the sphere, plus a spline through its residuals.
+
+GDAL's transformers fit longitude and latitude as a plane. On a 2,000-pixel swath, the thin-plate spline of GDAL 3.6
+errs by 2 pixels across 180° and by hundreds over a pole.
+"""
 
 from __future__ import annotations
 

@@ -127,10 +127,9 @@ def legend_of_labels(labels: Sequence[Label], layer_name: str, progress: Progres
             f"“{layer_name}” has {len(spellings):,} different labels; the limit is {MAX_CLASSES} classes. "
             "Check that the class field is the right one."
         )
-    codes = {key: key for key in spellings if isinstance(key, int)}
-    code_of: dict[int | str | None, int] = {key: code for key, code in codes.items()}  # noqa: C416
-    if len(codes) < len(spellings):
-        if codes:
+    code_of: dict[int | str | None, int] = {key: key for key in spellings if isinstance(key, int)}
+    if len(code_of) < len(spellings):
+        if code_of:
             progress.warn(
                 "mixed_labels",
                 f"“{layer_name}” has both numbers and text as labels, so all were numbered afresh from 1.",

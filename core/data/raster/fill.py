@@ -143,6 +143,7 @@ def _fills_areas(
 
 def _is_dust(same: np.ndarray) -> bool:
     """Whether too few pixels have two neighbours to make any area or line. This spares most tiles the search."""
+    # `ndimage.correlate` takes six times as long, and this runs on every sampled tile.
     padded = np.zeros(np.add(same.shape, 2), np.uint8)
     padded[1:-1, 1:-1] = same
     columns = padded[:-2] + padded[1:-1] + padded[2:]
@@ -167,18 +168,5 @@ def _gaps(values: np.ndarray, value: float) -> np.ndarray:
 
 
 def _opened(mask: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """The pixels that lie in a rectangle of this shape which the mask fills."""
-    opened = np.zeros(mask.shape, bool)
-    steps = [
-        (axis, min(2**power, side - 2**power))
-        for axis, side in enumerate(shape)
-        for power in range((side - 1).bit_length())
-    ]
-    for axis, step in steps:
-        mask = mask[:-step] & mask[step:] if axis == 0 else mask[:, :-step] & mask[:, step:]
-    if mask.any():
-        opened[: mask.shape[0], : mask.shape[1]] = mask
-        for axis, step in steps:
-            along = opened.swapaxes(0, axis)
-            along[step:] |= along[:-step]
-    return opened
+    """Open a mask with a rectangle. `grey_opening` is separable, and so faster than `binary_opening`."""
+    return ndimage.grey_opening(mask, shape, mode="constant")

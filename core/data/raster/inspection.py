@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...base.progress import Progress
 from ..geo.window import Window
-from ..tiles.tile import Storage
+from ..tiles.tile import Layer, Storage, Tile
 from .bands import Band
+from .image import Image
 from .missing import MissingBands
 
 # Reads the stored (bands, rows, columns) values of some band numbers in a window.
@@ -33,6 +36,13 @@ def sample_windows(whole: Window, storage: Storage) -> list[Window]:
         _starts(whole.width, _MOST_ACROSS if is_striped else down, width),
     )
     return [Window(row, column, _SIDE, _SIDE).clipped(whole) for row in rows for column in columns]
+
+
+def stored_sample(image: Image, progress: Progress, layer: Layer | None = None) -> list[Tile]:
+    """Read an image's stored values in its sample windows, or read another `layer` in the same windows."""
+    with closing((layer or replace(image, as_stored=True)).open()) as reader:
+        windows = sample_windows(image.grid.window, image.storage)
+        return [reader.fetch(window, 0)() for window, _ in progress.part(0, 0).each(windows)]
 
 
 def _starts(side: int, count: int, block: int) -> Sequence[int]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from ...base.progress import Progress, Severity
 from ..tiles.tile import Layer, Tile
 from .exclusion import Mask
 from .image import Image
-from .inspection import sample_windows
+from .inspection import stored_sample
 
 _WORTH_STATING = 0.005
 # Polygons of land often cover most of a scene, and the user can see where they lie.
@@ -32,7 +31,7 @@ def report_left_out(image: Image, progress: Progress) -> None:
         stages.append(("lies in EXCLUDE", "check those polygons and EXCLUDE_BUFFER", _MOST_FOR_POLYGONS, whole))
     if len(stages) == 1 and not any(_may_lack(image, index) for index in range(len(image.bands))):
         return
-    samples = [_sample(stage, image, progress) for *_, stage in stages]
+    samples = [stored_sample(stage, progress) for *_, stage in stages]
     kept = [1.0, *map(_valid_share, samples)]
     for (cause, remedy, most, _), before, after in zip(stages, kept, kept[1:], strict=False):
         message = f"About {before - after:.0%} of “{image.name}” {cause}, and was left out."
@@ -56,7 +55,7 @@ def report_left_out(image: Image, progress: Progress) -> None:
 def _warn_of_gaps(image: Image, mask: Mask, tiles: list[Tile], progress: Progress) -> None:
     """A mask's nodata mostly means "clear", but round an area of interest it means "outside"."""
     if mask.values == (0,):
-        known = [tile.valid for tile in _sample(mask.layer, image, progress)]
+        known = [tile.valid for tile in stored_sample(image, progress, mask.layer)]
     elif alignment := getattr(mask.layer, "alignment", None):
         known = [alignment.source_pixels(tile.window)[2] for tile in tiles]
     else:
@@ -79,7 +78,7 @@ def _may_lack(image: Image, index: int) -> bool:
 
 def _warn_of_several_values(image: Image, mask: Layer, progress: Progress) -> None:
     """Classes and bit flags mark clear water or low aerosol with a value other than 0 too."""
-    values = np.unique(np.concatenate([tile.values[0][tile.valid] for tile in _sample(mask, image, progress)]))
+    values = np.unique(np.concatenate([tile.values[0][tile.valid] for tile in stored_sample(image, progress, mask)]))
     if len(values := values[values != 0]) > 1:
         listed = ", ".join(f"{value:g}" for value in values[:_MOST_LISTED]) + " and more" * (len(values) > _MOST_LISTED)
         progress.warn(
@@ -87,12 +86,6 @@ def _warn_of_several_values(image: Image, mask: Layer, progress: Progress) -> No
             f"MASK holds the values {listed}, and all of them were left out. If they are classes or bit flags, some "
             "may mark clear ground or water: choose with MASK_VALUES or MASK_BITS.",
         )
-
-
-def _sample(layer: Layer, image: Image, progress: Progress) -> list[Tile]:
-    with closing(layer.open()) as reader:
-        windows = sample_windows(image.grid.window, image.storage)
-        return [reader.fetch(window, 0)() for window, _ in progress.part(0, 0).each(windows)]
 
 
 def _valid_share(tiles: list[Tile]) -> float:

@@ -20,7 +20,7 @@ from ..files.stamps import stamp
 from ..geo.grid import Grid
 from ..geo.shapes import place_features
 from ..geo.window import Window
-from ..tiles.tile import Storage, Tile
+from ..tiles.tile import Storage
 from . import inspection
 from .bands import Band, bad_bands, describe_band, is_named_as_complex_part, join_complex, list_bands
 from .conversion import LEGEND_ITEM
@@ -245,7 +245,7 @@ def _warn_of_fill(image: Image, progress: Progress) -> None:
         )
         return
     bands = image.bands[:: -(-len(image.bands) // _INSPECTED_BANDS)]
-    tiles = stored_sample(image.with_bands(bands), progress)
+    tiles = inspection.stored_sample(image.with_bands(bands), progress)
     is_lossy = "JPEG" in (image.open_dataset().GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE") or "")
     for index, band in enumerate(bands):
         if band.palette is None and (value := find_fill(tiles, index, is_lossy)) is not None:
@@ -272,7 +272,7 @@ def without_fill(image: Image, progress: Progress, named: Container[int] = (), a
     255 and its like may be a class too, so they are left out only where they are the background of labels.
     """
     band = image.bands[0]
-    values = np.concatenate([tile.values[0][tile.valid] for tile in stored_sample(image, progress)])
+    values = np.concatenate([tile.values[0][tile.valid] for tile in inspection.stored_sample(image, progress)])
     marker = find_marker(values, [marker for marker in LOW_MARKERS if marker not in named])
     if marker is None and band.nodata is None:
         marker = find_marker(values, [marker for marker in HIGH_MARKERS if marker not in named])
@@ -294,12 +294,6 @@ def without_fill(image: Image, progress: Progress, named: Container[int] = (), a
         "is data, give it another value.",
     )
     return image.with_bands((replace(band, nodata_ranges=(*band.nodata_ranges, (marker, marker))), *image.bands[1:]))
-
-
-def stored_sample(image: Image, progress: Progress) -> list[Tile]:
-    with closing(replace(image, as_stored=True).open()) as reader:
-        windows = inspection.sample_windows(image.grid.window, image.storage)
-        return [reader.fetch(window, 0)() for window, _ in progress.part(0, 0).each(windows)]
 
 
 def _has_zero_border(image: Image) -> bool:

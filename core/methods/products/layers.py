@@ -16,7 +16,8 @@ from ...base.sources import Source
 from ...data.raster.bands import Band
 from ...data.raster.fill import HIGH_MARKERS
 from ...data.raster.image import Image
-from ...data.raster.opening import MAX_BANDS, open_image, stored_sample, without_fill
+from ...data.raster.inspection import stored_sample
+from ...data.raster.opening import MAX_BANDS, open_image, without_fill
 from ...data.tiles.tile import Tile
 from ...shared.speckle.scale import Scale
 from ...shared.speckle.scale_choice import declared_scale

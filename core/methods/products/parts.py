@@ -85,6 +85,7 @@ class Parts:
             options += ["-t_srs", grid.crs] if grid.crs and piece.grid.map_crs else []
             gdal.Warp(path, whole.path, options=options).FlushCache()
         # A block is warped whole: a large one would fill the memory, and a tall one be warped for several windows.
+        # GDAL 3.6 ignores the creation options that set a block's size.
         tree = parse(Path(path).read_text("utf-8"))
         for name, size in (("BlockXSize", min(self.side, 512)), ("BlockYSize", FEWEST_ROWS)):
             for node in find(tree, name):
