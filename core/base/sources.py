@@ -6,6 +6,8 @@ import os
 from dataclasses import dataclass
 from typing import Union
 
+from .summary import summary
+
 Label = Union[int, float, str, None]  # noqa: UP007 (the toolbox must load on QGIS's Python 3.9)
 StyledClass = tuple[int, str, str]  # code, name, #rrggbb
 
@@ -22,6 +24,10 @@ class Features:
     names: tuple[Label, ...] = ()  # for each feature, what its numbered class is called
     colours: tuple[str, ...] = ()  # for each feature, #rrggbb or nothing
     ids: tuple[int, ...] = ()  # by which messages name the features; empty: numbered from 1
+
+    __repr__ = summary(
+        "name", count=lambda self: len(self.geometries), classes=lambda self: list(dict.fromkeys(self.labels)) or None
+    )
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from ...base.progress import Progress
 from ...base.sources import Features, Label, Source
+from ...base.summary import summary
 from ...data.engine.engine import ReadTile, map_tiles, plan_tiles
 from ...data.engine.sampling import thumbnail
 from ...data.files.staging import Staging
@@ -41,6 +42,12 @@ class Assessment:
     confusion: Confusion
     areas: sections.MappedAreas
     adjusted: AdjustedAccuracy
+
+    __repr__ = summary(
+        "confusion",
+        classes=lambda self: [entry.name for entry in self.areas.classes],
+        hectares=lambda self: self.areas.hectares,
+    )
 
 
 def assess_accuracy(

@@ -11,6 +11,7 @@ import numpy as np
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Source
+from ...base.summary import summary
 from ...base.vectors import VectorTable
 from ...data.engine.engine import map_tiles
 from ...data.engine.sampling import no_valid_pixels
@@ -28,6 +29,8 @@ _FEWEST_FOR_INTERVAL, _FEW = 2, 20
 class Sample:
     points: VectorTable
     legend: Legend
+
+    __repr__ = summary("points", classes=lambda self: self.legend.names)
 
 
 def sample_points(source: Source, options: SampleOptions, progress: Progress) -> Sample:

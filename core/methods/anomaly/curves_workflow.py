@@ -10,6 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from ...base.progress import Progress
+from ...base.summary import summary
 from ...data.files.staging import Staging
 from ...data.geo.window import Window
 from ...data.report.data import write_json
@@ -132,6 +133,8 @@ class Comparison:
     thresholds: dict[Method, float]
     trials: int
     cases: tuple[Case, ...]
+
+    __repr__ = summary("trials", crossovers=lambda self: [(case.name, case.crossover) for case in self.cases])
 
 
 def compare_rules(options: CurveOptions, progress: Progress) -> Comparison:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.progress import Progress
+from ...base.summary import summary
 from ...data.files.staging import Staging
 from ...data.report.data import write_json
 from ...data.report.page import Cell, Page, decimal
@@ -25,6 +26,8 @@ class RuleCurve:
     deflection_db: float  # at which the probability of detection is the one asked for
     loss_db: float  # against a known level
     detection: np.ndarray  # at each deflection
+
+    __repr__ = summary("ring_size", "loss_db")
 
 
 def cfar_curves(

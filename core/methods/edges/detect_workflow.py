@@ -11,6 +11,7 @@ import numpy as np
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Source
+from ...base.summary import summary
 from ...base.vectors import VectorTable
 from ...data.engine.engine import map_part
 from ...data.files.staging import Staging
@@ -41,6 +42,8 @@ class EdgeResult:
     edge_pixels: int
     valid_pixels: int
     lines: VectorTable | None = None
+
+    __repr__ = summary("threshold", "edge_pixels", "valid_pixels", "lines")
 
 
 def detect_edges(

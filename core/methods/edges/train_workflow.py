@@ -12,6 +12,7 @@ from ...base import dependencies
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Features, Source
+from ...base.summary import summary
 from ...data.files.staging import Staging
 from ...data.raster.image import Image
 from ...data.raster.opening import open_image
@@ -38,6 +39,8 @@ WITH_LEE, WITHOUT_LEE = "Tuned, with Lee", "Tuned, without Lee"
 @dataclass(frozen=True)
 class TrainingResult:
     curves: dict[str, Roc]  # on pixels that were not trained on
+
+    __repr__ = summary("auc")
 
     @property
     def auc(self) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...base.progress import Progress
 from ...base.sources import Features, Source
+from ...base.summary import summary
 from ...data.files.staging import Staging
 from ...data.raster.opening import open_image
 from ...data.report.data import write_json
@@ -22,6 +23,8 @@ from .tuning import Trial, describe, ranked_methods, run_trials, trial_detector
 class TuningResult:
     trials: list[Trial]
     best: list[Trial]  # of each method, the best first
+
+    __repr__ = summary(best_auc=lambda self: [(trial.method, trial.roc.auc) for trial in self.best])
 
 
 def tune_edge_detectors(

@@ -9,6 +9,7 @@ import numpy as np
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Source
+from ...base.summary import summary
 from ...data.engine.engine import write_tiles
 from ...data.engine.sampling import no_valid_pixels
 from ...data.files.staging import Staging
@@ -25,6 +26,8 @@ from .options import FilterOptions, LabelFilter
 class FilterResult:
     coding: ClassCoding
     has_rejected: bool
+
+    __repr__ = summary("has_rejected", classes=lambda self: self.coding.legend.names)
 
 
 def filter_classes(source: Source, output: str, options: FilterOptions, progress: Progress) -> FilterResult:

@@ -11,6 +11,7 @@ from osgeo import gdal
 
 from ...base.progress import Progress
 from ...base.sources import Source
+from ...base.summary import summary
 from ...data.engine.engine import map_part
 from ...data.engine.sampling import sample_tiles
 from ...data.files.staging import Staging
@@ -39,6 +40,8 @@ class NoiseEstimate:
     sigma: float | None = None  # root mean square
     looks: float | None = None  # median
     correlation: float | None = None  # median
+
+    __repr__ = summary("sigma", "looks", "correlation")
 
 
 @dataclass(frozen=True)
@@ -69,8 +72,8 @@ def estimate_noise(
         if json:
             each_band = zip(image.bands, scales, estimate.bands, strict=True)
             bands = [{"band": band.number, "name": band.name, **own, **figures} for band, own, figures in each_band]
-            summary = {"image": image.name, "noise": kind.name.lower(), **scales[0], **vars(estimate), "bands": bands}
-            write_json(staging.path(json), "estimatenoise", summary, progress)
+            figures = {"image": image.name, "noise": kind.name.lower(), **scales[0], **vars(estimate), "bands": bands}
+            write_json(staging.path(json), "estimatenoise", figures, progress)
     return estimate
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.progress import Progress
+from ...base.summary import summary
 from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
 from ...shared.confusion.matrix import Confusion
@@ -89,6 +90,12 @@ class Study:
     levels: list[Level]
     laws: list[ErrorModel] | None  # the error model of each of `METHODS`; None with fewer than three levels
     forecast: Forecast | None = None
+
+    __repr__ = summary(
+        recommended=lambda self: self.recommended.title,
+        sigmas=lambda self: [level.sigma for level in self.levels],
+        accuracy=lambda self: self.accuracies[:, METHODS.index(self.recommended)],
+    )
 
     @property
     def accuracies(self) -> np.ndarray:

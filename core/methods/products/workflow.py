@@ -15,6 +15,7 @@ from osgeo import gdal
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Features, Source
+from ...base.summary import summary
 from ...base.waiting import aside
 from ...data.files.gdal_calls import open_dataset
 from ...data.files.replacing import new_folder
@@ -43,6 +44,8 @@ _LOSS_BYTES, _MUCH_LOST = 8, 0.1  # a quality mask's eight layers are decoded to
 class Stacked:
     band_names: tuple[str, ...]
     colour_bands: tuple[int, ...]  # the numbers of red, green and blue; empty unless all three are there
+
+    __repr__ = summary("band_names", "colour_bands")
 
 
 def stack_bands(

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from ...base.progress import Progress
+from ...base.summary import summary
 from ...base.threads import on_threads
 from . import kernels
 from .sorted_runs import SortedRuns, range_edges
@@ -30,6 +31,8 @@ class Roc:
     found: np.ndarray  # targets
     false_alarms: np.ndarray
     thresholds: np.ndarray  # NaN where no target is found
+
+    __repr__ = summary("auc", "targets", "background")
 
     @property
     def auc(self) -> float:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from osgeo import osr
 
+from ...base.summary import summary
 from ...base.vectors import VectorTable
 from ...data.geo.geometry import rectangle
 from ...data.geo.grid import Grid
@@ -27,6 +28,8 @@ class Scene:
     description: str
     classes: ClassCoding | None = None  # None: the truth is a mask
     training: VectorTable | None = None
+
+    __repr__ = summary("description", "training", shape=lambda self: self.grid.window.shape)
 
 
 def scene_grid(size: int, pixel_metres: float) -> Grid:

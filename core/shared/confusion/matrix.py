@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...base.summary import summary
 from ...data.labels.legend import Legend
 
 
@@ -25,6 +26,8 @@ class Confusion:
     interval: tuple[float, float] | None = None  # of the overall accuracy, at 95%, counting areas and not pixels
     unmapped_share: float = 0.0  # of the reference pixels: the map has no class there, so they are not in `counts`
     untested: tuple[str, ...] = ()  # classes of which cross-validation could hold nothing out
+
+    __repr__ = summary("overall_accuracy", "interval", "kappa", "total")
 
     @property
     def map_totals(self) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Features, Source
+from ...base.summary import summary
 from ...base.vectors import VectorTable
 from ...data.files.staging import Staging
 from ...data.labels.classmap import ClassCoding
@@ -51,6 +52,13 @@ class SupervisedResult:
     review: Review | None = None
     reviewed_blocks: VectorTable | None = None  # the review as features, if the training was a raster
     suggestions: VectorTable | None = None
+
+    __repr__ = summary(
+        method=lambda self: self.model.rule.title,
+        classes=lambda self: self.model.legend.names,
+        accuracy=lambda self: self.accuracy,
+        unfamiliar_share=lambda self: self.unfamiliar_share,
+    )
 
 
 def run_job(
