@@ -14,7 +14,7 @@ from .toolbox import run
 SIZE = 96
 LAND, RADAR, SEA, BANDS, TEXTURES = range(5)
 _SUFFIXES = {"rasterDestination": ".tif", "sink": ".gpkg", "fileDestination": ".json"}
-_NAMES = {"notes", "warnings", "image", "map", "reference", "input", "score", "layer", "trained_on"}
+_NAMES = {"notes", "warnings", "warning_codes", "image", "map", "reference", "input", "score", "layer", "trained_on"}
 _keep = tempfile.TemporaryDirectory(prefix="noisewise-tests-")
 
 
