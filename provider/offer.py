@@ -10,7 +10,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QPushButton
 
 from ..algorithms.adapter.wording import tr
-from ..core.base.dependencies import INSTALLABLE, SCIPY, install_advice, listed, problem_at_a_glance
+from ..core.base.dependencies import INSTALLABLE, SCIPY, install_advice, listed, problem_without_import
 
 _TITLE = "Noisewise"
 
@@ -23,8 +23,8 @@ class InstallOffer:
         self._context, self._feedback = QgsProcessingContext(), QgsProcessingFeedback()
 
     def show(self) -> None:
-        """Nothing is imported here, which keeps QGIS's start quick and an old version out of the process."""
-        missing = [dependency for dependency in (SCIPY, *INSTALLABLE) if problem_at_a_glance(dependency)]
+        """Offer to install what is missing. No package is imported, so QGIS starts quickly and no old one is loaded."""
+        missing = [dependency for dependency in (SCIPY, *INSTALLABLE) if problem_without_import(dependency)]
         if SCIPY in missing:  # the button could not help, so one command installs them all
             text = tr("It needs {}.").format(listed(missing))
             self._say(f"{text} {install_advice(*missing)}", Qgis.MessageLevel.Warning)

@@ -21,7 +21,7 @@ from ...core.base.progress import Request
 from .inputs import Inputs
 from .wording import short_label
 
-# A report leaves the office, so it holds no password, and no key from a web address.
+# Reports are shared, so passwords and the keys in web addresses are removed.
 _SECRETS = re.compile(
     r"""\s?\b(password|pwd)=('(\\.|[^'\\])*'|"[^"]*"|[^\s;,|]*)|(?<=://)[^/@\s]*@|\?[\w.%-]+=[^|\s]*""", re.IGNORECASE
 )
@@ -61,7 +61,7 @@ def request_of(
 
 
 def _crs_name(crs: QgsCoordinateReferenceSystem) -> str:
-    """A custom CRS has no code, or one that only this profile knows."""
+    """Name a CRS by its code, or as a PROJ string if it is custom and other profiles would not know the code."""
     has_code = crs.authid() and not crs.authid().startswith("USER")
     return crs.authid() if has_code or not crs.isValid() else f"PROJ4:{crs.toProj()}"
 

@@ -145,7 +145,7 @@ def _cased_ring(colour: str) -> QgsMarkerSymbol:
 
 
 def _ringed_outline(colour: str) -> QgsFillSymbol:
-    """In a ring, so that an object of a few pixels shows at any scale."""
+    """Outline an object and add a ring marker, so that an object of a few pixels shows at any scale."""
     symbol = QgsFillSymbol.createSimple({"style": "no", "outline_color": colour, "outline_width": "0.4"})
     marker = QgsCentroidFillSymbolLayer()
     marker.setSubSymbol(_cased_ring(colour))

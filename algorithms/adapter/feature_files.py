@@ -39,13 +39,13 @@ _CODES_ONLY = (".geojson", ".json", ".gml")
 
 
 def require_feature_format(path: str) -> None:
-    """QGIS would write a GeoPackage under another name."""
+    """Refuse an unknown extension, for which QGIS would write a GeoPackage under another name."""
     if not QgsVectorFileWriter.driverForExtension(Path(path).suffix):
         raise NoisewiseError(f"Cannot write “{path}”: {Path(path).suffix} is no format for features. Use .gpkg.")
 
 
 def layout_of(table: VectorTable) -> tuple[QgsFields, Any, QgsCoordinateReferenceSystem]:
-    """A field that was copied from a layer has its `QgsField` in place of a type."""
+    """Return a table's fields, geometry type and CRS. A field copied from a layer has a `QgsField` as its type."""
     fields = QgsFields()
     for field, kind in table.fields:
         fields.append(kind if isinstance(kind, QgsField) else QgsField(field, _FIELD_TYPES[kind]))
@@ -105,7 +105,7 @@ def write_feature_file(
         )
     if not len(table.rows) or found is None:
         return
-    # It is built as the file closes, where a failure goes unreported.
+    # The spatial index is built as the file closes, where a failure goes unreported.
     if path.suffix.lower() == ".gpkg" and not is_indexed:
         raise NoisewiseError(f"Cannot write “{destination}”: its spatial index is missing. Check the disk's room.")
     is_coded = path.suffix.lower() in _CODES_ONLY

@@ -67,7 +67,7 @@ def warn_of_rows_without_position(layer: QgsVectorLayer, title: str, progress: P
 
 
 def other_folders(layer: QgsVectorLayer, title: str, progress: Progress) -> list[QgsVectorLayer]:
-    """The rest of a KML file that was given whole, of which QGIS reads one folder. Other formats get a warning."""
+    """Open the other folders of a KML file, since QGIS reads only one. Warn of other layers in other formats."""
     file = LayerFile.of(layer)
     is_whole_file = layer.providerType() == "ogr" and not re.search(r"\|(layername|layerid|subset)=", layer.source())
     dataset = try_open(file.path, gdal.OF_VECTOR) if is_whole_file else None
@@ -139,7 +139,7 @@ def is_null(value: Any) -> bool:
 
 
 def wkt_of(crs: QgsCoordinateReferenceSystem) -> str:
-    """Empty for no CRS. A GeoPackage with none names a placeholder, which QGIS takes for a real one."""
+    """Return WKT, or "" for no CRS. That includes GeoPackage's placeholder, which QGIS takes for a real CRS."""
     wkt = crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() else ""
     return "" if re.search("Undefined.(geographic|Cartesian).SRS", wkt, re.IGNORECASE) else wkt
 

@@ -70,7 +70,7 @@ class Inputs:
         return self._algorithm.parameterDefinition(name) is not None and not is_empty
 
     def require_readable(self) -> None:
-        """QGIS takes a number that it cannot read for the default, and any word but "false" for true."""
+        """Refuse unreadable values. QGIS would use the default for a bad number, and true for any word but "false"."""
         for definition in self._algorithm.parameterDefinitions():
             name, kind = definition.name(), definition.type()
             value = self._parameters.get(name)
@@ -166,7 +166,7 @@ class Inputs:
         return self._source_of(self._raster_layer(name))
 
     def rasters(self, name: str) -> list[Source]:
-        """A list of rasters. QGIS's own reading of one would pass over those that it cannot open."""
+        """Read a list of rasters. QGIS's own method would silently skip those that it cannot open."""
         value = self._parameters[name]
         return [
             self._source_of(self._listed_raster(name, each)) for each in (value if isinstance(value, list) else [value])

@@ -69,7 +69,7 @@ def labelling_form(legend: Legend) -> Style:
 
 
 def _progress_symbols() -> QgsRuleBasedRenderer:
-    """Rings, so that the pixel to be judged shows through."""
+    """Draw the points as rings, so that the pixel to be labelled shows through."""
     root = QgsRuleBasedRenderer.Rule(None)
     for label, test, colour in ((tr("To label"), "IS NULL", "#ffd60a"), (tr("Labelled"), "IS NOT NULL", "#00c2ff")):
         symbol = ring(colour, width=0.4, size=3)

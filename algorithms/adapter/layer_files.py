@@ -107,7 +107,7 @@ def with_sources(layers: Iterable[QgsMapLayer], project: QgsProject | None) -> l
 
 
 def reads_table(layer: ReadLayer, table: LayerFile) -> bool:
-    """Whether a layer is that table, or may read it through a VRT, a query or a view: one that names it does."""
+    """Whether a layer is that table, or has a VRT, a query or a view that mentions it."""
     source = layer.file
     files = files_of(source.path) if source.path and layer.query is not None else []
     if not any(same_file(file, table.path) for file in files):

@@ -1,4 +1,4 @@
-"""Opening the layers that QGIS takes for missing, or saying truly why one cannot be used."""
+"""Opening layers that QGIS wrongly reports as missing, or explaining why one cannot be used."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def require_openable(
 
 
 def explain_raster(value: Any) -> None:
-    """Raise why this is no raster to QGIS, if more can be said than that it is missing."""
+    """Raise an error that says why QGIS cannot open this raster, unless the file is simply missing."""
     path = file_of_sub_dataset(_path_of(value))
     if not os.path.exists(path):
         return
@@ -73,7 +73,7 @@ def explain_raster(value: Any) -> None:
 
 
 def note_product(layer: QgsRasterLayer, progress: Progress) -> None:
-    """GDAL opens some products, as bare lists of sub-datasets or as the numbers that they store."""
+    """Refuse or warn of a satellite product that GDAL has opened directly, without calibration."""
     if not (kind := kind_of_product(_path_of(layer))):
         return
     if not (dataset := try_open(_path_of(layer), gdal.OF_RASTER)) or not dataset.RasterCount:
@@ -92,7 +92,7 @@ def _product_refusal(name: str, kind: str) -> NoisewiseError:
 
 
 def explain_features(value: Any) -> None:
-    """Raise why this gives no features, if more can be said than that it is missing."""
+    """Raise an error that says why this gives no features, unless the file is simply missing."""
     path = _path_of(value)
     if not os.path.isfile(path):
         return
@@ -113,7 +113,7 @@ def explain_features(value: Any) -> None:
 
 
 def explain_text(path: str) -> None:
-    """Raise what is wrong with a table of text, if it is how the file was saved."""
+    """Raise an error if a text table is in UTF-16 or begins with a title row."""
     if not path.lower().endswith(_TEXT_SUFFIXES):
         return
     name, start = Path(path).name, b""
@@ -129,7 +129,7 @@ def explain_text(path: str) -> None:
 
 
 def _lines_before_header(lines: list[str]) -> int:
-    """A title fills fewer cells than the table does, even where a spreadsheet pads it with delimiters."""
+    """Count the title lines. They fill fewer cells than the table's rows, even if padded with delimiters."""
     # csv.Sniffer finds no delimiter in a table that has a title row.
     delimiter = max("\t;,", key=lambda mark: sum(mark in line for line in lines))
     try:

@@ -31,7 +31,7 @@ from .loaded import LoadedLayers, move_into_order
 from .style_files import remove_shared_style, stage_feature_style, stage_raster_style
 from .styles import Style, grey
 
-# Those that name a format. Any other, such as .txt or .model, promises nothing.
+# These extensions name a format. Any other, such as .txt or .model, is accepted for any file.
 _KNOWN_SUFFIXES = (
     *(".html", ".json", ".csv", ".geojson", ".pdf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".ods", ".zip"),
     *(".png", ".jpg", ".tif", ".tiff", ".img", ".nc", ".vrt", ".shp", ".gpkg", ".sqlite", ".qgs", ".qgz", ".qml"),
@@ -239,14 +239,14 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
 
 def _refuse_other_format(path: str, extension: str) -> None:
-    """A page, a table or a model has one format, whatever its name."""
+    """Refuse a report, table or model whose extension names another format."""
     if path.lower().endswith(_KNOWN_SUFFIXES) and not path.lower().endswith(f".{extension}"):
         advice = " To get a PDF, print the report from a browser." * (extension == "html")
         raise NoisewiseError(f"“{path}” would not be what its name says. End it in .{extension}.{advice}")
 
 
 def _refuse_input_layer(destination: str, file: LayerFile | None, layers: list[ReadLayer]) -> None:
-    """A table can be written beside an input in its database, but not over it."""
+    """Refuse to overwrite an input layer. Another table in the same database is allowed."""
     for layer in layers:
         if file is None:
             theirs, ours = QgsDataSourceUri(layer.source), QgsDataSourceUri(destination.partition(":")[2])

@@ -17,7 +17,7 @@ _POLL_MILLISECONDS = 100
 
 
 def own_packages() -> Packages:
-    """Not in the plugin's own folder, which an upgrade replaces."""
+    """Locate the packages in the QGIS profile, because an upgrade replaces the plugin's own folder."""
     return Packages(Path(QgsApplication.qgisSettingsDirPath()).absolute() / "noisewise", _run_python)
 
 

@@ -61,7 +61,7 @@ def image(label: str = "", one_band: bool = False, optional: bool = False) -> li
 
 
 def extent(help_text: str = "") -> Parameter:
-    """For an algorithm that writes a raster of its image."""
+    """EXTENT, for an algorithm that writes a raster on its image's grid."""
     help_text = help_text or tr(
         "Maps only this part, as a quick preview. Training and statistics still use all of the image."
     )

@@ -1,4 +1,4 @@
-"""Styles that users and earlier runs left beside rasters: saving ours, and reading class names from theirs."""
+"""Style files (.qml): saving those of the outputs, and reading class names from the user's."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from qgis.PyQt.QtXml import QDomDocument
 from ...core.base.errors import NoisewiseError
 from ...core.base.progress import Progress
 from ...core.base.sources import StyledClass
-from ...core.base.waiting import aside
+from ...core.base.waiting import in_background
 from ...core.data.files.containers import DATABASE_SUFFIXES, write_style
 from ...core.data.files.gdal_calls import try_open
 from ...core.data.files.sidecars import STYLE_MARK, has_raster_twin, is_our_style
@@ -65,7 +65,7 @@ def stage_raster_style(staged: str, target: str, style: Style, progress: Progres
         with _safe_to_open(staged) as source:
             _stage_raster_style(source, Path(staged), Path(target), style, progress)
     else:  # QGIS takes seconds to open it
-        aside(partial(_stage_raster_style, staged, Path(staged), Path(target), style, progress))
+        in_background(partial(_stage_raster_style, staged, Path(staged), Path(target), style, progress))
     # QGIS has added its statistics to the file in which some formats keep their class names and their CRS.
     if os.path.exists(notes := staged + ".aux.xml") and not Path(notes).read_bytes().rstrip().endswith(_NOTES_END):
         raise NoisewiseError(f"Cannot write “{target}.aux.xml”: it was cut short. Check the disk's room.")
@@ -146,7 +146,7 @@ def _agree(theirs: dict[int, str], ours: dict[int, str]) -> bool:
 
 
 def _saved_classes(raster: str, path: Path, with_ramps: bool = True) -> tuple[StyledClass, ...]:
-    """Processing opens a path without its style."""
+    """Read the classes of a saved style, which Processing does not load when it opens a path."""
     if not path.is_file():
         return ()
     layer = QgsRasterLayer(raster, "", "gdal", bare_options())
@@ -158,7 +158,7 @@ def _saved_classes(raster: str, path: Path, with_ramps: bool = True) -> tuple[St
 
 
 def _named_classes(layer: QgsRasterLayer, with_ramps: bool = True) -> tuple[StyledClass, ...]:
-    """Without the labels that are only numbers, and without a code before a name, as in “1 - Water”."""
+    """List a style's named classes, skipping numeric labels and removing the code from one like “1 - Water”."""
     entries = []
     for code, name, colour in _entries(layer, with_ramps):
         # One pattern for all: a 16-bit palette has 65,536 entries.

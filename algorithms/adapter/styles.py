@@ -59,7 +59,7 @@ def score(lowest: float | None = None, highest: float | None = None) -> Style:
     """A colour ramp between the two values, or over most of the layer's own."""
 
     def apply(layer: QgsRasterLayer) -> None:
-        low, high = _cut(layer, 0.02, 0.998) if lowest is None or highest is None else (lowest, highest)
+        low, high = _quantiles(layer, 0.02, 0.998) if lowest is None or highest is None else (lowest, highest)
         ramp = QgsColorRampShader(low, high)
         stops = [(low + (high - low) * i / (len(_SCORE_RAMP) - 1), c) for i, c in enumerate(_SCORE_RAMP)]
         ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(v, QColor(c), f"{v:.3g}") for v, c in stops])
@@ -87,7 +87,7 @@ def grey(layer: QgsRasterLayer) -> None:
             layer.setRenderer(fresh.renderer().clone())
         return
     renderer = QgsSingleBandGrayRenderer(layer.dataProvider(), 1)
-    renderer.setContrastEnhancement(_stretch(layer, 1, *_cut(layer, 0.02, 0.98)))
+    renderer.setContrastEnhancement(_stretch(layer, 1, *_quantiles(layer, 0.02, 0.98)))
     layer.setRenderer(renderer)
 
 
@@ -96,7 +96,7 @@ def true_colour(bands: tuple[int, ...]) -> Style:
 
     def apply(layer: QgsRasterLayer) -> None:
         # The first is the brightest on bare ground, or as infrared. Below 0.2, roofs burn out in a scene of forest.
-        high = max(_cut(layer, 0, 0.98, bands[0], 16)[1], 0.2)
+        high = max(_quantiles(layer, 0, 0.98, bands[0], 16)[1], 0.2)
         renderer = QgsMultiBandColorRenderer(layer.dataProvider(), *bands)
         renderer.setRedContrastEnhancement(_stretch(layer, bands[0], 0, high))
         renderer.setGreenContrastEnhancement(_stretch(layer, bands[1], 0, high))
@@ -172,7 +172,9 @@ def _stretch(layer: QgsRasterLayer, band: int, low: float, high: float) -> QgsCo
     return stretch
 
 
-def _cut(layer: QgsRasterLayer, lower: float, upper: float, band: int = 1, count: int = 64) -> tuple[float, float]:
+def _quantiles(
+    layer: QgsRasterLayer, lower: float, upper: float, band: int = 1, count: int = 64
+) -> tuple[float, float]:
     """Quantiles of a sample of the pixels. QGIS's own come from a histogram, which bright targets ruin."""
     import numpy as np
 

@@ -23,7 +23,7 @@ def with_labels(algorithm: QgsProcessingAlgorithm, message: str) -> str:
 
 
 def short_label(label: str) -> str:
-    """Without a hint such as “(0: off)” or “, in place of areas”."""
+    """Remove a hint such as “(0: off)” or “, in place of areas” from a label."""
     return re.sub(r" \(0: .*\)$|, in place of .*", "", label)
 
 

@@ -26,7 +26,7 @@ class Dependency:
     package: str
     oldest: tuple[int, ...]
     purpose: str
-    slow_parts: tuple[str, ...] = ()  # loaded with it, while a cancel is still heard
+    slow_parts: tuple[str, ...] = ()  # submodules that are imported in the background, so that a cancel is not delayed
     first_untested: tuple[int, ...] = ()  # never installed by us, nor is anything newer
 
     @property
@@ -56,8 +56,8 @@ class Status:
     problem: str = ""  # completes "The package ..."; empty if it works
 
 
-def problem_at_a_glance(dependency: Dependency) -> str:
-    """What can be told without importing it. Once an old version is loaded, only a restart replaces it."""
+def problem_without_import(dependency: Dependency) -> str:
+    """Check a package without importing it, because only a restart can replace an old version once it is loaded."""
     try:
         found = importlib.util.find_spec(dependency.module)
     except (ImportError, ValueError):
@@ -75,7 +75,7 @@ def problem_at_a_glance(dependency: Dependency) -> str:
 
 
 def status_of(dependency: Dependency) -> Status:
-    if not sys.modules.get(dependency.module) and (problem := problem_at_a_glance(dependency)):
+    if not sys.modules.get(dependency.module) and (problem := problem_without_import(dependency)):
         return Status("".join(re.findall(r"version (.*)\)", problem)), problem)
     try:
         found = str(loading(partial(importlib.import_module, dependency.module)).__version__)
@@ -118,7 +118,7 @@ def listed(dependencies: Sequence[Dependency]) -> str:
 
 
 def install_advice(*dependencies: Dependency) -> str:
-    """The one command for this system. It holds NumPy and SciPy as they are, since QGIS is built against them."""
+    """Give the install command for this system. It pins NumPy and SciPy, since QGIS is built against them."""
     if sys.version_info < (3, 10):  # noqa: UP036 (old QGIS installers ship Python 3.9)
         return "Install a QGIS whose Python is 3.10 or newer."
     kept = (each for each in (NUMPY, SCIPY) if each not in dependencies)
@@ -150,7 +150,7 @@ def is_mac_application() -> bool:
 
 
 def python_program() -> str:
-    """Inside QGIS, `sys.executable` may be QGIS itself."""
+    """Find QGIS's Python program. Inside QGIS, `sys.executable` may be QGIS itself."""
     beside, prefix = Path(sys.executable).parent, Path(sys.prefix)
     name = f"python{sys.version_info.major}.{sys.version_info.minor}"
     # On macOS the launchers beside QGIS set up the bundle's Python; the bare programs do not.

@@ -17,7 +17,7 @@ _POLL_SECONDS = 0.1
 class Severity(IntEnum):
     """Which warnings a report leads with."""
 
-    GRAVE = 0  # the result may be wrong as a whole
+    CRITICAL = 0  # the result may be wrong as a whole
     ORDINARY = 1
     MINOR = 2
 
@@ -78,17 +78,17 @@ class Progress:
         self.check()
 
     def part(self, start: float, end: float) -> Progress:
-        """A channel for the step that takes this one from `start` to `end`."""
+        """Make the progress of a step that covers the fractions `start` to `end` of this one."""
         return replace(self, span=(self._overall(start), self._overall(end)))
 
     def each(self, items: Sequence[Item]) -> Iterator[tuple[Item, Progress]]:
-        """Each item with an equal part of this channel."""
+        """Yield each item with an equal part of this progress."""
         for index, item in enumerate(items):
             self.update(index / len(items))
             yield item, self.part(index / len(items), (index + 1) / len(items))
 
     def quiet(self) -> Progress:
-        """The same channel without messages, for a step that is repeated."""
+        """Make a copy that logs no messages, for a step that is repeated."""
         return replace(self, on_info=_ignore, on_warning=_ignore, notes=[], warnings=[])
 
     def info(self, message: str) -> None:
@@ -113,11 +113,11 @@ class Progress:
             self.info(message)
 
     def repeat_warnings(self, quiet: Progress) -> None:
-        """Pass on what a `quiet` channel has held back."""
+        """Log the warnings that a `quiet` copy has collected."""
         for message in quiet.warnings:
             self.warn(quiet.codes[message], message, quiet.severities[message])
 
-    def gravest_first(self) -> list[str]:
+    def most_severe_first(self) -> list[str]:
         return sorted(self.warnings, key=lambda message: self.severities.get(message, Severity.ORDINARY))
 
     def _overall(self, fraction: float) -> float:

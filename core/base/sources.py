@@ -1,4 +1,4 @@
-"""What a workflow is given to read: plain data that needs neither GDAL nor QGIS."""
+"""The inputs of workflows, as plain data that needs neither GDAL nor QGIS."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Source:
     """A raster that GDAL can open, and which of its pixels count."""
 
     path: str
-    bands: tuple[int, ...] = ()  # numbered from 1; empty: all but alpha, bad and dead bands
+    bands: tuple[int, ...] = ()  # numbered from 1; empty: all but alpha, bad and nearly empty bands
     nodata: float | None = None  # besides the file's own
     exclude: Features | None = None
     name: str = ""  # for messages; empty: the file's name

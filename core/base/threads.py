@@ -1,4 +1,4 @@
-"""Work that is no tile of an image, spread over the threads that the settings allow."""
+"""Running jobs other than image tiles on as many threads as the settings allow."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ Result = TypeVar("Result")
 
 
 def on_threads(jobs: Sequence[Callable[[], Result]], progress: Progress) -> list[Result]:
-    """The jobs' results, in order."""
+    """Run the jobs, and return their results in order."""
     pool = futures.ThreadPoolExecutor(current_settings().threads, "noisewise")
     try:
         return [step.wait_for(future) for future, step in progress.each([pool.submit(job) for job in jobs])]

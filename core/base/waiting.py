@@ -17,7 +17,7 @@ _job: ContextVar[Progress | None] = ContextVar("noisewise_job", default=None)
 
 @contextmanager
 def cancellable(progress: Progress) -> Iterator[None]:
-    """Inside the block, on this thread, `aside` waits with this progress."""
+    """Make `in_background` check this progress for cancelling, on this thread and inside the block."""
     token = _job.set(progress)
     try:
         yield
@@ -25,8 +25,8 @@ def cancellable(progress: Progress) -> Iterator[None]:
         _job.reset(token)
 
 
-def aside(step: Callable[[], Result]) -> Result:
-    """Run a step on another thread, so that a cancel need not wait. Abandoned, it must do no harm."""
+def in_background(step: Callable[[], Result]) -> Result:
+    """Run a step on another thread, so that a cancel need not wait for it. The step must be safe to abandon."""
     if (progress := _job.get()) is None:
         return step()
     pool = futures.ThreadPoolExecutor(1, "noisewise")
@@ -37,7 +37,7 @@ def aside(step: Callable[[], Result]) -> Result:
 
 
 def loading(step: Callable[[], Result]) -> Result:
-    """`aside`, for a step that makes many lasting objects: the collector of cycles would walk QGIS's for nothing."""
+    """Run an import or a compilation in the background, pausing the garbage collector, which would only slow it."""
 
     def with_collector_paused() -> Result:
         if not gc.isenabled():
@@ -48,7 +48,7 @@ def loading(step: Callable[[], Result]) -> Result:
         finally:
             gc.enable()
 
-    return aside(with_collector_paused)
+    return in_background(with_collector_paused)
 
 
 def _alone(step: Callable[[], Result]) -> Result:

@@ -119,7 +119,7 @@ def test_fill_in_a_class_map_or_in_scores_is_left_out_or_warned_of(tmp_path):
 
 
 @pytest.mark.parametrize(("kept", "used", "warns"), [(0.03, 2, True), (0.1, 2, True), (0.5, 3, True), (0.74, 3, False)])
-def test_a_sparse_band_is_named_and_set_aside_if_as_good_as_dead(tmp_path, kept, used, warns):
+def test_a_sparse_band_is_named_and_dropped_if_nearly_empty(tmp_path, kept, used, warns):
     generator, progress = np.random.default_rng(0), Progress()
     values = generator.normal(100, 15, (3, *Y.shape))
     values[1, generator.random(Y.shape) > kept] = np.nan
@@ -177,7 +177,7 @@ def test_real_scenes_are_warned_of_only_for_a_blank_border_that_they_have(data):
 
 
 @several_bands
-def test_empty_bands_are_set_aside_and_named(tmp_path, job):
+def test_empty_bands_are_dropped_and_named(tmp_path, job):
     values = job.values
     holed = write_raster(tmp_path / "holed.tif", np.concatenate([values, np.full_like(values, -1)]), -1)
     found = job.run(tmp_path, holed)
@@ -196,7 +196,7 @@ def test_a_model_that_needs_an_empty_band_says_so(tmp_path):
 
 
 @pytest.mark.parametrize("form", ["ENVI", "GTiff"])
-def test_bands_that_the_file_marks_as_bad_are_set_aside_unless_chosen(tmp_path, form):
+def test_bands_that_the_file_marks_as_bad_are_dropped_unless_chosen(tmp_path, form):
     path = write_raster(tmp_path / "cube.dat", landscape.pixels(), driver=form)
     if form == "ENVI":
         with open(tmp_path / "cube.hdr", "a") as header:

@@ -1,4 +1,4 @@
-"""The layer and the field that a user would choose, where the project leaves no doubt."""
+"""Preselecting layers and fields, where the project has one obvious choice."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def training_layer(project: QgsProject) -> QgsVectorLayer | None:
 
 
 def reference_layer(project: QgsProject, takes_samples: bool) -> QgsVectorLayer | None:
-    """Never a layer that may have trained the map, which would flatter it."""
+    """Choose the reference layer. A possible training layer is never chosen, since it would inflate the accuracy."""
     layers = _drawn_layers(project)
     samples = [layer for layer in layers if is_sample(layer) and takes_samples]
     named = [layer for layer in layers if _is_named(layer, _REFERENCE) and not _is_named(layer, _TRAINING)]
@@ -37,14 +37,14 @@ def reference_layer(project: QgsProject, takes_samples: bool) -> QgsVectorLayer 
 
 
 def class_field(layer: QgsVectorLayer) -> str | None:
-    """One that is named as such, or else the only one that is no id or measure."""
+    """Choose the field that is named like a class field, or else the only one that is no id, area or length."""
     if is_sample(layer):
         return REFERENCE_FIELD
     return _named_field(layer) or _only([name for name in layer.fields().names() if not _is(name, _ID_NAMES)])
 
 
 def raster_layer(project: QgsProject, offered: Any, wants_classes: bool) -> QgsRasterLayer | None:
-    """QGIS has `offered` the active layer, which after a run is its result, and after drawing is no raster."""
+    """Choose a better raster than the active layer that QGIS has `offered`, which is often the last result."""
     rasters = [layer for layer in project.layerTreeRoot().layerOrder() if isinstance(layer, QgsRasterLayer)]
     rasters = [layer for layer in rasters if layer.providerType() == "gdal" and layer.renderer()]
     kinds = ("paletted",) if wants_classes else ("multibandcolor", "singlebandgray")

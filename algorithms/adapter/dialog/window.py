@@ -43,7 +43,7 @@ class Dialog(AlgorithmDialog):
         project = QgsProject.instance()
         if "INPUT" in self._wrappers and not self._is_optional("INPUT"):
             offered, wants_classes = self._layer("INPUT"), bool(self._hint("INPUT", CLASS_MAP))
-            # A palette may be a picture's, and a mask is a fair score, so only training is sure to want no classes.
+            # Elsewhere a paletted raster may be an 8-bit quicklook or a score, so QGIS's choice stands.
             if offered is None or wants_classes or "TRAINING" in self._wrappers:
                 self._choose("INPUT", choices.raster_layer(project, offered, wants_classes))
             if "TRAINING" in self._wrappers:
@@ -121,7 +121,7 @@ class BatchAlgorithmDialog(processing_batch.BatchAlgorithmDialog):
         _replace(self, Dialog(self.algorithm().create()))
 
     def loadHTMLResults(self, results: dict[str, Any], row: int) -> None:
-        """Processing's own raises an error on any page."""
+        """List the report in the Results Viewer. Processing's own method raises an error on any HTML output."""
         if page := results.get("OUTPUT_REPORT"):
             name = f"{self.algorithm().parameterDefinition('OUTPUT_REPORT').description()} [{row}]"
             resultsList.addResult(icon=self.algorithm().icon(), name=name, timestamp=time.localtime(), result=page)

@@ -29,7 +29,7 @@ _REMEDY = "Or clear the scheduler setting (NOISEWISE_SCHEDULER) to run on this c
 
 
 class Cluster:
-    """A worker that dies costs only its tiles: the scheduler gives them to another."""
+    """Computes tiles on a Dask cluster. If a worker dies, the scheduler gives its tiles to another."""
 
     def __init__(self, operation: Operation[Any], layers: Sequence[Layer], address: str, progress: Progress) -> None:
         require(DISTRIBUTED)
@@ -76,7 +76,7 @@ class Cluster:
             ) from error
 
     def _check_workers(self, layers: Sequence[Layer]) -> dict[str, int]:
-        """Each worker's number of threads, once all are seen to have this NumPy, this version and these files."""
+        """Check each worker's NumPy, Noisewise and input files, and return its number of threads."""
         read = (file for layer in layers for file in layer.storage.files)
         files = {file: os.path.getsize(file) if os.path.isfile(file) else None for file in read if os.path.exists(file)}
 
@@ -156,7 +156,7 @@ class Cluster:
 
 
 class _Job:
-    """Not a dataclass, which Dask would take apart in search of tasks."""
+    """A job to send to the workers. It is no dataclass, because Dask would take that apart in search of tasks."""
 
     def __init__(self, operation: Operation[Any], layers: tuple[Layer, ...]) -> None:
         self.operation, self.layers = operation, layers

@@ -116,7 +116,7 @@ def plan_tiles(
     if full_width:
         rows = int(affordable / (whole.width + 2 * halo)) - 2 * halo
         return whole.split(_power_of_two(min(max(rows, 1), _LARGEST_SIDE // 2)), whole.width)
-    # Large tiles repay a wide halo, and the cost of handling a tile where there is little else to do.
+    # Larger tiles pay off where the halo is wide, or where the work on a tile is small beside its overhead.
     largest = _LARGEST_SIDE * (2 if halo > _LARGEST_SIDE // 20 or _bytes_per_pixel(operation, layers) <= _LIGHT else 1)
     # A tile much narrower than its halo wastes more work than further threads win back.
     smallest = smallest or min(max(2 * halo, _SMALLEST_SIDE), 4 * _SMALLEST_SIDE)
@@ -136,13 +136,13 @@ def _bytes_per_pixel(operation: Operation[Any], layers: Sequence[Layer]) -> int:
 
 
 def _affordable_threads(operation: Operation[Any], layers: Sequence[Layer], windows: Sequence[Window]) -> int:
-    """Where tiles could not shrink to fit the budget, so few run at once that they take at most twice as much."""
+    """Limit the threads so that tiles which cannot shrink take at most twice the memory budget."""
     pixels = max((math.prod(window.grown(operation.halo).shape) for window in windows), default=1)
     return max(2 * _WORKING_BYTES // max(pixels * _bytes_per_pixel(operation, layers), 1), 1)
 
 
 def _power_of_two(at_most: float) -> int:
-    """Such sides line up with the blocks of tiled files, in and out."""
+    """Round down to a power of two, so that tiles line up with the blocks of tiled files."""
     return 2 ** int(math.log2(at_most))
 
 

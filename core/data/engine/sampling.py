@@ -1,4 +1,4 @@
-"""Samples of an image that the image alone determines, whatever the tile size or thread count."""
+"""Deterministic samples of an image, which do not depend on the tile size or the thread count."""
 
 from __future__ import annotations
 
@@ -64,8 +64,8 @@ def no_valid_pixels(image: Image) -> NoValidPixels:
     )
 
 
-def _spread(down: int, across: int, count: int) -> list[tuple[int, int]]:
-    """About `count` cells of a `down` by `across` lattice, in few rows so that few stripes are decoded."""
+def _spaced_cells(down: int, across: int, count: int) -> list[tuple[int, int]]:
+    """Pick about `count` evenly spaced cells of a lattice, in few rows so that few stripes are decoded."""
     if down * across <= count:
         return [(row, column) for row in range(down) for column in range(across)]
     rows = min(max(round(math.sqrt(count * down / across)), math.ceil(count / across), 1), down, count)
@@ -78,7 +78,7 @@ def _spread(down: int, across: int, count: int) -> list[tuple[int, int]]:
 
 
 def read_window(image: Image, window: Window) -> Tile:
-    """One small window, such as a picture chip or a template."""
+    """Read one small window, such as an image chip or a template."""
     with closing(image.open()) as reader:
         return reader.fetch(window, 0)()
 
@@ -108,7 +108,7 @@ class Thumbnail:
         self.values, self.valid = np.zeros((bands, *shape), dtype), np.zeros(shape, bool)
 
     def add(self, window: Window, values: np.ndarray, valid: np.ndarray) -> None:
-        """What `decimate` kept of a window."""
+        """Store the pixels that `decimate` kept of a window."""
         area, step = self.decimate.area, self.decimate.step
         top, left = -((area.row - window.row) // step), -((area.column - window.column) // step)
         place = np.s_[..., top : top + valid.shape[0], left : left + valid.shape[1]]

@@ -115,7 +115,7 @@ def write_style(path: str, qml: str) -> None:
 
 
 def write_spatialite(source: str, target: str) -> None:
-    """A new database that holds the layers of `source`."""
+    """Write a new SpatiaLite database with the layers of `source`."""
     with gdal_errors(f"Cannot write “{os.path.basename(target)}”", "Check that the disk has room, or use .gpkg."):
         options = ["SPATIALITE=YES", "INIT_WITH_EPSG=NO"]
         if gdal.VectorTranslate(target, source, format="SQLite", datasetCreationOptions=options) is None:
@@ -162,7 +162,7 @@ def _database_contents(path: str) -> dict[str, str]:
 
 
 def _sqlite_contents(dataset: gdal.Dataset, tables: list[str]) -> dict[str, str]:
-    """From the list of tables, since OGR's layers leave out those with no geometry."""
+    """Classify the tables of a SQLite database. OGR's layers would omit those with no geometry."""
     has_geometry = "geometry_columns" in tables
     columns = _rows(dataset, "SELECT f_table_name, f_geometry_column FROM geometry_columns") if has_geometry else []
     layers = {table.lower() for table, _ in columns}
@@ -189,13 +189,13 @@ def _rows(dataset: gdal.Dataset, query: str) -> list[tuple[str, ...]]:
 
 
 def _only_style(database: gdal.Dataset) -> str:
-    """The QML in a database that holds one style; empty if it holds none."""
+    """Read the QML from a database that holds one style. It is empty if there is none."""
     table = _find_style_table(database)
     return "" if table is None else next((row["styleQML"] for row in table), "")
 
 
 def _put_style(database: gdal.Dataset, layer: ogr.Layer, qml: str) -> None:
-    """Make it the layer's default, in place of our earlier one. The user's other styles stay."""
+    """Store the layer's default style, replacing our earlier one and keeping the user's."""
     table, name = _find_style_table(database), f"Noisewise {layer.GetName()}"
     table = _create_style_table(database) if table is None else table
     for row in [row for row in table if (row["f_table_name"] or "").lower() == layer.GetName().lower()]:

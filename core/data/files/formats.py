@@ -20,7 +20,7 @@ _chosen: ContextVar[Mapping[str, str] | None] = ContextVar("noisewise_drivers", 
 
 
 def offered_raster_formats() -> list[tuple[str, str]]:
-    """Drivers and their extensions, for dialogs."""
+    """List the drivers and extensions that dialogs offer."""
     return [(driver, extension) for driver, extension in _OFFERED if gdal.GetDriverByName(driver)]
 
 

@@ -1,4 +1,4 @@
-"""Refusing an output that would cost the user something else. Where that cannot be known, it is refused too."""
+"""Refusing outputs that would destroy other data, or for which that cannot be ruled out."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def refuse_clashes(targets: Sequence[str]) -> None:
 
 
 def _is_other_layer(name: str, target: str) -> bool:
-    """A database that is written whole names its one layer after the file, though SQLite changes case and signs."""
+    """Whether a layer's name differs from its file's, ignoring the case and punctuation that SQLite changes."""
     own, *stems = (
         re.sub(r"[\W_]", "", n).casefold() for n in (name, Path(target).stem, Path(target).name.split(".")[0])
     )
@@ -51,7 +51,7 @@ def require_room_for_layer(database: str, layer: str) -> None:
 
 
 def refuse_other_kind(target: str, kinds: set[str]) -> None:
-    """A raster does not stand in for a container's features, nor features for its raster."""
+    """Refuse to replace a container's features with a raster, or its raster with features."""
     if kinds and set(containers.contents(target).values()) - kinds:
         raise would_lose_layers(target)
 

@@ -13,7 +13,7 @@ from types import TracebackType
 
 from ...base.errors import NoisewiseError
 
-# Writing out makes the job wait for the disk, so only the largest files repay it. Freeing aside costs nothing.
+# File sizes. Syncing blocks the job, so only the largest repay it. Freeing in the background costs nothing.
 _SLOW_TO_WRITE, _SLOW_TO_FREE = 256 * 2**20, 16 * 2**20
 
 
@@ -37,14 +37,14 @@ def new_folder(parent: Path, prefix: str, suffix: str) -> Path:
 
 
 def write_out(folder: Path) -> None:
-    """Get a folder's large files onto the disk. Linux does that when one replaces another, where no cancel is heard."""
+    """Sync large files to disk now. Linux would otherwise do it during the rename, which cannot be cancelled."""
     for file in _large_files(folder, _SLOW_TO_WRITE):
         with open(file, "rb") as opened:
             os.fsync(opened)
 
 
 def remove_folder(folder: Path) -> None:
-    """Freeing gigabytes takes seconds. That happens when a removed file is closed, which another thread can do."""
+    """Delete a folder. Freeing gigabytes takes seconds, so large files are held open and closed on another thread."""
     held = []
     with suppress(OSError):
         for file in _large_files(folder, _SLOW_TO_FREE):
@@ -59,16 +59,16 @@ def remove_folder(folder: Path) -> None:
 
 
 def _large_files(folder: Path, size: int) -> list[Path]:
-    """None on Windows, which can neither remove nor move a file that is open."""
+    """List the files above `size` bytes. On Windows list none, since an open file cannot be removed or moved."""
     return [file for file in folder.rglob("*") if os.name == "posix" and file.lstat().st_size > size]
 
 
 class Replacement:
-    """Earlier files wait in a folder of the caller's, on their own disk, and return if the block fails."""
+    """A transaction on files. Replaced files are kept in a folder on the same disk, and restored on failure."""
 
     def __init__(self) -> None:
         self._undo: list[tuple[Path | None, Path]] = []  # the earlier file if there was one, and its place
-        self.stranded = False  # an earlier file could not return, so its folder must be kept
+        self.stranded = False  # an earlier file could not be restored, so its folder must be kept
 
     def remove(self, file: Path, keep_in: Path) -> None:
         os.replace(file, keep_in / file.name)

@@ -15,12 +15,12 @@ RASTER_SUFFIXES = (
     *(".tif", ".tiff", ".img", ".vrt", ".jp2", ".png", ".jpg", ".nc", ".dat", ".bil", ".bsq", ".bip", ".asc"),
     *(".sdat", ".ers", ".pix", ".rst"),
 )
-# After the whole file name, so they can belong to no other file.
+# These suffixes follow the whole file name, so they can belong to no other file.
 _AFTER_NAME = (
     *(".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".msk.aux.xml", ".vat.dbf", ".vat.cpg"),
     *(".hdr", ".enp", "-wal", "-shm", "-journal"),
 )
-# In place of the extension, so a neighbour of the same stem may own them.
+# These replace the extension, so another file with the same stem may own them.
 _AFTER_RASTER_STEM = (".aux", ".rrd", ".rde", ".ige", ".wld", ".rpb", "_rpc.txt")
 _AFTER_STEM = {
     ".tif": (".tfw", ".tifw"),
@@ -58,7 +58,7 @@ def files_of(path: str) -> list[str]:
 
 
 def files_behind(listed: Iterable[str]) -> list[str]:
-    """A dataset's own list of files, with the archives that hold them and the sources of VRTs within VRTs."""
+    """Extend a dataset's file list with the archives that hold them and the sources of nested VRTs."""
     found = list(dict.fromkeys(listed))
     for file in found:  # it grows meanwhile
         more = [match[1]] if (match := re.match(r"/vsi\w+/\{?(.+?\.(zip|tar|tgz|gz))", file, re.I)) else []
@@ -69,8 +69,8 @@ def files_behind(listed: Iterable[str]) -> list[str]:
     return found
 
 
-def describing(target: Path) -> list[Path]:
-    """What describes the file at `target`, or did before it was deleted, and would misdescribe a new one."""
+def sidecars_of(target: Path) -> list[Path]:
+    """List the sidecars of `target`, even if it was deleted. They would misdescribe a new file of that name."""
     suffix = target.suffix.lower()
     after_stem = (*_AFTER_STEM.get(suffix, ()), *(_AFTER_RASTER_STEM if suffix in RASTER_SUFFIXES else ()))
     shared = _existing(target.parent / target.stem, after_stem)

@@ -13,10 +13,10 @@ from pathlib import Path
 from types import TracebackType
 
 from ...base.errors import NoisewiseError
-from ...base.waiting import aside
+from ...base.waiting import in_background
 from . import containers, guards
 from .replacing import Replacement, new_folder, remove_folder, require_replaceable, write_out
-from .sidecars import describing, same_file
+from .sidecars import same_file, sidecars_of
 
 _PREFIX, _SUFFIX = ".noisewise-", ".partial"
 _ABANDONED_AFTER_SECONDS = 7 * 24 * 3600
@@ -112,14 +112,14 @@ class Staging:
 
     def _stale(self, target: Path) -> list[Path]:
         kept = (*self._inputs, *self._targets)
-        return [file for file in describing(target) if not any(same_file(file, other) for other in kept)]
+        return [file for file in sidecars_of(target) if not any(same_file(file, other) for other in kept)]
 
     def _publish(self) -> None:
         made = [place for place in self._folders if os.path.exists(self.path(*place))]
         for target, layer in made:
             if os.path.exists(target):
                 with _writing(target):
-                    aside(partial(write_out, self._folders[target, layer]))
+                    in_background(partial(write_out, self._folders[target, layer]))
         self._check()  # the files may have changed during the work
         for target, layer in made:
             if not layer:

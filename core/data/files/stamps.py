@@ -1,4 +1,4 @@
-"""Noticing that an input changed while it was being read, which would splice two images into one result."""
+"""Detecting that an input changed while it was being read, which would mix two images in one result."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from ...base.errors import NoisewiseError
 from .containers import DATABASE_SUFFIXES, raster_versions
 from .gdal_calls import try_open
 
-Stamps = tuple[tuple[str, str], ...]  # each file, with each mark of its version
+Stamps = tuple[tuple[str, str], ...]  # pairs of a file and a fingerprint of its version
 # QGIS writes to these merely by showing a layer, and they hold no pixels of the full image.
-_RESTLESS = (".aux.xml", ".qml", ".ovr", "-wal", "-shm")
+_VOLATILE_SUFFIXES = (".aux.xml", ".qml", ".ovr", "-wal", "-shm")
 # What GDAL adds to a VRT that QGIS has shown.
 _VRT_NOTES = re.compile(
     r"<(?:SourceProperties|Metadata)\b[^>]*/>|<(Metadata|Histograms|OverviewList)\b.*?</\1>", re.DOTALL
@@ -24,8 +24,10 @@ _VRT_NOTES = re.compile(
 
 
 def stamp(files: Iterable[str]) -> Stamps:
-    kept = (file for file in dict.fromkeys(files) if os.path.isfile(file) and not file.lower().endswith(_RESTLESS))
-    return tuple((file, mark) for file in kept for mark in _marks(file))
+    kept = (
+        file for file in dict.fromkeys(files) if os.path.isfile(file) and not file.lower().endswith(_VOLATILE_SUFFIXES)
+    )
+    return tuple((file, fingerprint) for file in kept for fingerprint in _fingerprints(file))
 
 
 def require_unchanged(stamps: Stamps) -> None:
@@ -36,8 +38,8 @@ def require_unchanged(stamps: Stamps) -> None:
         )
 
 
-def _marks(file: str) -> list[str]:
-    """QGIS rewrites a VRT or a database that it shows, so those are known by what they hold and not by their time."""
+def _fingerprints(file: str) -> list[str]:
+    """Fingerprint a file. QGIS rewrites VRTs and databases that it shows, so their content counts, not their time."""
     if file.lower().endswith(DATABASE_SUFFIXES):
         return raster_versions(file)
     status = os.stat(file)
@@ -47,7 +49,7 @@ def _marks(file: str) -> list[str]:
 
 @lru_cache(maxsize=256)
 def _virtual_checksum(file: str, written: str) -> str:
-    """Of the XML as GDAL would write it, so that a rewriting changes nothing."""
+    """Checksum the XML as GDAL would write it, so that a rewrite by GDAL changes nothing."""
     dataset = try_open(file, gdal.OF_RASTER)
     xml = dataset.GetMetadata("xml:VRT") if dataset else None
     return str(zlib.crc32("".join(_VRT_NOTES.sub("", xml[0]).split()).encode("utf-8", "replace"))) if xml else written

@@ -1,1 +1,1 @@
-"""Places: coordinate systems, grids, swaths, and features in pixels."""
+"""Georeferencing: coordinate systems, grids, swaths, and features in pixel coordinates."""

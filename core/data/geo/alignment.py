@@ -28,14 +28,14 @@ class Alignment:
     target: Grid
     nodes: np.ndarray  # (2, rows, columns): the source's row and column
     spacing: tuple[float, float]
-    bent: np.ndarray  # the lattice's cells in which each pixel is converted on its own, as at a pole or a seam
+    is_curved: np.ndarray  # cells too curved to interpolate, as at a pole or 180°; their pixels are converted exactly
 
     def source_pixels(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each pixel of a target window: the source's row, its column, and whether they exist."""
+        """Return the source row and column of each pixel in a target window, and whether they are in the source."""
         centres = np.mgrid[window.row : window.bottom, window.column : window.right] + 0.5
         at = centres / np.array(self.spacing)[:, None, None]
         found = np.array([ndimage.map_coordinates(nodes, at, order=1, mode="nearest") for nodes in self.nodes])
-        if (exact := self.bent[tuple(at.astype(int))]).any():
+        if (exact := self.is_curved[tuple(at.astype(int))]).any():
             found[:, exact] = _convert(centres[:, exact], self.target, self.source)
         rows, columns = np.floor(found + 1e-6)
         inside = (rows >= 0) & (rows < self.source.height) & (columns >= 0) & (columns < self.source.width)
@@ -43,7 +43,7 @@ class Alignment:
 
 
 def align(name: str, source: Grid, target_name: str, target: Grid, progress: Progress) -> Alignment | None:
-    """How to read `source` on the `target` grid. None if they already agree."""
+    """Find how to read `source` on the `target` grid. Return None if the grids already agree."""
     if source.same_pixels_as(target):
         return None
     if not (source.is_georeferenced and target.is_georeferenced):
@@ -81,6 +81,6 @@ def _cell_corners(nodes: np.ndarray) -> np.ndarray:
 
 
 def _convert(pixels: np.ndarray, origin: Grid, destination: Grid) -> np.ndarray:
-    """(2, …) rows and columns of one grid as those of another."""
+    """Convert (2, …) rows and columns from one grid to another."""
     points = converter(origin.map_crs, destination.map_crs)(origin.to_map(pixels.reshape(2, -1).T[:, ::-1]))
     return destination.to_pixels(points)[:, ::-1].T.reshape(pixels.shape)

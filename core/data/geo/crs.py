@@ -11,7 +11,7 @@ from osgeo import osr
 from ...base.errors import NoisewiseError
 from ..files.gdal_calls import quiet_gdal
 
-Convert = Callable[[np.ndarray], np.ndarray]  # (n, 2) to (n, 2), with NaN for a point that has no image
+Convert = Callable[[np.ndarray], np.ndarray]  # (n, 2) to (n, 2), with NaN for a point that cannot be transformed
 _CHUNK = 100_000
 
 
@@ -22,7 +22,7 @@ def reference(wkt: str) -> osr.SpatialReference:
 
 
 def title_of(wkt: str) -> str:
-    """Such as “WGS 84 / UTM zone 33N (EPSG:32633)”."""
+    """Name a CRS, as in “WGS 84 / UTM zone 33N (EPSG:32633)”."""
     system = reference(wkt)
     authority, code = system.GetAuthorityName(None), system.GetAuthorityCode(None)
     return (system.GetName() or "Unnamed") + (f" ({authority}:{code})" if authority and code else "")
@@ -36,7 +36,7 @@ def is_same(first: str, second: str) -> bool:
 
 @lru_cache(64)
 def geographic_of(wkt: str) -> str:
-    """The longitudes and latitudes that a system is built on. Empty for one that is tied to no planet."""
+    """Return the geographic CRS on which a CRS is based, or "" for a local one."""
     system = reference(wkt) if wkt else None
     if system is None or not (system.IsGeographic() or system.IsProjected()):
         return ""
@@ -49,12 +49,12 @@ def is_geographic(wkt: str) -> bool:
 
 @lru_cache(64)
 def full_turn(wkt: str) -> float:
-    """360, in the unit of the system's angles."""
+    """Return 360° in the CRS's angular unit."""
     return round(2 * np.pi / reference(geographic_of(wkt)).GetAngularUnits(), 9)
 
 
 def central_meridian(wkt: str, otherwise: float) -> float:
-    """In degrees. A map of the whole world is cut opposite it."""
+    """Return the central meridian in degrees. A world map is cut at the opposite meridian."""
     system = reference(wkt)
     with quiet_gdal():
         named = system.GetNormProjParm("longitude_of_center", otherwise) if system.IsProjected() else otherwise
@@ -63,7 +63,7 @@ def central_meridian(wkt: str, otherwise: float) -> float:
 
 @lru_cache(64)
 def period_of(wkt: str) -> float:
-    """How far x runs round the world, in degrees or on a cylinder such as Mercator's. 0 if it does not repeat."""
+    """Return the period of x, for a geographic or cylindrical CRS such as Mercator. Otherwise return 0."""
     if not geographic_of(wkt):
         return 0.0
     if is_geographic(wkt):
@@ -76,7 +76,7 @@ def period_of(wkt: str) -> float:
 
 
 def converter(source: str, target: str, operation: str = "") -> Convert:
-    """`operation` is a PROJ string to use in place of PROJ's own choice. The result belongs to one thread."""
+    """Make a transformation, for use on one thread. `operation` is a PROJ string that overrides PROJ's choice."""
     if not source or not target or is_same(source, target):
         return np.array
     with quiet_gdal():
@@ -96,12 +96,12 @@ def converter(source: str, target: str, operation: str = "") -> Convert:
 
 
 def nearest_turn(values: np.ndarray, near: np.ndarray | float, period: float) -> np.ndarray:
-    """`values`, each moved by the whole periods that bring it nearest to `near`."""
+    """Shift each value by the whole number of periods that brings it nearest to `near`."""
     return values - np.round((values - near) / period) * period if period else values
 
 
 def unit_vectors(points: np.ndarray, turn: float) -> np.ndarray:
-    """(…, 2) longitudes and latitudes as (…, 3) directions, in which the poles and 180° are nothing special."""
+    """Convert (…, 2) longitudes and latitudes to (…, 3) unit vectors, which are continuous at the poles and 180°."""
     longitude, latitude = np.moveaxis(points * (2 * np.pi / turn), -1, 0).copy()
     return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], -1)
 

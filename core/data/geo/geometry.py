@@ -14,7 +14,7 @@ POINT, LINE, POLYGON = 1, 2, 3
 
 
 def parse(wkb: bytes) -> ogr.Geometry | None:
-    """A flat, linear geometry; None for one that is empty or unreadable."""
+    """Read WKB as 2D geometry without curves. Return None if it is empty or unreadable."""
     with quiet_gdal():
         try:
             geometry = ogr.CreateGeometryFromWkb(wkb) if wkb else None
@@ -29,7 +29,7 @@ def parse(wkb: bytes) -> ogr.Geometry | None:
 
 
 def repair(geometry: ogr.Geometry) -> ogr.Geometry | None:
-    """The same object if it is valid, a valid one in its place, or None if nothing is left of it."""
+    """Return the same object if it is valid, or else a repaired one, or None if nothing is left of it."""
     with quiet_gdal():
         try:
             if geometry.GetDimension() < 2 or geometry.IsValid():
@@ -47,7 +47,7 @@ def editable(geometry: ogr.Geometry) -> bytearray:
 
 
 def coordinate_runs(wkb: bytearray) -> list[np.ndarray]:
-    """Writable (n, 2) views of the points, lines and rings in the WKB that `editable` gives."""
+    """Return a writable (n, 2) view, called a run, of each point, line and ring in the WKB from `editable`."""
     runs, offset = [], 0
 
     def count() -> int:

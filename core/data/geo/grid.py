@@ -30,7 +30,7 @@ class Grid:
     control_points: tuple[tuple[float, float, float, float, float], ...] = ()  # x, y, z, column, row
     rpc: tuple[tuple[str, str], ...] = ()
     geolocation: tuple[tuple[str, str], ...] = ()  # GDAL's metadata on arrays of longitude and latitude
-    part: Window | None = field(default=None, compare=False)  # all that is to be mapped, as a preview
+    part: Window | None = field(default=None, compare=False)  # the only pixels to map, if EXTENT is set
 
     @classmethod
     def of(cls, dataset: gdal.Dataset) -> Grid:
@@ -46,7 +46,7 @@ class Grid:
         return cls(dataset.RasterYSize, dataset.RasterXSize, transform, crs or "", points, rpc, arrays)
 
     def __getstate__(self) -> dict[str, object]:
-        """Without the fitted swath, which a cluster's workers make again."""
+        """Pickle without the fitted swath, which a cluster's workers fit again."""
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def apply_to(self, dataset: gdal.Dataset) -> None:
@@ -80,7 +80,7 @@ class Grid:
 
     @property
     def is_swath(self) -> bool:
-        """Whether it is placed by points of known position, so that its rows and columns curve on the map."""
+        """Whether it is georeferenced by control points, RPCs or geolocation arrays, and not by a geotransform."""
         return self.is_georeferenced and not self.transform
 
     @property
@@ -96,7 +96,7 @@ class Grid:
 
     @property
     def period(self) -> float:
-        """How far the geotransform's x runs round the world; 0 if it does not repeat."""
+        """The period of the geotransform's x, such as 360°, or 0 if x does not repeat."""
         return systems.period_of(self.crs) if self.transform else 0.0
 
     def cropped(self, window: Window) -> Grid:
@@ -114,7 +114,7 @@ class Grid:
         return Grid(window.height, window.width, transform, self.crs, points, rpc, geolocation)  # type: ignore[arg-type]
 
     def coarsened(self, factor: int) -> Grid:
-        """The grid whose pixels are squares of `factor` of these. Any swath is then placed by control points."""
+        """Make the grid whose pixels are `factor` times as wide. A swath is then given control points."""
         scales = 1, factor, factor, 1, factor, factor
         transform = tuple(v * s for v, s in zip(self.transform, scales, strict=True)) if self.transform else None
         known = self.control_points
@@ -210,7 +210,7 @@ class Grid:
         return np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 2)
 
     def _steps(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A pixel's steps in the map's own metres, and on the ellipsoid wherever the map lies on one."""
+        """Return the Jacobians from pixels to map metres, and to ground metres on the ellipsoid if there is one."""
         offsets = np.array([[0.5, 0], [-0.5, 0], [0, 0.5], [0, -0.5]])
         around, geographic = self.to_map(pixels[:, None] + offsets), systems.geographic_of(self.map_crs)
         on_map = systems.differences(around.reshape(-1, 4, 2)) * systems.reference(self.map_crs).GetLinearUnits()
@@ -245,7 +245,7 @@ class Grid:
 
 
 def _shifted(items: tuple[tuple[str, str], ...], **origins: int) -> tuple[tuple[str, str], ...]:
-    """Metadata with each named offset counted from a new origin. A unit may follow an RPC's number."""
+    """Shift the named offsets in RPC or geolocation metadata. An RPC's number may be followed by a unit."""
     found = dict(items)
     moved = {name: repr(float(found.get(name, "0").split()[0]) - origin) for name, origin in origins.items()}
     return tuple(sorted((found | moved).items())) if items else ()

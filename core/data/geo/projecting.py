@@ -22,7 +22,7 @@ _TOLERANCE = 0.02  # pixels
 _MARGIN, _CELLS = 0.1, 16  # around the grid, as a share of its sides; across it
 _SLACK = 0.01 / 360  # of a turn: more than any choice of datum shift moves a point
 _SEAM = 1e-9
-# Not the middle, where a curve shaped like an S meets its chord.
+# An edge is probed off its middle, because an S-shaped curve crosses its chord there.
 _PROBE, _MOST_SPLITS = 0.43, 18
 
 
@@ -41,7 +41,7 @@ class Projection:
             return self._grid.to_pixels(self._to_map(points))
 
     def may_touch(self, envelopes: np.ndarray) -> np.ndarray:
-        """False for those of the (n, 4) OGR envelopes that are surely far from the grid."""
+        """Test (n, 4) OGR envelopes. False means that an envelope is certainly far from the grid."""
         if not self.may_bend or self._bounds is None:
             return np.ones(len(envelopes), bool)
         left, bottom, right, top = self._bounds
@@ -53,7 +53,7 @@ class Projection:
         return is_wide | (across & (envelopes[:, 3] >= bottom) & (envelopes[:, 2] <= top))
 
     def keeps_shape(self, features: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
-        """For each feature, given as runs: whether it lies about the grid, with edges that stay straight."""
+        """Test whether each feature, given as coordinate runs, is near the grid and keeps straight edges."""
         runs = [run for feature in features for run in feature]
         if not self.may_bend or not runs:
             return np.ones(len(features), bool)
@@ -66,17 +66,17 @@ class Projection:
         return np.logical_and.reduceat(is_good, np.cumsum([0, *(sum(map(len, each)) for each in features[:-1])]))
 
     def cut(self, geometry: ogr.Geometry) -> ogr.Geometry | None:
-        """What lies around the grid of any geometry, in pixel coordinates; None if nothing does."""
+        """Clip a geometry to the grid's surroundings, in pixel coordinates. Return None if nothing is left."""
         if self._bounds is not None and not crs.period_of(self._source):
             geometry = _clip(repair(geometry), rectangle(*self._bounds))
         pieces = []
         for kind, runs in simple_parts(geometry):
-            shell, *holes = (self._near(kind, run) for run in runs)
+            shell, *holes = (self._clipped_parts(kind, run) for run in runs)
             for hole in (part for parts in holes for part in parts):
                 shell = [part.Difference(hole) for part in shell]
             for found, rings in (simple for part in shell for simple in simple_parts(part)):
-                moved = [_follow(ring, self._angles_to_pixels, _pixel_gap, _TOLERANCE) for ring in rings]
-                # Rounding closes the hair's breadth between two pieces that meet at the seam.
+                moved = [_densified(ring, self._angles_to_pixels, _pixel_gap, _TOLERANCE) for ring in rings]
+                # Rounding closes the tiny gap between two pieces that meet at the antimeridian.
                 moved = [np.vstack([run, run[: kind == POLYGON]]).round(3) for run in moved if len(run)]
                 if found == kind and moved and len(moved[0]) > (kind != POINT) + 2 * (kind == POLYGON):
                     pieces.append(build(kind, moved))
@@ -135,8 +135,8 @@ class Projection:
         spare = np.ptp(points, axis=0).max() * max(0.25, 2 * np.pi * _SLACK / np.ptp(directions, axis=0).max())
         return (*(points.min(axis=0) - spare), *(points.max(axis=0) + spare))  # type: ignore[return-value]
 
-    def _near(self, kind: int, run: np.ndarray) -> list[ogr.Geometry]:
-        """A point, a line or one ring's inside, as its pieces within the region."""
+    def _clipped_parts(self, kind: int, run: np.ndarray) -> list[ogr.Geometry]:
+        """Clip a point, a line or the inside of one ring to the region, and return its pieces."""
         turn, run = self._turn, self._to_angles(kind, run)
         if len(run) <= (kind != POINT) + 2 * (kind == POLYGON):
             return []
@@ -146,7 +146,7 @@ class Projection:
         return [piece for piece in pieces if piece is not None and piece.GetDimension() == kind - 1]
 
     def _to_angles(self, kind: int, run: np.ndarray) -> np.ndarray:
-        """Longitudes that run on through 180°, with a ring round a pole closed over that pole."""
+        """Convert to longitudes that are continuous across 180°. A ring around a pole is closed over that pole."""
         turn = self._turn
         if crs.is_geographic(self._source):
             run, steps = np.array(run), np.diff(run[:, 0], prepend=run[0, 0])
@@ -155,7 +155,7 @@ class Projection:
             jumps = (np.abs(steps) > 0.75 * turn) & (np.abs(steps) < turn * (1 - 1e-7)) & (not self._is_world_map)
             run[:, 0] -= np.cumsum(jumps * np.sign(steps)) * turn
         else:
-            run = _follow(run, self._converters[0], self._angle_gap, _TOLERANCE * self._pixel_angle)
+            run = _densified(run, self._converters[0], self._angle_gap, _TOLERANCE * self._pixel_angle)
             run[:, 0] = np.unwrap(run[:, 0], period=turn)
         if kind == POLYGON and len(run) and abs(run[-1, 0] - run[0, 0]) > turn / 2:
             pole = np.copysign(turn / 4, run[:, 1].mean())
@@ -213,8 +213,8 @@ def _pixel_gap(starts: np.ndarray, ends: np.ndarray, probes: np.ndarray) -> np.n
     return np.linalg.norm(_between(starts, ends) - probes, axis=1)
 
 
-def _follow(run: np.ndarray, convert: crs.Convert, gap: Callable[..., np.ndarray], tolerance: float) -> np.ndarray:
-    """A run converted, with vertices added until its edges are within `tolerance` of the true curves."""
+def _densified(run: np.ndarray, convert: crs.Convert, gap: Callable[..., np.ndarray], tolerance: float) -> np.ndarray:
+    """Convert a run, adding vertices until its edges are within `tolerance` of the true curves."""
     moved, edges = convert(run), np.arange(len(run) - 1)
     for _ in range(_MOST_SPLITS):
         if not len(edges):

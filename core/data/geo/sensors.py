@@ -1,4 +1,4 @@
-"""Points of known position from a raster's geolocation arrays or its RPCs."""
+"""Tie points from a raster's geolocation arrays or its RPCs."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _MOST_NODES, _RPC_NODES = 3_000_000, 21
 
 
 def geolocation_of(dataset: gdal.Dataset) -> dict[str, str]:
-    """The metadata, with paths that hold from any folder. Empty if there is none or its arrays cannot be opened."""
+    """Read geolocation metadata, making its paths absolute. It is empty if the arrays cannot be opened."""
     items = dict(dataset.GetMetadata("GEOLOCATION") or {})
     for key in ("X_DATASET", "Y_DATASET"):
         is_beside = items.pop(f"{key}_RELATIVE_TO_SOURCE", "NO").upper() in ("YES", "TRUE", "ON", "1")

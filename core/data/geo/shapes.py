@@ -37,7 +37,7 @@ class Shapes:
         )
 
     def burn(self, window: Window, chosen: np.ndarray | None = None) -> np.ndarray:
-        """For each pixel the index of the last of the `chosen` shapes that covers its centre, or -1."""
+        """Rasterise the `chosen` shapes. A pixel gets the index of the last that covers its centre, or -1."""
         chosen = self.touching(window) if chosen is None else chosen
         return _burn([self.geometries[index] for index in chosen], chosen, window)
 
@@ -80,7 +80,7 @@ def place_features(features: Features, grid: Grid, progress: Progress, expect_al
 
 
 def geometries_to_map(geometries: Sequence[ogr.Geometry], grid: Grid) -> list[bytes]:
-    """Flat, linear geometries in pixel coordinates as WKB in the grid's map coordinates."""
+    """Convert 2D geometries from pixel coordinates to WKB in the grid's map coordinates."""
     if grid.is_swath:
         for geometry in geometries:
             geometry.Segmentize(_LONGEST_SWATH_EDGE)
@@ -123,7 +123,7 @@ def outline_pixels(wkb: bytes, grid: Grid, own_crs: str = "") -> list[np.ndarray
 
 
 def _in_pixels(features: Features, grid: Grid, progress: Progress) -> tuple[int, dict[int, tuple[ogr.Geometry, bool]]]:
-    """How many features have a geometry; and by position, those near the grid, and whether each may be invalid."""
+    """Count the features with geometry, and map the index of each near the grid to (geometry, may be invalid)."""
     parsed = {}
     for position, wkb in enumerate(features.geometries):
         progress.check()
@@ -158,7 +158,7 @@ def _is_on(geometry: ogr.Geometry, grid: Grid) -> bool:
 
 
 def _at_least_one_pixel(wkb: bytes, low: np.ndarray, high: np.ndarray) -> bytes:
-    """A polygon that covers no pixel's centre stands for the pixel that it lies in."""
+    """Replace a polygon that covers no pixel's centre with a point inside it."""
     if (high - low).max() > 4 * _SMALL_POLYGON_PIXELS or (high == low).all():
         return wkb
     geometry = ogr.CreateGeometryFromWkb(wkb)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Window:
-    """It may reach beyond the image."""
+    """A rectangle of pixels, which may reach beyond the image."""
 
     row: int
     column: int
@@ -31,7 +31,7 @@ class Window:
 
     @property
     def slices(self) -> tuple[slice, slice]:
-        """Those that take this window out of an array of the whole image."""
+        """The slices that take this window out of an array of the whole image."""
         return slice(self.row, self.bottom), slice(self.column, self.right)
 
     def grown(self, margin: int) -> Window:

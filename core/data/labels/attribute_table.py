@@ -10,13 +10,13 @@ from osgeo import gdal
 
 from ..files.gdal_calls import try_open
 
-# The likeliest first.
+# Column titles that may hold class names, the likeliest first.
 _NAME_TITLES = ("class.?name", "name", "label", "class", "cover", "categor", "legend", "desc", "type")
 _COLOUR_TITLES = ("red", "green", "blue")
 
 
 def read_attribute_table(band: gdal.Band, path: str) -> tuple[dict[int, str], dict[int, str]]:
-    """Each code's name, and its colour as #rrggbb."""
+    """Return each code's name, and its colour as #rrggbb."""
     columns = _own_columns(band.GetDefaultRAT()) or _dbase_columns(path)
     if "value" not in columns:
         return {}, {}

@@ -26,7 +26,7 @@ class Census:
 
 
 class Tally:
-    """A census in the making. Areas are measured on `grid`, if one is given."""
+    """Accumulates a census tile by tile. Areas are measured on `grid`, if one is given."""
 
     def __init__(self, grid: Grid | None) -> None:
         self._row_areas = grid.row_areas() if grid else None
@@ -35,7 +35,7 @@ class Tally:
         self._bounds: list[tuple[int, int, int, int]] = []
 
     def add(self, held: Window, codes: np.ndarray, counts: np.ndarray) -> None:
-        """The (rows, codes) counts of a window."""
+        """Add the (rows, codes) counts of a window."""
         self._bounds.append((held.row, held.column, held.bottom, held.right))
         for code, by_row in zip(codes.tolist(), counts.T, strict=True):
             if by_row.any():

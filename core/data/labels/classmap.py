@@ -17,8 +17,8 @@ from ...base.sources import Source
 from ..engine.sampling import sample_tiles
 from ..raster.conversion import LEGEND_ITEM
 from ..raster.image import Image
+from ..raster.metadata import own_item
 from ..raster.opening import open_image, without_fill
-from ..raster.own_items import own_item
 from ..raster.writer import RasterFormat
 from ..tiles.tile import Tile
 from .attribute_table import read_attribute_table
@@ -41,7 +41,7 @@ class ClassCoding:
 
     @classmethod
     def for_legend(cls, legend: Legend) -> ClassCoding:
-        """The smallest type whose two highest values are free."""
+        """Choose the smallest type whose two highest values are free for the rejected class and nodata."""
         lowest, highest = min(legend.codes), max(legend.codes)
         dtype = "int32" if lowest < 0 or highest > 65533 else "uint16" if highest > 253 else "uint8"
         return cls(legend, dtype, int(np.iinfo(dtype).max), int(np.iinfo(dtype).max) - 1)
@@ -176,7 +176,7 @@ def _annotate(coding: ClassCoding, trained_at: TrainingPlaces | None, dataset: g
 
 
 def _read_legend(image: Image, text: str | None) -> ClassMap | None:
-    """Our own legend, or None if the file has none or another program has mangled it."""
+    """Read Noisewise's legend. Return None if the file has none or another program has damaged it."""
     try:
         stored = json.loads(text or "")
         names = {int(code): str(name) for code, name, _ in stored["classes"]}

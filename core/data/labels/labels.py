@@ -18,7 +18,7 @@ from ..raster.image import Image
 from ..tiles.tile import Drawn, Reader, Storage, Tile, inside_image
 from .census import Census, take_census
 from .classmap import NODATA_INDEX, index_classes, open_class_map
-from .legend import Legend, dressed, label_key, legend_of_labels
+from .legend import Legend, label_key, legend_of_labels, with_names_and_colours
 
 # The bands of a label tile. A pixel is valid where it has exactly one class.
 CLASS, GROUP, CONTESTED = 0, 1, 2
@@ -29,7 +29,7 @@ _FEWEST_NUMBERED_IDS, _FEWEST_NAMED_IDS = 6, 12
 
 @dataclass(frozen=True)
 class FeatureLabels(Drawn):
-    """A pixel's group is the feature that covers it."""
+    """Labels from features. A pixel's group, for cross-validation, is the feature that covers it."""
 
     name: str
     grid: Grid
@@ -74,7 +74,7 @@ class FeatureLabels(Drawn):
 
 @dataclass(frozen=True)
 class RasterLabels:
-    """A pixel's group is the square block that it lies in."""
+    """Labels from a raster. A pixel's group, for cross-validation, is the square block that it lies in."""
 
     image: Image
     legend: Legend
@@ -149,7 +149,7 @@ def open_labels(source: Features | Source, image: Image, progress: Progress) -> 
 
 
 def _narrowed(windows: Sequence[Window], bounds: np.ndarray) -> list[Window]:
-    """Each window, cut down to what it holds of some (n, 4) rectangles: top, left, bottom and right."""
+    """Shrink each window to its overlap with some (n, 4) rectangles: top, left, bottom and right."""
     parts = []
     for window in windows:
         low, high = (
@@ -171,7 +171,7 @@ def warn_of_contested(count: int, labels: Labels, progress: Progress) -> None:
 
 
 def _warn_of_ids(features: Features, legend: Legend, count: int, progress: Progress) -> None:
-    """A few classes may have one feature each, and so may many that were dissolved into several parts each."""
+    """Warn if the labels look like feature ids, unless there are few or the features were dissolved by class."""
     is_numbered = not any(entry.is_named for entry in legend.classes)
     # An id may repeat, where a feature was copied or split.
     if len(legend) < count - count // 8 or count < (_FEWEST_NUMBERED_IDS if is_numbered else _FEWEST_NAMED_IDS):
@@ -190,7 +190,7 @@ def require_features(features: Features) -> None:
 
 
 def place_on_image(features: Features, image: Image, progress: Progress) -> Shapes:
-    """Refuses features that all miss it."""
+    """Place features on the image's grid, and refuse if none lies on it."""
     shapes = place_features(features, image.grid, progress)
     if not shapes.geometries:
         raise NoisewiseError(f"No feature of “{features.name}” lies on “{image.name}”. Check the CRS of both layers.")
@@ -211,7 +211,7 @@ def _open_features(features: Features, image: Image, progress: Progress) -> Feat
     names, colours = (
         [given[index] for index in labelled] if given else [] for given in (features.names, features.colours)
     )
-    legend = dressed(legend, classes, names, colours, features.name, progress)
+    legend = with_names_and_colours(legend, classes, names, colours, features.name, progress)
     usable = replace(features, geometries=tuple(features.geometries[index] for index in labelled))
     shapes = place_on_image(usable, image, progress)
     indices, positions = np.array(classes, np.int32)[shapes.positions], np.array(labelled)[shapes.positions]

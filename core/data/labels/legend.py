@@ -95,12 +95,12 @@ def make_legend(names: dict[int, str], colours: dict[int, str] | None = None) ->
     # Beside the customary greens and blues, begin with the hues that they leave free.
     spare = _OTHER_COLOURS if not chosen else [_OTHER_COLOURS[i] for i in (3, 7, 0, 8, 10, 11, 13, 14)]
     for index, code in enumerate(sorted(set(names) - set(chosen))):
-        chosen[code] = spare[index] if index < len(spare) else _spread_colour(index)
+        chosen[code] = spare[index] if index < len(spare) else _distinct_colour(index)
     return Legend(tuple(MapClass(code, names[code], chosen[code]) for code in sorted(names)))
 
 
 def label_key(label: Label) -> int | str | None:
-    """What makes two labels one class: 1, 1.0 and "1" agree, as do "Forest" and "forest ". None if empty."""
+    """Normalise a label, so that 1, 1.0 and "1" agree, as do "Forest" and "forest ". Return None if it is empty."""
     if label is None or label != label:
         return None
     text = _tidy(label).casefold()
@@ -148,7 +148,7 @@ def legend_of_labels(labels: Sequence[Label], layer_name: str, progress: Progres
 
 
 def _warn_of_leading_zeros(key_of: dict[Label, int | str | None], layer_name: str, progress: Progress) -> None:
-    """In a nomenclature, “010” and “10” may be two classes."""
+    """Warn if labels such as “010” and “10” were merged, since a nomenclature may mean two classes."""
     digits: dict[int, set[str]] = {}
     for label, key in key_of.items():
         if isinstance(key, int):
@@ -161,7 +161,7 @@ def _warn_of_leading_zeros(key_of: dict[Label, int | str | None], layer_name: st
         )
 
 
-def dressed(
+def with_names_and_colours(
     legend: Legend,
     classes: Sequence[int],
     names: Sequence[Label],
@@ -169,7 +169,7 @@ def dressed(
     layer_name: str,
     progress: Progress,
 ) -> Legend:
-    """The legend with the names and colours of its features, whose indices in it are `classes`. Either may be empty."""
+    """Apply the features' names and colours, either of which may be empty. `classes` are their legend indices."""
     _check_encoding(names, layer_name, progress)
     chosen = dict(zip(legend.codes, legend.names, strict=True))
     if names and any(entry.is_named for entry in legend.classes):
@@ -221,6 +221,6 @@ def _tidy(label: Label) -> str:
     return " ".join(re.sub("[\x00-\x1f\u200b\ufeff]", " ", text).split())
 
 
-def _spread_colour(index: int) -> str:
+def _distinct_colour(index: int) -> str:
     rgb = colorsys.hsv_to_rgb(index * 0.618 % 1, (0.45, 0.8)[index % 2], (0.95, 0.75, 0.55)[index % 3])
     return "#" + "".join(f"{round(255 * part):02x}" for part in rgb)

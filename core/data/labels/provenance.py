@@ -19,23 +19,23 @@ _MOST_REACH = 512
 
 @dataclass(frozen=True)
 class TrainingPlaces:
-    """A fair sample of the training pixels: longitudes and latitudes, or map coordinates where there is no CRS."""
+    """A random sample of the training pixels, as longitudes and latitudes, or map coordinates with no CRS."""
 
     points: np.ndarray
     in_degrees: bool
     total: int  # of the training pixels
-    reach: int = 0  # how many pixels from them a class may still owe something to them
+    reach: int = 0  # the distance in pixels over which a training pixel can affect the map
 
     @classmethod
     def of(cls, positions: np.ndarray, total: int, grid: Grid, reach: int = 0) -> TrainingPlaces:
-        """From (n, 2) rows and columns."""
+        """Build from (n, 2) rows and columns."""
         geographic = crs.geographic_of(grid.map_crs)
         points = crs.converter(grid.map_crs, geographic)(grid.to_map(positions[:, ::-1] + 0.5))
         return cls(points[np.isfinite(points).all(axis=1)].round(7), bool(geographic), total, reach)
 
     @classmethod
     def read(cls, stored: Any) -> TrainingPlaces | None:
-        """From JSON text or its members. None for what is missing or mangled: it only serves a warning."""
+        """Read JSON text or its members. Return None if it is missing or damaged, since only a warning needs it."""
         try:
             members = json.loads(stored) if isinstance(stored, str) else stored
             points = np.array(members["points"], float).reshape(-1, 2)
@@ -48,7 +48,7 @@ class TrainingPlaces:
         return {"points": self.points.tolist(), "in_degrees": self.in_degrees, "total": self.total, "reach": self.reach}
 
     def positions_on(self, grid: Grid) -> np.ndarray:
-        """(n, 2) rows and columns of those that lie on a grid."""
+        """Return the (n, 2) rows and columns of the points that lie on a grid."""
         geographic = crs.geographic_of(grid.map_crs)
         if bool(geographic) != self.in_degrees:
             return np.empty((0, 2), np.int64)

@@ -1,4 +1,4 @@
-"""What a file says of its bands: their values' meaning, and which are bad or are halves of one complex band."""
+"""Band metadata: scale, nodata, bad-band flags, and the i and q pairs that form complex bands."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from ...base.sources import Source
-from .own_items import name_and_unit
+from .metadata import name_and_unit
 
-# The many spellings of "the largest float32" as nodata, with NaN and infinity, all fail |value| < this.
+# Nodata is often some value near the largest float32. Those, NaN and infinity all fail |value| < this.
 _LARGEST_VALUE = 1e38
 _REAL_NAME, _IMAGINARY_NAME = (rf"(?:{words})(?:[ _.-](.*))?" for words in ("i|re|real", "q|im|imag|imaginary"))
 _IS_BEFORE_INT8 = not hasattr(gdal, "GDT_Int8")
@@ -61,7 +61,7 @@ class Band:
 
     @property
     def brightness(self) -> np.ndarray | None:
-        """Of each entry of the palette."""
+        """The luma of each palette entry (ITU-R BT.601)."""
         return None if self.palette is None else self.palette[:, :3] @ np.array([299, 587, 114]) / 1000
 
     def nodata_values(self) -> list[np.generic]:
@@ -74,7 +74,7 @@ class Band:
         return [self.dtype.type(marker * both_parts) for marker in markers if abs(marker) < _LARGEST_VALUE]
 
     def range_markers(self, dtype: np.dtype) -> list[float]:
-        """From each range of nodata, a value that this whole-number type holds."""
+        """Pick from each nodata range one value that this integer type can hold."""
         limits = np.iinfo(dtype)
         ends = [(max(np.ceil(low), limits.min), min(np.floor(high), limits.max)) for low, high in self.nodata_ranges]
         return [float(high if high == limits.max else low) for low, high in ends if low <= high]
@@ -92,7 +92,7 @@ class Band:
 
 
 def numbered_fields(prefix: str, bands: Sequence[Band]) -> list[str]:
-    """A field's name for each band: by its number, or by its position if a band was chosen twice."""
+    """Name a field for each band, by its number, or by its position if a band was chosen twice."""
     numbers = [band.number for band in bands]
     is_repeated = len(set(numbers)) < len(numbers)
     return [f"{prefix}_{place if is_repeated else number}" for place, number in enumerate(numbers, 1)]
@@ -135,7 +135,7 @@ def bad_bands(dataset: gdal.Dataset) -> set[int]:
 
 
 def join_complex(dataset: gdal.Dataset, bands: Sequence[Band], source: Source) -> tuple[Band, ...]:
-    """Where the file names two bands as i and q, as SNAP does, either stands for the complex band of both."""
+    """Join two bands named i and q, as SNAP writes them, into one complex band. Choosing either gives both."""
     names = {n: dataset.GetRasterBand(n).GetDescription().strip().lower() for n in range(1, dataset.RasterCount + 1)}
     real, imaginary = (
         {match[1] or "": number for number, name in names.items() if (match := re.fullmatch(pattern, name))}
@@ -158,7 +158,7 @@ def is_named_as_complex_part(band: Band) -> bool:
 
 
 def list_bands(numbers: Sequence[int]) -> str:
-    """Such as "bands 3, 131 to 135"."""
+    """Describe band numbers, as in "bands 3, 131 to 135"."""
     runs = np.split(np.array(sorted(numbers)), np.flatnonzero(np.diff(sorted(numbers)) != 1) + 1)
     items = (f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
     return f"band{'s' * (len(numbers) > 1)} {', '.join(items)}"

@@ -11,7 +11,7 @@ from osgeo import gdal
 from ...base.progress import Progress
 from ..files.replacing import new_folder
 from ..geo.grid import Grid
-from .own_items import MANGLING_DRIVERS, move_to_dataset, name_and_unit
+from .metadata import MANGLING_DRIVERS, move_to_dataset, name_and_unit
 
 # GeoTIFF has no place for category names, so they also go into this metadata item, which stays in the file.
 LEGEND_ITEM = "NOISEWISE_CLASSES"
@@ -22,7 +22,7 @@ _OPTIONS = {"JP2OpenJPEG": ["REVERSIBLE=YES", "QUALITY=100"], "COG": ["BIGTIFF=I
 
 
 def nodata_for(driver: str, nodata: float | None) -> float | None:
-    """GeoPackage has no place for NaN, so there the lowest float stands for it."""
+    """Choose the nodata value to store. GeoPackage cannot hold NaN, so it gets the lowest float."""
     return _FLOAT_NODATA if driver == "GPKG" and nodata is not None and np.isnan(nodata) else nodata
 
 
@@ -67,7 +67,7 @@ def convert(dataset: gdal.Dataset, path: str, driver: str, progress: Progress) -
 
     options = _OPTIONS.get(driver, [])
     if driver in MANGLING_DRIVERS:
-        # A GeoPackage's Byte tiles are a picture, with no nodata and often as JPEG. A coverage keeps the numbers.
+        # GeoPackage stores Byte tiles as PNG or JPEG, with no nodata. A 16-bit coverage keeps the values.
         source, is_picture = dataset, driver == "GPKG" and dataset.GetRasterBand(1).DataType == gdal.GDT_Byte
         kind = gdal.GDT_UInt16 if is_picture else gdal.GDT_Unknown
         dataset = gdal.Translate("", source, format="VRT", outputType=kind)  # it does not hold its source
@@ -83,7 +83,7 @@ def convert(dataset: gdal.Dataset, path: str, driver: str, progress: Progress) -
 
 
 def _join_bands(dataset: gdal.Dataset) -> None:
-    """Make them one netCDF variable. Apart, they would open as sub-datasets, which are no raster."""
+    """Store all bands as one netCDF variable. Separate variables would open as sub-datasets."""
     numbers = ",".join(map(str, range(1, dataset.RasterCount + 1)))
     dataset.SetMetadataItem("NETCDF_DIM_EXTRA", "{band}")
     dataset.SetMetadataItem("NETCDF_DIM_band_DEF", f"{{{dataset.RasterCount},{_NETCDF_INTEGER}}}")

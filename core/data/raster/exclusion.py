@@ -37,7 +37,7 @@ class Mask:
 
 
 def place_excluded(features: Features, margin: float, grid: Grid, progress: Progress) -> Shapes:
-    """The polygons grown by `margin` metres on the ground, or by so many pixels where the raster has no CRS."""
+    """Buffer the polygons by `margin` metres on the ground, or by that many pixels if the raster has no CRS."""
     if not margin:
         return place_features(features, grid, progress, expect_all=False)
     metres = grid.pixel_metres()

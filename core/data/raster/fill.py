@@ -1,4 +1,4 @@
-"""Finding empty pixels that a file does not tag as nodata, in a sample of its stored values."""
+"""Detecting fill, which is empty pixels that a file does not tag as nodata, in a sample of its values."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from scipy import ndimage
 
 from ..tiles.tile import Tile
 
-# What programs customarily write for "nothing".
+# The values that programs customarily write as fill.
 LOW_MARKERS = (-9999, -32768, -32767, -999, -99999, -999999, -(2**31), -(2**31) + 1)
 HIGH_MARKERS = (255, 65535, 32767, 9999, 99999)
-# Noise does not hold one value over any of these rectangles. Lines count only if they are many, unlike a frame.
+# Noise is never constant over these rectangles. Lines count only if there are many, so a frame does not.
 _AREAS, _LINE_LENGTH = ((4, 4), (2, 8), (8, 2)), 24
 _FEWEST_SOLID, _LEAST_LINE_SHARE = 48, 0.01
 _FEWEST_LEVELS, _MOST_REPEATS = 16, 0.9
@@ -23,7 +23,7 @@ _DARKEST = 0.15
 
 
 def find_fill(tiles: Sequence[Tile], band: int, is_lossy: bool = False) -> float | None:
-    """A stored value that is no measurement: it stands apart from all others, or fills areas that end abruptly."""
+    """Find a band's fill value: one that is isolated from all others, or that covers areas with abrupt edges."""
     values = np.concatenate([tile.values[band][tile.valid] for tile in tiles])
     if not len(values):
         return None
@@ -38,9 +38,9 @@ def find_fill(tiles: Sequence[Tile], band: int, is_lossy: bool = False) -> float
         is_drawn, few = np.mean(others[1::step] == others[:-1:step]) > _MOST_REPEATS, others[::step]
         if is_drawn or len(_levels(few)[0]) < _FEWEST_LEVELS:
             continue
-        if not is_complex and _is_darkest_ground(tiles, band, value, same):
+        if not is_complex and _is_clipped_to_zero(tiles, band, value, same):
             continue
-        if not is_complex and _stands_apart(float(value), count / len(others), few):
+        if not is_complex and _is_isolated(float(value), count / len(others), few):
             return float(value)
         if _fills_areas(tiles, band, value, few, len(others), is_lossy and values.dtype == np.uint8):
             return float(np.real(value))
@@ -48,7 +48,7 @@ def find_fill(tiles: Sequence[Tile], band: int, is_lossy: bool = False) -> float
 
 
 def find_marker(values: np.ndarray, markers: Sequence[int]) -> int | None:
-    """One of `markers` among classes or scores, if it is more than twice as far from 0 as nearly all the rest."""
+    """Find one of `markers` in classes or scores, if it is over twice as far from 0 as nearly all other values."""
     for marker in markers:
         if _can_hold(values.dtype, marker) and (same := values == marker).any() and not same.all():
             rest = values[~same].astype(float) / marker
@@ -70,7 +70,7 @@ def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _candidates(values: np.ndarray) -> list[float]:
-    """The lowest, the highest and 0. Resampling overshoots fill, so also the commonest value near either end."""
+    """List possible fill values: the extremes, 0, and the mode if it is near an extreme, as after resampling."""
     few = values[:: len(values) // _MOST_VALUES + 1]
     levels, counts = _levels(few)
     commonest = levels[counts.argmax()]
@@ -79,7 +79,7 @@ def _candidates(values: np.ndarray) -> list[float]:
     return list(dict.fromkeys((*markers, *[commonest] * bool(is_outer), values.min(), values.max(), 0)))
 
 
-def _is_darkest_ground(tiles: Sequence[Tile], band: int, value: float, same: np.ndarray) -> bool:
+def _is_clipped_to_zero(tiles: Sequence[Tile], band: int, value: float, same: np.ndarray) -> bool:
     """Whether the pixels are clipped, as dark water is: they vary in another band, and are among its darkest too."""
     for other in (other for other in range(len(tiles[0].values)) if other != band and value == 0):
         values = np.concatenate([tile.values[other][tile.valid] for tile in tiles])
@@ -90,30 +90,30 @@ def _is_darkest_ground(tiles: Sequence[Tile], band: int, value: float, same: np.
     return False
 
 
-def _stands_apart(value: float, share: float, others: np.ndarray) -> bool:
-    """Whether a customary value has next to none near it, wherever its pixels lie. Radar's true zeros have many."""
-    gaps = _gaps(others, value)
-    zone = np.median(gaps) / 4
-    near = np.mean(gaps < zone)
+def _is_isolated(value: float, share: float, others: np.ndarray) -> bool:
+    """Whether a customary fill value has almost no values near it. Radar's true zeros have many."""
+    distances = _distances(others, value)
+    zone = np.median(distances) / 4
+    near = np.mean(distances < zone)
     if value in LOW_MARKERS:
         return bool(near < share / 2)
     # A few pixels at the top of the range may be saturated targets.
     least = 0.002 if value == 0 else 0.02 if value in HIGH_MARKERS else np.inf
     if share < least or near >= min(share / 10, 0.01):
         return False
-    return bool(zone > 3 * np.median(np.diff(np.unique(gaps)[:_FEWEST_LEVELS])))
+    return bool(zone > 3 * np.median(np.diff(np.unique(distances)[:_FEWEST_LEVELS])))
 
 
 def _fills_areas(
     tiles: Sequence[Tile], band: int, value: float, others: np.ndarray, total: int, is_lossy: bool
 ) -> bool:
-    """Fill ends abruptly. A sensor's floor or ceiling is approached gradually, and is also hit here and there."""
+    """Whether a value covers areas with abrupt edges. Saturation is instead gradual, and also scattered."""
     in_areas = in_all = 0
     found = []
     for tile in tiles:
         plane = tile.values[band]
         same = tile.valid & (plane == value)
-        if np.count_nonzero(same) < _FEWEST_SOLID // 2 or _is_dust(same):
+        if np.count_nonzero(same) < _FEWEST_SOLID // 2 or _is_scattered(same):
             continue
         areas = np.any([_opened(same, shape) for shape in _AREAS], axis=0)
         filled = areas | _lines(same)
@@ -125,10 +125,10 @@ def _fills_areas(
     rings: tuple[list[np.ndarray], ...] = [], [], []
     for valid, plane, same, filled in found:
         if is_lossy and (cores := _opened(same, (16, 16))).any():
-            filled |= ndimage.binary_propagation(cores, mask=_gaps(plane, value) <= _JPEG_RINGING)
+            filled |= ndimage.binary_propagation(cores, mask=_distances(plane, value) <= _JPEG_RINGING)
         distance = ndimage.distance_transform_cdt(~filled, "taxicab")
         for ring, (near, far) in zip(rings, ((1, 1), (3, 3), (4, 8)), strict=True):
-            ring.append(_gaps(plane[valid & (distance >= near) & (distance <= far)], value))
+            ring.append(_distances(plane[valid & (distance >= near) & (distance <= far)], value))
     rim, beyond, around = map(np.concatenate, rings)
     if not rim.any() or not beyond.any():
         return True
@@ -137,11 +137,11 @@ def _fills_areas(
     is_scattered = np.count_nonzero(around == 0) > 0.08 * len(around)
     # Some products flag saturation with a value far above the rest. Only the brightest pixels border on that.
     may_be_ceiling = others.dtype.kind != "c" and others.max() < value < 2**15 - 1 and value != 9999
-    gaps = _gaps(others, value)
-    return bool(is_abrupt and not is_scattered and not (may_be_ceiling and np.mean(gaps < jump) < 0.03))
+    distances = _distances(others, value)
+    return bool(is_abrupt and not is_scattered and not (may_be_ceiling and np.mean(distances < jump) < 0.03))
 
 
-def _is_dust(same: np.ndarray) -> bool:
+def _is_scattered(same: np.ndarray) -> bool:
     """Whether too few pixels have two neighbours to make any area or line. This spares most tiles the search."""
     # `ndimage.correlate` takes six times as long, and this runs on every sampled tile.
     padded = np.zeros(np.add(same.shape, 2), np.uint8)
@@ -152,7 +152,7 @@ def _is_dust(same: np.ndarray) -> bool:
 
 
 def _lines(same: np.ndarray) -> np.ndarray:
-    """Long runs in any direction, such as scan gaps. Scattered pixels join up too once they are many."""
+    """Find long runs in any direction, such as scan gaps. In a dense mask, only rows and columns count."""
     lines = _opened(same, (1, _LINE_LENGTH)) | _opened(same, (_LINE_LENGTH, 1))
     if same.mean() > 0.2:
         return lines
@@ -163,7 +163,7 @@ def _lines(same: np.ndarray) -> np.ndarray:
     return lines | (np.array([0, *spans]) >= 2 * _LINE_LENGTH)[parts]
 
 
-def _gaps(values: np.ndarray, value: float) -> np.ndarray:
+def _distances(values: np.ndarray, value: float) -> np.ndarray:
     return np.abs(values.astype(np.result_type(values.dtype, np.float64)) - value)
 
 

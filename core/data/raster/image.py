@@ -1,4 +1,4 @@
-"""An opened raster, and reading its tiles with the one validity mask."""
+"""An opened raster, and reading its tiles with their validity mask."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Image:
     as_stored: bool = False
     alignment: Alignment | None = None
     open_options: tuple[str, ...] = ()
-    is_class_map: bool = False  # by its own account
+    is_class_map: bool = False  # according to its metadata
     mask: Mask | None = None
     bounds: Window | None = None  # pixels outside are invalid
     missing: MissingBands | None = None  # without it, a pixel needs every band

@@ -1,4 +1,4 @@
-"""What a file does not say of itself, found from a sample: sparse bands, i and q, and a false alpha band."""
+"""Inspecting a sample of pixels for sparse bands, unnamed i and q pairs, and data tagged as alpha."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ Read = Callable[[Sequence[int], Window], np.ndarray]
 
 _SIDE, _MOST_ACROSS, _FEWEST_ACROSS, _MOST_DECODED_BYTES = 96, 12, 3, 64 * 2**20
 # As shares of the fullest band's valid pixels, and of the usual band's.
-_NEARLY_EMPTY, _AS_GOOD_AS_DEAD = 0.02, 0.2
+_NEARLY_EMPTY, _TOO_SPARSE = 0.02, 0.2
 _WORTH_NAMING = 0.05
 
 
@@ -62,42 +62,42 @@ def is_measurement(read: Read, number: int, windows: Sequence[Window]) -> bool:
 
 
 @dataclass(frozen=True)
-class Cover:
-    """Band numbers, by how much of the image they hold."""
+class BandCoverage:
+    """Band numbers, grouped by how much of the image they cover."""
 
-    dead: list[int]  # to be set aside
+    sparse: list[int]  # too sparse to use
     patchy: list[int]  # of the rest, those that lack pixels which most bands have
     lost: float  # the share of the image that those cost, where a pixel lacks more bands than it may
     incomplete: float = 0.0  # the share that lacks any band
 
 
-def band_cover(
+def band_coverage(
     read: Read, bands: Sequence[Band], windows: Sequence[Window], are_chosen: bool, missing: MissingBands | None
-) -> Cover:
-    """A band that the user chose is dead only if it is next to empty, and one that a saved imputer fills never is."""
+) -> BandCoverage:
+    """Find sparse bands. A chosen band is dropped only if nearly empty, and never if a saved imputer fills it."""
     numbers, parts = np.array([band.number for band in bands]), []
     if not any(band.nodata_values() or band.nodata_ranges or band.dtype.kind in "fc" for band in bands):
-        return Cover([], [], 0.0)
+        return BandCoverage([], [], 0.0)
     for window in windows:
         stored = read(numbers.tolist(), window)
         valid = np.ones(stored.shape, bool)
         for band, plane, own in zip(bands, stored, valid, strict=True):
             band.mark_nodata(plane, own)
-        # Every seventh pixel will do, and falls in step with no usual stripe.
+        # Every seventh pixel is enough, and that stride does not alias with common striping.
         parts.append(valid.reshape(len(bands), -1)[:, :: 7 if len(windows) > 16 else 1].copy())
     valid = np.concatenate(parts, axis=1)
     counts = valid.sum(axis=1)
-    alive = counts >= _NEARLY_EMPTY * counts.max()
+    usable = counts >= _NEARLY_EMPTY * counts.max()
     if not are_chosen:
-        alive &= counts >= _AS_GOOD_AS_DEAD * np.sort(counts[alive])[alive.sum() // 2]
-    alive |= bool(are_chosen and missing and missing.imputer and (~alive).sum() <= missing.allowed(len(bands)))
-    valid = valid[alive][:, valid[alive].any(axis=0) if missing else valid[alive].mean(axis=0) >= 0.5]
+        usable &= counts >= _TOO_SPARSE * np.sort(counts[usable])[usable.sum() // 2]
+    usable |= bool(are_chosen and missing and missing.imputer and (~usable).sum() <= missing.allowed(len(bands)))
+    valid = valid[usable][:, valid[usable].any(axis=0) if missing else valid[usable].mean(axis=0) >= 0.5]
     if not valid.size:
-        return Cover(numbers[~alive].tolist(), [], 0.0)
+        return BandCoverage(numbers[~usable].tolist(), [], 0.0)
     gaps, lacking = 1 - valid.mean(axis=1), len(valid) - valid.sum(axis=0)
     lost = float(np.mean(lacking > (missing.allowed(len(valid)) if missing else 0)))
-    patchy = numbers[alive][gaps >= gaps.max() / 4].tolist() if lost >= _WORTH_NAMING else []
-    return Cover(numbers[~alive].tolist(), patchy, lost, float(np.mean(lacking > 0)))
+    patchy = numbers[usable][gaps >= gaps.max() / 4].tolist() if lost >= _WORTH_NAMING else []
+    return BandCoverage(numbers[~usable].tolist(), patchy, lost, float(np.mean(lacking > 0)))
 
 
 def looks_like_complex_parts(read: Read, numbers: Sequence[int], windows: Sequence[Window]) -> bool:

@@ -1,4 +1,4 @@
-"""Saying how much of an image is left out, and why."""
+"""Reporting how much of an image is left out, and why."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ _MOST_UNMASKED = 0.05  # of the image's data
 
 
 def report_left_out(image: Image, progress: Progress) -> None:
-    """From a sample. Each pixel counts under its first cause: nodata, the mask, and then the polygons."""
-    # Bands that differ in their gaps are told of elsewhere, so a few stand for all.
+    """Estimate the shares from a sample. A pixel counts under its first cause: nodata, the mask or the polygons."""
+    # Gaps in single bands are reported elsewhere, so a few bands are enough here.
     whole = replace(image.with_bands(image.bands[:: -(-len(image.bands) // _MOST_BANDS)]), as_stored=True)
     stages = [("is nodata", "", 1.0, replace(whole, mask=None, excluded=None))]
     if image.mask:
@@ -53,7 +53,7 @@ def report_left_out(image: Image, progress: Progress) -> None:
 
 
 def _warn_of_gaps(image: Image, mask: Mask, tiles: list[Tile], progress: Progress) -> None:
-    """A mask's nodata mostly means "clear", but round an area of interest it means "outside"."""
+    """Warn where the mask has no value. That usually means "clear", but "outside" around an area of interest."""
     if mask.values == (0,):
         known = [tile.valid for tile in stored_sample(image, progress, mask.layer)]
     elif alignment := getattr(mask.layer, "alignment", None):
@@ -77,7 +77,7 @@ def _may_lack(image: Image, index: int) -> bool:
 
 
 def _warn_of_several_values(image: Image, mask: Layer, progress: Progress) -> None:
-    """Classes and bit flags mark clear water or low aerosol with a value other than 0 too."""
+    """Warn of a mask with several values. Classes and bit flags may mark clear pixels with non-zero values too."""
     values = np.unique(np.concatenate([tile.values[0][tile.valid] for tile in stored_sample(image, progress, mask)]))
     if len(values := values[values != 0]) > 1:
         listed = ", ".join(f"{value:g}" for value in values[:_MOST_LISTED]) + " and more" * (len(values) > _MOST_LISTED)

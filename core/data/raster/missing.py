@@ -1,4 +1,4 @@
-"""Bearing pixels that lack some of their bands."""
+"""Keeping pixels that lack some of their bands."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ class Imputer(Protocol):
 class MissingBands:
     most: float  # the share of its bands that a valid pixel may lack
     imputer: Imputer | None = None  # without one, the missing values are NaN
-    is_met: bool = False  # a sample of the image held such pixels
+    seen_in_sample: bool = False  # a sample of the image held such pixels
 
     def allowed(self, bands: int) -> int:
-        """How many a pixel may lack. It needs at least one."""
+        """Count the bands that a pixel may lack. It always needs at least one."""
         return min(int(self.most * bands + 1e-9), bands - 1)
 
     def fill(self, values: np.ndarray, missing: np.ndarray) -> np.ndarray | None:

@@ -28,8 +28,8 @@ from .exclusion import Mask, place_excluded
 from .fill import HIGH_MARKERS, LOW_MARKERS, find_fill, find_marker
 from .image import Image, read_stored
 from .left_out import report_left_out
+from .metadata import own_item
 from .missing import MissingBands
-from .own_items import own_item
 
 MAX_BANDS = 1024
 _BORDER_RUN, _INSPECTED_BANDS = 48, 8
@@ -126,7 +126,7 @@ def _open_mask(
 def _choose_bands(
     dataset: gdal.Dataset, source: Source, grid: Grid, as_stored: bool, missing: MissingBands | None, progress: Progress
 ) -> tuple[tuple[Band, ...], tuple[int, ...]]:
-    """The bands to use, and the numbers of those that mask them."""
+    """Return the bands to use, and the numbers of the alpha bands that mask them."""
     name, all_numbers = source.title, range(1, dataset.RasterCount + 1)
     for number in source.bands:
         if number not in all_numbers:
@@ -159,12 +159,12 @@ def _choose_bands(
                 "bad_bands_used", f"“{name}” marks {list_bands(bad)} as bad. They are used, since they were chosen."
             )
         else:
-            progress.info(f"“{name}” marks {list_bands(bad)} as bad, so they were set aside. BANDS overrides that.")
+            progress.info(f"“{name}” marks {list_bands(bad)} as bad, so they were dropped. BANDS can include them.")
             bands = tuple(band for band in bands if band.number not in bad)
     if len(bands) > 1:
-        cover = inspection.band_cover(read, bands, windows, bool(source.bands), missing)
+        cover = inspection.band_coverage(read, bands, windows, bool(source.bands), missing)
         _name_sparse_bands(cover, name, bool(missing), progress)
-        bands = tuple(band for band in bands if band.number not in cover.dead)
+        bands = tuple(band for band in bands if band.number not in cover.sparse)
     bands = join_complex(dataset, bands, source)
     for band in bands:
         if band.imaginary:
@@ -174,11 +174,11 @@ def _choose_bands(
     return bands, tuple(alpha)
 
 
-def _name_sparse_bands(cover: inspection.Cover, name: str, is_imputed: bool, progress: Progress) -> None:
-    if cover.dead:
+def _name_sparse_bands(cover: inspection.BandCoverage, name: str, is_imputed: bool, progress: Progress) -> None:
+    if cover.sparse:
         progress.warn(
             "sparse_bands_dropped",
-            f"“{name}” has too few valid pixels in {list_bands(cover.dead)}, which had to be set aside.",
+            f"“{name}” has too few valid pixels in {list_bands(cover.sparse)}, which had to be dropped.",
         )
     is_costly = cover.lost >= (_COSTLY_BEYOND_IMPUTING if is_imputed else _COSTLY_GAPS)
     if is_imputed and (imputed := cover.incomplete - cover.lost) >= 0.005:
@@ -259,7 +259,7 @@ def _warn_of_fill(image: Image, progress: Progress) -> None:
 
 
 def with_background(mask: Image, progress: Progress) -> Image:
-    """A mask whose 0 counts, even where it was tagged as nodata to be drawn transparent."""
+    """Treat a mask's 0 as background, even if it was tagged as nodata in order to be drawn transparent."""
     if mask.bands[0].nodata != 0:
         return mask
     progress.warn("zero_is_background", f"The nodata value of “{mask.name}” is 0. Those pixels count as background.")

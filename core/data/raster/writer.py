@@ -42,7 +42,7 @@ class RasterFormat:
 
 
 def float_format(*band_names: str) -> RasterFormat:
-    """Scores and measurements: Float32 with NaN for nodata."""
+    """Describe scores and measurements: Float32, with NaN for nodata."""
     return RasterFormat("float32", np.nan, band_names)
 
 

@@ -25,12 +25,12 @@ def write_json(path: str, kind: str, figures: Mapping[str, Any], progress: Progr
 
 
 def write_csv(path: str, rows: Iterable[Sequence[Any]]) -> None:
-    """The byte-order mark makes spreadsheets read it as UTF-8."""
+    """Write a CSV with a byte-order mark, so that spreadsheets read it as UTF-8."""
     with open(path, "w", encoding="utf-8-sig", errors="replace", newline="") as file:
-        csv.writer(file).writerows([_inert(cell) for cell in row] for row in rows)
+        csv.writer(file).writerows([_escape_formula(cell) for cell in row] for row in rows)
 
 
-def _inert(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
     is_formula = isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) and not cell[1:].isdecimal()
     return "'" + cell if is_formula else cell

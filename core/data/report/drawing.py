@@ -14,7 +14,7 @@ FAST_PNG = {"compress_type": zlib.Z_RLE}
 
 
 def blank_sheet(width: int, height: int, font_size: int) -> tuple[Any, Any]:
-    """A white picture, and a pen for it whose colours may be translucent."""
+    """Return a white Pillow image, and an `ImageDraw` for it that blends translucent colours."""
     # Imported late, as in `plots`.
     import matplotlib
     from PIL import Image, ImageDraw, ImageFont

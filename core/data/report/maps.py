@@ -67,7 +67,7 @@ def scale_bar(width: int, pixel_metres: float | None) -> tuple[float, str]:
 
 
 def _add_scale_bar(pen: Any, left: int, y: int, length: float, label: str) -> None:
-    """Below the picture, where it hides nothing."""
+    """Draw the scale bar below the picture, where it hides nothing."""
     right = left + max(round(length), 1) - 1
     pen.rectangle((left, y - 1, right, y + 2), INK)
     for x in (left, right):

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 from ...base.about import version
 from ...base.progress import Progress
 from ...base.threads import on_threads
-from ...base.waiting import aside
+from ...base.waiting import in_background
 from .drawing import FAST_PNG
 from .terms import terms_in
 
@@ -86,7 +86,7 @@ class Page:
 
     def figure(self, figure: Figure, caption: str) -> None:
         png = io.BytesIO()
-        aside(lambda: figure.savefig(png, format="png", metadata={"Software": None}, pil_kwargs={**FAST_PNG}))
+        in_background(lambda: figure.savefig(png, format="png", metadata={"Software": None}, pil_kwargs={**FAST_PNG}))
         drawn = png.getvalue(), round(figure.get_figwidth() * 96)
         self.picture(lambda: drawn, caption)
 
@@ -104,8 +104,8 @@ class Page:
         )
 
     def write(self, path: str, progress: Progress) -> None:
-        """The gravest warnings go beside the headline. The rest, the notes, the terms and the origin close the page."""
-        now, warnings = datetime.now().astimezone(), progress.gravest_first()
+        """Write the page, with the most severe warnings first. The other warnings, notes and terms come last."""
+        now, warnings = datetime.now().astimezone(), progress.most_severe_first()
         leading, further = warnings[:_LEADING_WARNINGS], warnings[_LEADING_WARNINGS:]
         self._add_list("Further warnings", further)
         self._add_list("Notes from the run", progress.notes)
@@ -177,7 +177,7 @@ def decimal(value: float) -> str:
 
 
 def _least_width(rows: Sequence[Sequence[str | Cell]]) -> int:
-    """In letters: each column's longest word and its margins, and more for the column that names the rows."""
+    """Estimate a table's least width in letters, from each column's longest word and its margins."""
     texts = ([cell if isinstance(cell, str) else cell.text for cell in row] for row in rows)
     columns = zip_longest(*texts, fillvalue="")
     return 10 + sum(max(map(len, " ".join(column).split()), default=0) + 2 for column in columns)

@@ -25,7 +25,7 @@ class Histogram:
 
 
 def histogram_strip(panels: Sequence[Histogram], colour: str) -> tuple[bytes, int]:
-    """A PNG, and its width on the page."""
+    """Draw the histograms, and return the PNG and its width on the page."""
     columns = math.ceil(len(panels) / math.ceil(len(panels) / _MOST_COLUMNS))
     width, rows = min(PAGE_PIXELS // columns, _WIDEST), math.ceil(len(panels) / columns)
     sheet, pen = blank_sheet(_ZOOM * width * columns, _ZOOM * _HEIGHT * rows, 10 * _ZOOM)
@@ -52,7 +52,7 @@ def _draw(pen: Any, panel: Histogram, corner: np.ndarray, width: int, colour: st
 
 
 def _round_values(low: float, high: float) -> np.ndarray:
-    """Up to three, in steps of 1, 2 or 5 times a power of ten."""
+    """Choose up to three tick values, in steps of 1, 2 or 5 times a power of ten."""
     least = max((high - low) / 3, 1e-12 * abs(high), 1e-300)
     power = 10.0 ** math.floor(math.log10(least))
     step = next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power > least)

@@ -41,4 +41,4 @@ _TERMS = (
 
 def terms_in(text: str) -> list[tuple[str, str]]:
     """Each term that `text` uses, with its meaning. A label stands on a line of its own."""
-    return [(term, meaning) for sign, term, meaning in _TERMS if re.search(rf"\b{sign}", text, re.MULTILINE)]
+    return [(term, meaning) for pattern, term, meaning in _TERMS if re.search(rf"\b{pattern}", text, re.MULTILINE)]

@@ -30,7 +30,7 @@ def random_field(window: Window, seed: int, stream: int, draw: Draw = standard_n
 
 
 def position_keys(rows: np.ndarray, columns: np.ndarray, seed: int = 0) -> np.ndarray:
-    """A well-mixed uint64 for each position, distinct between positions. The smallest n are a fair sample."""
+    """Hash each position to a distinct uint64 (SplitMix64). The n smallest are a uniform random sample."""
     key = (np.asarray(rows).astype(np.uint64) << np.uint64(32)) + np.asarray(columns).astype(np.uint64)
     key = key + np.uint64((seed + 1) * GOLDEN % 2**64)
     for shift, multiplier in zip((30, 27), MIXERS, strict=True):

@@ -96,7 +96,7 @@ class Storage:
 
 
 class Drawn:
-    """A layer that reads no file, and so is its own reader."""
+    """A layer that is computed and not read from a file, and so is its own reader."""
 
     def draw(self, window: Window, halo: int) -> Tile:
         raise NotImplementedError

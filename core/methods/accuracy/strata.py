@@ -95,7 +95,7 @@ class SamplingDesign:
                 "sample_area_differs",
                 f"The points of “{self.sample.name}” stand for {likeliest / total:.0%} of this map, so the estimates "
                 "may be biased. Leave out the same pixels as when it was drawn, or use one sample of the whole map.",
-                Severity.GRAVE,
+                Severity.CRITICAL,
             )
         shares = {
             code: own[1] / pixels
@@ -109,7 +109,7 @@ class SamplingDesign:
                 f"“{self.sample.name}” was drawn from only {covered / total:.0%} of this map, so the accuracy and the "
                 "estimated areas are those of that part alone. Leave out the same pixels as when it was drawn, or "
                 "sample the whole map.",
-                Severity.GRAVE,
+                Severity.CRITICAL,
             )
         return shares
 
@@ -171,7 +171,7 @@ def warn_of_skipped(design: SamplingDesign, numbers: Sequence[Label], progress: 
             f"{skipped:,} of the first {last:,} points of “{design.sample.name}” are unlabelled, deleted or filtered "
             "out. If they lie in one part of the map, or were the hard ones, the estimates are biased and their "
             "intervals do not hold. Label the points in the order of their numbers.",
-            Severity.GRAVE,
+            Severity.CRITICAL,
         )
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base.progress import Progress
-from ...data.raster.gaps import ordinary_range
 from ...data.raster.image import Image
+from ...data.raster.outliers import ordinary_range
 from ...data.tiles.tile import Tile
 
 _FLOAT32 = np.finfo(np.float32)

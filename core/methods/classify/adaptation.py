@@ -31,7 +31,7 @@ def adapt_model(model: Model, image: Image, sigmas: np.ndarray, progress: Progre
             "pure_noise",
             f"Neighbouring pixels of “{image.name}” are no more alike than distant ones, so it looks like pure noise, "
             "and its map means nothing. The model was not adapted. Check the image and its bands.",
-            Severity.GRAVE,
+            Severity.CRITICAL,
         )
         return model
     change = f"σ about {np.median(sigmas[extra > 0]):.3g} against {np.median(trained[extra > 0]):.3g}"

@@ -12,7 +12,7 @@ from osgeo import gdal
 
 from ...data.raster.bands import Band
 from ...data.raster.image import Image
-from ...data.raster.own_items import own_item
+from ...data.raster.metadata import own_item
 from ...shared.speckle.scale import MAX_LOOKS, MIN_LOOKS
 from ...shared.speckle.speckle import MAX_CORRELATION, Speckle
 

@@ -45,7 +45,7 @@ _PIP_FAILURES = (
     (r"ConnectionError|ProxyError|SSLError|Connection broken|Max retries|timed out|incomplete.download", _OFFLINE),
 )
 _UNRESOLVED = r"No matching distribution|ResolutionImpossible|conflict"
-_compiled: dict[Path, bool] = {}  # by mark, so that a session asks only once
+_compiled: dict[Path, bool] = {}  # by marker file, so that a session tests only once
 
 
 class Crashed(NoisewiseError):
@@ -71,12 +71,12 @@ class Packages:
 
     @property
     def folder(self) -> Path:
-        """Wheels suit one Python and one NumPy, so a QGIS that has others starts afresh."""
+        """The folder for this Python and NumPy. Wheels installed for other versions are not reused."""
         numpy = ".".join(installed_version(NUMPY).split(".")[:2])
         return self.root / f"{sys.implementation.cache_tag}-{sysconfig.get_platform()}-numpy{numpy}"
 
     def activate(self) -> None:
-        """Ahead of the system's packages, whose numba may be too old, and the newest first."""
+        """Put the installed folders on `sys.path`, newest first, ahead of the system's possibly older numba."""
         for folder in sorted(self.folder.glob("[0-9]" * 4)):
             if str(folder) not in sys.path:
                 sys.path.insert(0, str(folder))
@@ -85,7 +85,7 @@ class Packages:
     def statuses(
         self, wanted: Sequence[Dependency], progress: Progress, ahead: Sequence[str] = ()
     ) -> dict[Dependency, Status] | None:
-        """As a fresh process finds them. None if it cannot be started or can prove nothing; `Crashed` if it dies."""
+        """Check packages in a child process. Return None if that is not possible, and raise `Crashed` if it dies."""
         if is_mac_application():
             return None
         arguments = ["-m", trial.__name__, *(dependency.module for dependency in wanted)]
@@ -99,18 +99,18 @@ class Packages:
 
     def require_compiler(self, progress: Progress) -> bool:
         """Refuse if compiling kills a process or numba is too new. Returns whether it has been seen to compile."""
-        if (mark := self._mark()) is None:
+        if (marker := self._marker_file()) is None:
             return False
-        if mark not in _compiled and not mark.exists():
+        if marker not in _compiled and not marker.exists():
             found = self.statuses([NUMBA], progress)
             if found and found[NUMBA].problem and is_untested(found[NUMBA].version, NUMBA):
                 raise TooNew(refusal(NUMBA, found[NUMBA].problem))
-            _compiled[mark] = found is not None and not found[NUMBA].problem
-            if _compiled[mark]:
+            _compiled[marker] = found is not None and not found[NUMBA].problem
+            if _compiled[marker]:
                 with suppress(OSError):
-                    mark.parent.mkdir(parents=True, exist_ok=True)
-                    mark.touch()
-        return _compiled.get(mark, True)
+                    marker.parent.mkdir(parents=True, exist_ok=True)
+                    marker.touch()
+        return _compiled.get(marker, True)
 
     def install(self, wanted: Sequence[Dependency], wheels: str | None, progress: Progress) -> bool:
         """Install all of them or none. Returns whether they can be used without a restart."""
@@ -145,7 +145,10 @@ class Packages:
         arguments += ["--disable-pip-version-check", "--no-warn-conflicts", "--no-compile", "--retries", "2"]
         arguments += ["--log", str(log)]
         arguments += ["--no-index", "--find-links", wheels] if wheels else []
-        arguments += [*(each.requirement for each in wanted), *(_stand_in(each, work) for each in (NUMPY, SCIPY))]
+        arguments += [
+            *(each.requirement for each in wanted),
+            *(_placeholder_wheel(each, work) for each in (NUMPY, SCIPY)),
+        ]
         code, output = self.run_python(arguments, sys.path, progress)
         if code:
             raise NoisewiseError(_cause_of_failure(output, log, wanted, wheels) + ".")
@@ -156,8 +159,8 @@ class Packages:
                 raise NoisewiseError(f"A wheel brought its own {held.package}, which would hide that of QGIS.")
         return target
 
-    def _mark(self) -> Path | None:
-        """The file that says this very numba has compiled here. None if there is no numba."""
+    def _marker_file(self) -> Path | None:
+        """Name the marker file that records a successful trial of this numba. Return None without numba."""
         try:
             found = importlib.util.find_spec(NUMBA.module)
             origin = found.origin or "" if found else ""
@@ -181,8 +184,8 @@ def _cause_of_failure(output: str, log: Path, wanted: Sequence[Dependency], whee
     return _OFFLINE
 
 
-def _stand_in(dependency: Dependency, folder: Path) -> str:
-    """An empty wheel of the version that QGIS has. pip then picks wheels that suit it, and fetches no other."""
+def _placeholder_wheel(dependency: Dependency, folder: Path) -> str:
+    """Write an empty wheel of the version that QGIS has, so that pip picks compatible wheels and keeps it."""
     release = re.match(r"\d+(\.\d+)*", installed_version(dependency))
     if not release:
         raise NoisewiseError(f"QGIS has no {dependency.package}, and Noisewise never installs that.")

@@ -1,4 +1,4 @@
-"""A child process's program: it reports on the packages and compiles one loop, where a crash costs nothing."""
+"""The child process that checks the packages and compiles a loop, so that a crash cannot close QGIS."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ STARTED, STATUS, FINISHED = "noisewise started", "noisewise status ", "noisewise
 
 
 def tried_status(dependency: Dependency) -> Status:
-    """A numba newer than any tested must also run a kernel, since ours use its private names."""
+    """Check a package. A numba newer than any tested must also run a kernel, since we use its private names."""
     status = status_of(dependency)
     if dependency == NUMBA and is_untested(status.version, NUMBA) and (failure := _kernel_error()):
         return Status(status.version, f"is too new (version {status.version}; {failure})")
@@ -21,7 +21,7 @@ def tried_status(dependency: Dependency) -> Status:
 
 
 def _kernel_error() -> str:
-    """What goes wrong when a kernel is compiled and then loaded from the cache. Empty if nothing does."""
+    """Compile a kernel and load it from the cache. Return the error, or "" if there is none."""
     try:
         from ...base.compiled.jit import kernel, on_compile
 

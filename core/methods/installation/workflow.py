@@ -1,4 +1,4 @@
-"""Checking the installation, and completing it. This module must load whatever is missing."""
+"""Checking and completing the installation. This module must load even when packages are missing."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ...base.dependencies import (
     Status,
     install_advice,
     listed,
-    problem_at_a_glance,
+    problem_without_import,
 )
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
@@ -117,12 +117,12 @@ def _examine(
 
 
 def _lacking(packages: Packages, progress: Progress) -> list[Dependency]:
-    """Asked of another process, so that this one loads nothing that is about to be replaced."""
+    """Find the missing packages in a child process, so that this one imports none that will be replaced."""
     try:
         found = packages.statuses(INSTALLABLE, progress)
     except Crashed:
-        return [each for each in INSTALLABLE if each == NUMBA or problem_at_a_glance(each)]  # a wheel may do better
-    return [each for each in INSTALLABLE if (found[each].problem if found else problem_at_a_glance(each))]
+        return [each for each in INSTALLABLE if each == NUMBA or problem_without_import(each)]  # a wheel may do better
+    return [each for each in INSTALLABLE if (found[each].problem if found else problem_without_import(each))]
 
 
 def _gdal_version() -> str:

@@ -72,8 +72,8 @@ def estimate_noise(
         if json:
             each_band = zip(image.bands, scales, estimate.bands, strict=True)
             bands = [{"band": band.number, "name": band.name, **own, **figures} for band, own, figures in each_band]
-            figures = {"image": image.name, "noise": kind.name.lower(), **scales[0], **vars(estimate), "bands": bands}
-            write_json(staging.path(json), "estimatenoise", figures, progress)
+            contents = {"image": image.name, "noise": kind.name.lower(), **scales[0], **vars(estimate), "bands": bands}
+            write_json(staging.path(json), "estimatenoise", contents, progress)
     return estimate
 
 

@@ -1,4 +1,4 @@
-"""The files of a download, in an archive or unpacked, and telling which kind of product it is."""
+"""Listing the files of a download, packed or not, and identifying its mission."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .xml_tree import Node, parse
 
 SENTINEL_2, LANDSAT, SENTINEL_1 = "Sentinel-2", "Landsat", "Sentinel-1"
 AGAIN = "Download it again."
-# In this order, since Sentinel-2 has a manifest too.
+# Sentinel-2 comes first, because it has a manifest.safe too.
 _METADATA = (
     (SENTINEL_2, r"(MTD_MSIL(1C|2A)|S2\w_\w{4}_MTD_SAFL(1C|2A)_\w+)\.xml"),
     *((LANDSAT, rf"L\w+_MTL\.{form}") for form in ("txt", "xml", "json")),
@@ -43,7 +43,7 @@ class Download:
         return not os.path.isdir(self.path)
 
     def find(self, pattern: str) -> list[str]:
-        """The members whose path ends with this regular expression."""
+        """List the members whose path ends with a match of this regular expression."""
         return [member for member in self.members if re.search(f"(?:{pattern})$", member, re.IGNORECASE)]
 
     def gdal_path(self, member: str) -> str:
@@ -75,7 +75,7 @@ class Download:
 
 
 def open_download(path: str) -> Download:
-    """From an archive, a product's folder or its metadata file."""
+    """Identify a product from its archive, its folder or its metadata file."""
     if not path:  # it would stand for the working folder
         raise NoisewiseError("PRODUCT names no file. Choose the product's archive or metadata file.")
     given = Path(path).absolute()
@@ -106,7 +106,7 @@ def open_download(path: str) -> Download:
 
 
 def kind_of_product(path: str) -> str:
-    """The mission, if `path` is a whole product or one of GDAL's sub-datasets of one. Otherwise empty."""
+    """Name the mission if `path` is a product or a GDAL sub-dataset of one. Otherwise return ""."""
     if driver := re.match(r"SENTINEL([12])_\w+:", path):
         return f"Sentinel-{driver[1]}"
     if not (os.path.isdir(path) or path.lower().endswith((*_ARCHIVES, ".xml", ".txt", ".json", ".safe"))):
@@ -133,7 +133,7 @@ def _list_archive(path: str) -> list[str]:
 
 
 def _list_folder(root: Path) -> Iterator[str]:
-    """Only a product's own folders are entered, since it may lie among all of a user's files."""
+    """List files, entering only a product's own folders, because `root` may hold much else."""
     for folder, below, files in os.walk(root):
         start = Path(folder).relative_to(root)
         below[:] = [name for name in below if _PRODUCT_FOLDERS.search((start / name).as_posix())]

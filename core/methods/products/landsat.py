@@ -11,7 +11,6 @@ from ...base.progress import Progress
 from . import xml_tree
 from .download import Download
 from .options import StackOptions
-from .parts import Parts
 from .stack import (
     CLOUD,
     FILL,
@@ -21,15 +20,16 @@ from .stack import (
     files_read,
     missing_band,
     missing_clouds,
-    open_piece,
-    steps,
+    open_band,
+    step_table,
 )
+from .vrt import VrtWriter
 
 _FILL_BIT, _CLOUD_BITS = 0b1, 0b11110  # of QA_PIXEL: the cloud's margin, cirrus, cloud and shadow
 _ROOT = "LANDSAT_METADATA_FILE"
 
 
-def read_landsat(download: Download, options: StackOptions, _parts: Parts, progress: Progress) -> Stack:
+def read_landsat(download: Download, options: StackOptions, _vrt: VrtWriter, progress: Progress) -> Stack:
     text = download.text(download.metadata)
     if "L1_METADATA_FILE" in text:
         raise NoisewiseError(
@@ -75,7 +75,7 @@ def read_landsat(download: Download, options: StackOptions, _parts: Parts, progr
             raise download.damaged(download.metadata, f"scale of band {name}") from None
         if not member(keys[name]):
             raise missing_band(download, name)
-        bands.append(StackBand(name, (open_piece(download, member(keys[name])),), scale, offset, unit))
+        bands.append(StackBand(name, (open_band(download, member(keys[name])),), scale, offset, unit))
 
     quality = member("QUALITY_L1_PIXEL")
     if options.clouds and not quality:
@@ -83,7 +83,7 @@ def read_landsat(download: Download, options: StackOptions, _parts: Parts, progr
     meaning = [
         FILL if bits & _FILL_BIT else CLOUD * bool(options.clouds and bits & _CLOUD_BITS) for bits in range(2**16)
     ]
-    flags = (open_piece(download, quality, None, steps(meaning)),) if quality else ()
+    flags = (open_band(download, quality, None, step_table(meaning)),) if quality else ()
     progress.info(
         f"Landsat {sensor.replace('_', '/')}, Level-{1 + is_surface}: reflectance at the "
         f"{'surface' if is_surface else 'top of the atmosphere'}."
@@ -103,7 +103,7 @@ def read_landsat(download: Download, options: StackOptions, _parts: Parts, progr
 
 
 def _factors(text: str, key: str, is_surface: bool, sun_elevation: float) -> tuple[float, float, str]:
-    """A band's scale, offset and unit."""
+    """Return a band's scale, offset and unit."""
     divisor, quantity, unit = 1.0, "REFLECTANCE", ""
     if not is_surface:
         factors = _group(text, "LEVEL1_RADIOMETRIC_RESCALING")
@@ -121,7 +121,7 @@ def _factors(text: str, key: str, is_surface: bool, sun_elevation: float) -> tup
 
 
 def _group(text: str, name: str) -> dict[str, str]:
-    """One group of the metadata, in whichever of its three forms; empty if it is absent or cut short."""
+    """Read one group of the MTL file, as text, XML or JSON. It is empty if absent or truncated."""
     if text.lstrip().startswith("{"):
         try:
             return {key: str(value) for key, value in json.loads(text)[_ROOT][name].items()}

@@ -1,4 +1,4 @@
-"""Any list of rasters as a stack. Each keeps its values, its scale and its own idea of nodata."""
+"""Stacking any list of rasters. Each keeps its own values, scale and nodata."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ from ...data.tiles.tile import Tile
 from ...shared.speckle.scale import Scale
 from ...shared.speckle.scale_choice import declared_scale
 from ...shared.speckle.shape import resembles_decibels
-from .parts import Parts
-from .stack import FILL, IN_DECIBELS, Piece, Stack, StackBand, Table, require_whole, steps
+from .stack import FILL, IN_DECIBELS, LookupTable, SourceBand, Stack, StackBand, require_whole, step_table
+from .vrt import VrtWriter
 
 _PRODUCT_BAND = re.compile(r"T\d\d[A-Z]{3}_\d{8}T\d{6}_(B\w\w)(_\d\dm)?|L[COTEM]0\d_L\w+_(?:T\d|RT)_((?:S[RT]_)?B\d+)")
 _FAR = 3e38
@@ -31,10 +31,10 @@ _MOST_CODES, _PATCHY = 64, 0.7  # the share of a class map's pixels that are lik
 _SIGNED_BYTES = (0, 0), (127, 127), (128, -128), (255, -1)
 
 
-def read_layers(sources: Sequence[Source], parts: Parts, may_coarsen: bool, progress: Progress) -> Stack:
+def read_layers(sources: Sequence[Source], vrt: VrtWriter, may_coarsen: bool, progress: Progress) -> Stack:
     images = [open_image(source, progress, as_stored=True) for source, _ in progress.each(sources)]
     if may_coarsen:
-        images = [_fit_to_average(image, progress.part(1, 1)) for image in images]
+        images = [_prepared_for_averaging(image, progress.part(1, 1)) for image in images]
     pairs = [(image, band) for image in images for band in image.bands]
     if len(pairs) > MAX_BANDS:
         raise NoisewiseError(f"LAYERS have {len(pairs):,} bands; the limit is {MAX_BANDS:,}. Choose fewer.")
@@ -54,14 +54,14 @@ def read_layers(sources: Sequence[Source], parts: Parts, may_coarsen: bool, prog
     for (image, band), name in zip(pairs, names, strict=True):
         seen[name] += 1
         own = f"{name} ({seen[name]})" if names.count(name) > 1 else name
-        piece = _piece(image, band, dtype, nodata, parts)
+        piece = _source_band(image, band, dtype, nodata, vrt)
         unit = "amplitude" if band.dtype.kind == "c" else band.unit
-        bands.append(StackBand(own, (piece,), band.scale, band.offset, unit, _coarsening(image, band), image.name))
+        bands.append(StackBand(own, (piece,), band.scale, band.offset, unit, _resampling(image, band), image.name))
     return Stack("LAYERS", tuple(bands), dtype, nodata, tuple(file for image in images for file in image.files))
 
 
-def _fit_to_average(image: Image, progress: Progress) -> Image:
-    """With what its first band shows and its tags do not say. Once pixels are averaged, nothing can put that right."""
+def _prepared_for_averaging(image: Image, progress: Progress) -> Image:
+    """Detect untagged fill, class codes and decibels in a sample, since plain averaging would corrupt them."""
     first = image.with_bands(image.bands[:1])
     if image.is_class_map or image.is_complex or first.bands[0].palette is not None:
         return image
@@ -84,7 +84,7 @@ def _fit_to_average(image: Image, progress: Progress) -> Image:
 
 
 def _with_decibels(image: Image, band: Band, progress: Progress) -> Band:
-    """A radar file's other bands may be angles."""
+    """Test each band separately, because a radar file may also hold incidence angles."""
     if band.unit or not _are_decibels(stored_sample(image.with_bands((band,)), progress)):
         return band
     progress.info(f"In “{image.name}”, {band.title} was judged to be decibels, and is averaged as power.")
@@ -97,7 +97,7 @@ def _are_decibels(tiles: Sequence[Tile]) -> bool:
 
 
 def _storage(bands: Sequence[Band]) -> tuple[str, float]:
-    """The layers' own type if they agree on a value for nodata; otherwise floats, which have one to spare."""
+    """Choose the stack's type and nodata: the layers' own if they all agree, and otherwise floats with NaN."""
     first = bands[0]
     is_alike = all((band.dtype, band.nodata) == (first.dtype, first.nodata) and band.palette is None for band in bands)
     if is_alike and first.dtype.name in ("uint8", "uint16", "int16", "uint32", "int32") and first.nodata_values():
@@ -105,8 +105,8 @@ def _storage(bands: Sequence[Band]) -> tuple[str, float]:
     return np.result_type(np.float32, *(band.dtype for band in bands if band.dtype.kind != "c")).name, math.nan
 
 
-def _coarsening(image: Image, band: Band) -> str:
-    """Radar is averaged as power: the mean of its amplitudes or decibels is too low."""
+def _resampling(image: Image, band: Band) -> str:
+    """Choose how a band is downsampled. Radar is averaged as power, since the mean amplitude or dB is too low."""
     if image.is_class_map:
         return "mode"
     if band.dtype.kind == "c" or (declared_scale(band) == Scale.AMPLITUDE and not band.offset):
@@ -123,33 +123,33 @@ def _name(image: Image, band: Band) -> str:
     return match[1] or match[3] if match else image.name
 
 
-def _piece(image: Image, band: Band, dtype: str, nodata: float, parts: Parts) -> Piece:
+def _source_band(image: Image, band: Band, dtype: str, nodata: float, vrt: VrtWriter) -> SourceBand:
     grid, is_striped = image.grid, image.storage.block_shape[1] >= image.grid.width
-    stored = raw = Piece(image.path, grid, str(band.number), open_options=image.open_options, is_striped=is_striped)
+    stored = raw = SourceBand(
+        image.path, grid, str(band.number), open_options=image.open_options, is_striped=is_striped
+    )
     if band.is_unsigned_to_gdal:
-        signed = parts.joined("signed", grid, "int16", -999, [parts.source(replace(raw, table=_SIGNED_BYTES), grid)])
+        signed = vrt.mosaic("signed", grid, "int16", -999, [vrt.source(replace(raw, table=_SIGNED_BYTES), grid)])
         stored = replace(signed, nodata=None, is_striped=is_striped)
     piece = replace(stored, nodata=band.nodata)
     if band.dtype == np.float64 and _FAR < abs(band.nodata or 0) < math.inf and not band.has_mask:
         # To store statistics, GDAL rewrites a VRT with 16 digits, which make the lowest double infinite.
         piece = replace(stored, uses_mask=True)
     if band.dtype.kind == "c":
-        piece = replace(
-            piece, path=parts.computed("amplitude", "mod", dtype, [stored], None), band="1", open_options=()
-        )
+        piece = replace(piece, path=vrt.derived("amplitude", "mod", dtype, [stored], None), band="1", open_options=())
     holes = [replace(stored, table=_within(*limits)) for limits in band.nodata_ranges]
     masks = [*map(str, image.alpha_bands), *[f"mask,{band.number}"] * band.has_mask]
     holes += [replace(raw, band=mask, table=((0, FILL), (1, 0))) for mask in masks]
     if band.brightness is not None and not image.is_class_map:
-        piece = replace(piece, table=steps(band.brightness.tolist()))
+        piece = replace(piece, table=step_table(band.brightness.tolist()))
     if not holes:
         return piece
-    painted = [parts.joined("mask", grid, "uint8", 0, [parts.source(hole, grid)]) for hole in holes]
-    sources = [parts.source(piece, grid), *(parts.source(hole, grid, nodata) for hole in painted)]
-    return replace(parts.joined("band", grid, dtype, nodata, sources), is_striped=is_striped)
+    painted = [vrt.mosaic("mask", grid, "uint8", 0, [vrt.source(hole, grid)]) for hole in holes]
+    sources = [vrt.source(piece, grid), *(vrt.source(hole, grid, nodata) for hole in painted)]
+    return replace(vrt.mosaic("band", grid, dtype, nodata, sources), is_striped=is_striped)
 
 
-def _within(lowest: float, highest: float) -> Table:
+def _within(lowest: float, highest: float) -> LookupTable:
     low, high = np.float32(max(lowest, -_FAR)), np.float32(min(highest, _FAR))
     below, above = np.nextafter(low, np.float32(-np.inf)), np.nextafter(high, np.float32(np.inf))
     return (

@@ -1,4 +1,4 @@
-"""Choosing the one grid of a stack."""
+"""Choosing the common grid of a stack."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from ...data.geo import crs
 from ...data.geo.alignment import align
 from ...data.geo.grid import Grid
 from ...data.raster.opening import part_within
-from .parts import in_pixels, is_upright, shrinkage
-from .stack import Piece, Stack
+from .stack import SourceBand, Stack
+from .vrt import downsampling, in_pixels, is_upright
 
 _MOST_PIXELS, _MOST_REFINEMENT = 2e10, 100
 _LATTICE, _NOTABLE_SHARE = 100, 0.1
@@ -23,19 +23,21 @@ _LATTICE, _NOTABLE_SHARE = 100, 0.1
 
 @dataclass(frozen=True)
 class Layout:
-    """`grid` is the stack's. Pieces are placed on `canvas`, which stands in for it where they all share pixels
-    that no upright geotransform describes."""
+    """The stack's `grid`, and the `canvas` on which its sources are placed.
+
+    They differ only if all sources share one rotated or swath grid. The canvas is then in pixel coordinates.
+    """
 
     grid: Grid
     canvas: Grid
     shared: Grid | None = None
 
-    def on_canvas(self, piece: Piece) -> Piece:
+    def on_canvas(self, piece: SourceBand) -> SourceBand:
         return replace(piece, grid=self.shared) if self.shared else piece
 
 
 def lay_out(stack: Stack, resolution: float, extent: Features | None, progress: Progress) -> Layout:
-    """The grid of the finest band, at the size and within the extent asked for."""
+    """Take the finest band's grid, and apply the requested resolution and extent."""
     grids = [piece.grid for band in stack.bands for piece in band.pieces]
     base, shared = _finest(grids), None
     for band in stack.bands:
@@ -71,31 +73,33 @@ def lay_out(stack: Stack, resolution: float, extent: Features | None, progress: 
             "RESOLUTION, or set EXTENT."
         )
     for name, own in dict.fromkeys((band.layer, band.pieces[0].grid) for band in stack.bands if band.layer):
-        _tell_of_cut(name, own, base, grid, bool(extent), progress)
+        _report_cut(name, own, base, grid, bool(extent), progress)
     return Layout(grid, canvas, shared)
 
 
-def _tell_of_cut(name: str, own: Grid, base: Grid, grid: Grid, has_extent: bool, progress: Progress) -> None:
-    """Say how much of a layer lies beyond `base`, the stack before EXTENT."""
+def _report_cut(name: str, own: Grid, base: Grid, grid: Grid, has_extent: bool, progress: Progress) -> None:
+    """Report how much of a layer lies outside `base`, the stack's grid before EXTENT is applied."""
     if own.same_pixels_as(base) or not (own.is_georeferenced and base.is_georeferenced):
         return
     if not (cut := 1 - _share_within(own, base)):
         return
     covered = _share_within(grid, own)
-    told = (
+    message = (
         f"{min(max(cut, 0.01), 0.99):.0%} of “{name}” lies outside the finest layer, whose extent the stack has, and "
         f"was left out. It covers {covered:.0%} of the stack."
     )
     if cut > _NOTABLE_SHARE and covered < 1 - _NOTABLE_SHARE:
         progress.warn(
             "layers_do_not_overlap",
-            f"{told} LAYERS become bands of one area. To join neighbouring tiles, first make a mosaic with Raster ▸ "
+            f"{message} LAYERS become bands of one area. To join neighbouring tiles, first make a mosaic with Raster ▸ "
             "Miscellaneous ▸ Build Virtual Raster.",
         )
     elif cut > 0.5 and not has_extent:
-        progress.warn("layers_cut", f"{told} To keep all of it, stack it without the smaller layers.", Severity.MINOR)
+        progress.warn(
+            "layers_cut", f"{message} To keep all of it, stack it without the smaller layers.", Severity.MINOR
+        )
     else:
-        progress.info(told)
+        progress.info(message)
 
 
 def _share_within(grid: Grid, other: Grid) -> float:
@@ -114,17 +118,17 @@ def _is_north_up(grid: Grid) -> bool:
 
 
 def _finest(grids: list[Grid]) -> Grid:
-    """The first of the finest. One that lies on a map comes before a swath."""
+    """Choose the first of the finest grids, preferring one with a geotransform to a swath."""
     candidates = [grid for grid in grids if grid.transform] or [g for g in grids if g.is_georeferenced] or grids
     best = candidates[0]
     for grid in candidates:
-        if grid != best and grid.is_georeferenced and shrinkage(grid, best) > 1.05:
+        if grid != best and grid.is_georeferenced and downsampling(grid, best) > 1.05:
             best = grid
     return best
 
 
 def _pixel_size(grid: Grid) -> tuple[float, float]:
-    """Metres as the map counts them, or else on the ground; with no CRS, the raster's own units."""
+    """Give a pixel's size in map metres, or ground metres if unprojected, or raster units with no CRS."""
     if grid.map_crs and (grid.is_swath or crs.is_geographic(grid.map_crs)):
         return grid.pixel_metres() or (1.0, 1.0)
     unit = crs.reference(grid.map_crs).GetLinearUnits() if grid.map_crs else 1.0

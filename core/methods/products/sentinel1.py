@@ -10,21 +10,21 @@ import numpy as np
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
-from ...base.waiting import aside
+from ...base.waiting import in_background
 from ...data.files.gdal_calls import open_dataset
 from ...data.geo.grid import Grid
 from .download import AGAIN, Download
 from .options import StackOptions
-from .parts import Parts, in_pixels
-from .stack import Piece, Stack, StackBand, choose_bands, files_read, missing_band, open_piece
+from .stack import SourceBand, Stack, StackBand, choose_bands, files_read, missing_band, open_band
+from .vrt import VrtWriter, in_pixels
 from .xml_tree import Node, attribute, find, texts
 
 # The table has a row about every 670 lines, and hardly changes from one to the next.
-_LINES_A_ROW = 64
+_LINES_PER_ROW = 64
 _FIRST_CLEAN_BORDER = 2.9  # the processor's version, from March 2018
 
 
-def read_sentinel1(download: Download, options: StackOptions, parts: Parts, progress: Progress) -> Stack:
+def read_sentinel1(download: Download, options: StackOptions, vrt: VrtWriter, progress: Progress) -> Stack:
     manifest = download.xml(download.metadata)
     kinds, listed = texts(manifest, "productType"), texts(manifest, "transmitterReceiverPolarisation")
     offered = [name for name in ("VV", "HH", "VH", "HV") if name in listed]
@@ -41,7 +41,7 @@ def read_sentinel1(download: Download, options: StackOptions, parts: Parts, prog
             raise missing_band(download, name)
         if not tables:
             raise NoisewiseError(f"“{download.title}” lacks the calibration table of band {name}. {AGAIN}")
-        numbers = aside(partial(open_piece, download, images[0], None))
+        numbers = in_background(partial(open_band, download, images[0], None))
         grid = numbers.grid
         if not grid.is_georeferenced:
             grid = Grid.of(open_dataset(download.gdal_path(download.metadata), download.title))
@@ -49,11 +49,11 @@ def read_sentinel1(download: Download, options: StackOptions, parts: Parts, prog
         progress.check()
         gains = _gains(download, tables[0], grid)
         progress.check()
-        coarse = Grid(len(gains), grid.width, (0, 1, 0, 0, 0, -_LINES_A_ROW))
-        factors = [numbers, numbers, Piece(parts.raster(f"{name}-gain", gains), coarse)]
-        # With no nodata of its own, the product of the zero border is 0. From GDAL 3.12, nodata factors are skipped.
-        path = parts.computed(name, "mul", "float32", factors, None)
-        piece = Piece(path, grid, nodata=0, is_striped=numbers.is_striped)
+        coarse = Grid(len(gains), grid.width, (0, 1, 0, 0, 0, -_LINES_PER_ROW))
+        factors = [numbers, numbers, SourceBand(vrt.raster(f"{name}-gain", gains), coarse)]
+        # The factors have no nodata, so the zero border stays 0. From 3.12, GDAL would skip a nodata factor.
+        path = vrt.derived(name, "mul", "float32", factors, None)
+        piece = SourceBand(path, grid, nodata=0, is_striped=numbers.is_striped)
         bands.append(StackBand(name, (piece,), unit="intensity"))
     _warn_of_border_noise(download.title, manifest, progress)
     progress.info(
@@ -64,7 +64,7 @@ def read_sentinel1(download: Download, options: StackOptions, parts: Parts, prog
 
 
 def _warn_of_border_noise(title: str, manifest: Node, progress: Progress) -> None:
-    """The noise is as dark as calm water, and nothing in the product says where it ends."""
+    """Warn of border noise. It cannot be masked: it is as dark as calm water, and its extent is not recorded."""
     versions = [attribute(each, "version") for each in find(manifest, "software") if "IPF" in attribute(each, "name")]
     processor = re.match(r"\d+\.\d+", versions[0]) if versions else None
     if processor and (version := float(processor[0])) < _FIRST_CLEAN_BORDER:
@@ -77,7 +77,7 @@ def _warn_of_border_noise(title: str, manifest: Node, progress: Progress) -> Non
 
 
 def _gains(download: Download, member: str, grid: Grid) -> np.ndarray:
-    """1 / A² for every column, in the middle of each run of lines."""
+    """Interpolate 1 / A² for every column, at the middle of each group of `_LINES_PER_ROW` lines."""
     xml, columns = download.xml(member), np.arange(grid.width)
     try:
         lines, rows = [], []
@@ -87,7 +87,7 @@ def _gains(download: Download, member: str, grid: Grid) -> np.ndarray:
             )
             lines.append(line[0])
             rows.append(np.interp(columns, pixels, values))
-        middles = np.arange(0, grid.height, _LINES_A_ROW) + (_LINES_A_ROW - 1) / 2
+        middles = np.arange(0, grid.height, _LINES_PER_ROW) + (_LINES_PER_ROW - 1) / 2
         weights = np.array([np.interp(middles, lines, unit) for unit in np.eye(len(lines))], np.float32)
         table = weights.T @ np.array(rows, np.float32)
     except (IndexError, ValueError):

@@ -1,4 +1,4 @@
-"""A stack as plain data: which band of which file gives each band, and what hides pixels."""
+"""A stack as plain data: the source of each band, and the masks that apply to it."""
 
 from __future__ import annotations
 
@@ -16,35 +16,35 @@ from ...data.geo.window import Window
 from ...data.raster.image import read_stored
 from .download import AGAIN, Download
 
-Table = tuple[tuple[float, float], ...]  # values and what they become, joined by straight lines
+LookupTable = tuple[tuple[float, float], ...]  # (input, output) pairs, interpolated linearly
 FILL, CLOUD = 1, 2
 IN_DECIBELS = "decibels"
 
 
 @dataclass(frozen=True)
-class Piece:
+class SourceBand:
     """One band of one file."""
 
     path: str
     grid: Grid
     band: str = "1"  # as a VRT names it, so also "mask,1"
     nodata: float | None = None
-    table: Table = ()
+    table: LookupTable = ()
     open_options: tuple[str, ...] = ()
     is_striped: bool = False
-    uses_mask: bool = False  # the file's own account of its nodata, in place of `nodata`
+    uses_mask: bool = False  # use GDAL's mask band in place of `nodata`
 
 
 @dataclass(frozen=True)
 class StackBand:
     name: str
-    pieces: tuple[Piece, ...]  # several in a product of several tiles
+    pieces: tuple[SourceBand, ...]  # several in a product of several tiles
     scale: float = 1.0
     offset: float = 0.0
     unit: str = ""
-    coarsening: str = "average"  # GDAL's way to join its pixels, or IN_DECIBELS
+    resampling: str = "average"  # GDAL's method for downsampling, or IN_DECIBELS
     layer: str = ""  # the name of the raster that it comes from, if the user chose that
-    losses: tuple[Piece, ...] = ()  # FILL where this band alone was damaged on its way to the ground
+    losses: tuple[SourceBand, ...] = ()  # FILL where this band's packets were lost in transmission
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,12 @@ class Stack:
     dtype: str
     nodata: float
     files: tuple[str, ...]
-    flags: tuple[Piece, ...] = ()  # 0, FILL or CLOUD, for all bands
+    flags: tuple[SourceBand, ...] = ()  # 0, FILL or CLOUD, for all bands
     colours: tuple[str, ...] = ()  # the names of red, green and blue
 
 
 def choose_bands(asked: Sequence[str], offered: Sequence[str], usual: Sequence[str], title: str) -> list[str]:
-    """The product's names for what was typed: b4 and B04 also stand for SR_B4, but ST_B4 does not."""
+    """Match typed names to the product's bands: b4 and B04 both match SR_B4, but ST_B4 does not."""
 
     def key(name: str) -> str:
         return re.sub(r"^(S[RT]_)?B?0*", "", name.upper())
@@ -82,18 +82,18 @@ def missing_clouds(download: Download, name: str) -> NoisewiseError:
     )
 
 
-def open_piece(download: Download, member: str, nodata: float | None = 0, table: Table = ()) -> Piece:
+def open_band(download: Download, member: str, nodata: float | None = 0, table: LookupTable = ()) -> SourceBand:
     path, name = download.gdal_path(member), posixpath.basename(member)
     dataset = open_dataset(path, name)
     grid = Grid.of(dataset)
     if not download.is_archive:
         require_whole(dataset, name)
     is_striped = dataset.GetRasterBand(1).GetBlockSize()[0] >= grid.width
-    return Piece(path, grid, "1", nodata, table, is_striped=is_striped)
+    return SourceBand(path, grid, "1", nodata, table, is_striped=is_striped)
 
 
 def require_whole(dataset: gdal.Dataset, name: str, band: int = 1) -> None:
-    """A file that was cut short still opens, and a VRT would never notice."""
+    """Read the last pixel. A truncated file still opens, so the VRT would not notice."""
     read_stored(dataset, name, [band], Window(dataset.RasterYSize - 1, dataset.RasterXSize - 1, 1, 1))
 
 
@@ -101,8 +101,8 @@ def files_read(download: Download, members: Iterable[str]) -> tuple[str, ...]:
     return (download.path,) if download.is_archive else tuple(map(download.gdal_path, members))
 
 
-def steps(results: Sequence[float]) -> Table:
-    """The shortest table that turns each whole number i into `results[i]`."""
+def step_table(results: Sequence[float]) -> LookupTable:
+    """Make the shortest lookup table that maps each integer i to `results[i]`."""
     last = len(results) - 1
     return tuple(
         (value, result)

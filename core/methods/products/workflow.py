@@ -1,4 +1,4 @@
-"""Stacking bands, download to raster. The stack is described as a VRT, which is either kept or copied."""
+"""The stacking workflow. It describes the stack as a VRT, and then keeps that or copies its pixels."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Features, Source
 from ...base.summary import summary
-from ...base.waiting import aside
+from ...base.waiting import in_background
 from ...data.files.gdal_calls import open_dataset
 from ...data.files.replacing import new_folder
 from ...data.files.staging import Staging
@@ -29,10 +29,10 @@ from .landsat import read_landsat
 from .layers import read_layers
 from .layout import Layout, lay_out
 from .options import StackOptions
-from .parts import FEWEST_ROWS, Parts, band_xml, write_virtual
 from .sentinel1 import read_sentinel1
 from .sentinel2 import read_sentinel2
-from .stack import CLOUD, IN_DECIBELS, Piece, Stack
+from .stack import CLOUD, IN_DECIBELS, SourceBand, Stack
+from .vrt import FEWEST_ROWS, VrtWriter, band_xml, write_virtual
 from .xml_tree import element
 
 _READERS = {SENTINEL_2: read_sentinel2, LANDSAT: read_landsat, SENTINEL_1: read_sentinel1}
@@ -55,26 +55,30 @@ def stack_bands(
     progress: Progress,
     extent: Features | None = None,
 ) -> Stacked:
-    """`given` is a product's archive, folder or metadata file, or else rasters in order."""
+    """Write a satellite product, or a list of rasters, as one raster with named bands on a common grid.
+
+    `given` is a product's archive, folder or metadata file, or else the rasters in order. A product gives reflectance
+    or linear σ⁰. An `output` that ends in .vrt refers to the sources and copies no pixels.
+    """
     is_virtual = os.fspath(output).lower().endswith(".vrt")
     with Staging([output]) as staging:
         path = Path(staging.path(output))
         folder = path.parent if is_virtual else new_folder(path.parent, "", "")
-        parts = Parts(str(folder / (path.name if is_virtual else "stack.vrt")))
+        vrt = VrtWriter(str(folder / (path.name if is_virtual else "stack.vrt")))
         if isinstance(given, str | os.PathLike):
             download = open_download(os.fspath(given))
-            stack = _READERS[download.kind](download, options, parts, progress)
+            stack = _READERS[download.kind](download, options, vrt, progress)
         else:
-            stack = read_layers(given, parts, bool(options.resolution), progress.part(0, 0.02))
+            stack = read_layers(given, vrt, bool(options.resolution), progress.part(0, 0.02))
         with Staging([output], stack.files):
             stamps = stamp(stack.files)
             layout = lay_out(stack, options.resolution, extent, progress)
-            _describe(stack, layout, parts, is_virtual)
+            _describe(stack, layout, vrt, is_virtual)
             progress.check()
             if is_virtual:
                 progress.info(f"“{path.name}” holds no pixels, and works only while its sources stay where they are.")
             else:
-                _copy(stack, layout.grid, parts, str(path), progress.part(0.02, 1))
+                _copy(stack, layout.grid, vrt, str(path), progress.part(0.02, 1))
                 shutil.rmtree(folder)
             require_unchanged(stamps)
     names, grid = tuple(band.name for band in stack.bands), layout.grid
@@ -84,38 +88,38 @@ def stack_bands(
     return Stacked(names, tuple(names.index(name) + 1 for name in stack.colours) if has_colours else ())
 
 
-def _describe(stack: Stack, layout: Layout, parts: Parts, hide_flagged: bool) -> None:
-    """Write the VRT. Flags and losses are painted over the bands, or else follow as more bands, to be counted."""
-    canvas, flags, bands = layout.canvas, _merged(stack.flags, layout, parts), []
-    losses = [_merged(band.losses, layout, parts) for band in stack.bands]
+def _describe(stack: Stack, layout: Layout, vrt: VrtWriter, hide_flagged: bool) -> None:
+    """Write the VRT. Masks either hide the bands' pixels, or follow as extra bands for `_copy` to count."""
+    canvas, flags, bands = layout.canvas, _merged(stack.flags, layout, vrt), []
+    losses = [_merged(band.losses, layout, vrt) for band in stack.bands]
     for band, lost in zip(stack.bands, losses, strict=True):
         items = {"Description": band.name, "UnitType": band.unit, "Offset": band.offset, "Scale": band.scale}
         body = [element(name, str(value)) for name, value in items.items()]
         for piece in map(layout.on_canvas, band.pieces):
-            if band.coarsening == IN_DECIBELS:
-                placed = parts.placed_decibels(piece, canvas, stack.dtype, stack.nodata, band.scale)
+            if band.resampling == IN_DECIBELS:
+                placed = vrt.resampled_decibels(piece, canvas, stack.dtype, stack.nodata, band.scale)
             else:
-                placed = parts.placed(piece, canvas, stack.dtype, stack.nodata, band.coarsening)
-            body += parts.source(placed, canvas)
+                placed = vrt.resampled(piece, canvas, stack.dtype, stack.nodata, band.resampling)
+            body += vrt.source(placed, canvas)
         for mask in filter(None, (flags, lost)) if hide_flagged else ():
-            body += parts.source(mask, canvas, stack.nodata)
+            body += vrt.source(mask, canvas, stack.nodata)
         bands.append(band_xml(stack.dtype, stack.nodata, body))
     for mask in () if hide_flagged else filter(None, (flags, *losses)):
-        bands.append(band_xml("uint8", None, parts.source(replace(mask, nodata=None), canvas)))
-    write_virtual(str(parts.path), layout.grid, bands)
+        bands.append(band_xml("uint8", None, vrt.source(replace(mask, nodata=None), canvas)))
+    write_virtual(str(vrt.path), layout.grid, bands)
 
 
-def _merged(masks: Sequence[Piece], layout: Layout, parts: Parts) -> Piece | None:
+def _merged(masks: Sequence[SourceBand], layout: Layout, vrt: VrtWriter) -> SourceBand | None:
     if not masks:
         return None
-    pieces = [parts.placed(layout.on_canvas(piece), layout.canvas, "uint8", 0, "max") for piece in masks]
+    pieces = [vrt.resampled(layout.on_canvas(piece), layout.canvas, "uint8", 0, "max") for piece in masks]
     if len(pieces) > 1:  # each must let the others show through
-        pieces = [parts.joined("flags", p.grid, "uint8", 0, [parts.source(p, p.grid)]) for p in pieces]
+        pieces = [vrt.mosaic("flags", p.grid, "uint8", 0, [vrt.source(p, p.grid)]) for p in pieces]
     grid = pieces[0].grid if len({piece.grid for piece in pieces}) == 1 else layout.canvas
-    return parts.joined("flags", grid, "uint8", 0, [parts.source(piece, grid) for piece in pieces])
+    return vrt.mosaic("flags", grid, "uint8", 0, [vrt.source(piece, grid) for piece in pieces])
 
 
-def _copy(stack: Stack, grid: Grid, parts: Parts, path: str, progress: Progress) -> None:
+def _copy(stack: Stack, grid: Grid, vrt: VrtWriter, path: str, progress: Progress) -> None:
     def annotate(dataset: gdal.Dataset) -> None:
         for number, band in enumerate(stack.bands, 1):
             if (band.scale, band.offset) != (1, 0):
@@ -128,13 +132,13 @@ def _copy(stack: Stack, grid: Grid, parts: Parts, path: str, progress: Progress)
     content = RasterFormat(stack.dtype, nodata, tuple(band.name for band in stack.bands), annotate=annotate)
     lossy = [index for index, band in enumerate(stack.bands) if band.losses]
     loss_numbers = {index: number for number, index in enumerate(lossy, count + bool(stack.flags) + 1)}
-    source_bytes = (count * dtype.itemsize + len(lossy) * _LOSS_BYTES) * parts.most_shrinkage**2
+    source_bytes = (count * dtype.itemsize + len(lossy) * _LOSS_BYTES) * vrt.most_downsampling**2
     # Stripes are decoded whole, and in an archive only forwards, so they are read across the full width.
     is_striped = any(piece.is_striped for band in stack.bands for piece in band.pieces)
-    height = parts.side
+    height = vrt.side
     while height > FEWEST_ROWS and height * (grid.width if is_striped else height) * source_bytes > _WINDOW_BYTES:
         height //= 2
-    dataset = open_dataset(str(parts.path), stack.title)
+    dataset = open_dataset(str(vrt.path), stack.title)
     cached, clear, cloudy, is_filled = 0.0, 0, 0, np.zeros(count, bool)
     lost_counts = np.zeros(count, int)
     with RasterWriter(path, grid, content, progress) as writer:
@@ -145,10 +149,10 @@ def _copy(stack: Stack, grid: Grid, parts: Parts, path: str, progress: Progress)
             for index, _ in step.each(range(count)):
                 read = partial(read_stored, dataset, stack.bands[index].layer or stack.title)
                 # In an archive, one read may have to unpack much that comes before.
-                plane = aside(partial(read, [index + 1], window, values[index][None]))[0]
+                plane = in_background(partial(read, [index + 1], window, values[index][None]))[0]
                 is_data = (plane != stack.nodata) & (plane == plane)
                 if index in loss_numbers:
-                    lost = aside(partial(read, [loss_numbers[index]], window))[0] > 0
+                    lost = in_background(partial(read, [loss_numbers[index]], window))[0] > 0
                     lost_counts[index] += np.count_nonzero(lost)
                     is_data &= ~lost
                 del read  # or it would hold the dataset open
@@ -163,11 +167,11 @@ def _copy(stack: Stack, grid: Grid, parts: Parts, path: str, progress: Progress)
             if cached > CACHED_BYTES:
                 cached = 0
                 dataset.FlushCache()
-                if parts.has_warps:
+                if vrt.has_warps:
                     del dataset
-                    dataset = open_dataset(str(parts.path), stack.title)
-        _tell_of_losses(stack, lost_counts / (grid.height * grid.width), progress)
-        _tell_of_clouds(stack.title, clear, cloudy, progress)
+                    dataset = open_dataset(str(vrt.path), stack.title)
+        _report_losses(stack, lost_counts / (grid.height * grid.width), progress)
+        _report_clouds(stack.title, clear, cloudy, progress)
     if empty := [f"“{band.name}”" for band, has_any in zip(stack.bands, is_filled, strict=True) if not has_any]:
         progress.warn(
             "empty_bands",
@@ -175,7 +179,7 @@ def _copy(stack: Stack, grid: Grid, parts: Parts, path: str, progress: Progress)
         )
 
 
-def _tell_of_losses(stack: Stack, shares: np.ndarray, progress: Progress) -> None:
+def _report_losses(stack: Stack, shares: np.ndarray, progress: Progress) -> None:
     if shares.any():
         listed = (
             f"{100 * share:.3g}% of {band.name}" for band, share in zip(stack.bands, shares, strict=True) if share
@@ -188,7 +192,7 @@ def _tell_of_losses(stack: Stack, shares: np.ndarray, progress: Progress) -> Non
         )
 
 
-def _tell_of_clouds(title: str, clear: int, cloudy: int, progress: Progress) -> None:
+def _report_clouds(title: str, clear: int, cloudy: int, progress: Progress) -> None:
     if not clear:
         remedy = (
             "is all cloud and shadow here. Take another date, or turn CLOUDS off"

@@ -29,7 +29,7 @@ def warn_of_chance(confusion: Confusion, effective_size: int, what: str, progres
             "no_better_than_chance",
             f"{what}, {accuracy:.0%}, is no better than chance, which gives {chance:.0%}. Do not rely on the map. "
             "Check the image, the class field and the labels.",
-            Severity.GRAVE,
+            Severity.CRITICAL,
         )
     elif is_likely and accuracy < 1:
         progress.warn(

@@ -43,7 +43,7 @@ def warn_of_class_map(image: Image, progress: Progress) -> None:
             "input_is_class_map",
             f"“{image.name}” holds only {len(levels)} values, in patches, so it looks like a class map and not an "
             "image. If it is one, the accuracy means nothing: choose the image that it was made from.",
-            Severity.GRAVE,
+            Severity.CRITICAL,
         )
 
 
@@ -93,7 +93,7 @@ def warn_of_alike_classes(samples: Samples, bands: int, progress: Progress) -> N
             "classes_alike",
             "Training areas of different classes are as alike in these bands as those of one class, so the map may "
             "be no better than chance. Check the image and the class field, or add areas.",
-            Severity.GRAVE,
+            Severity.CRITICAL,
         )
 
 
@@ -115,7 +115,7 @@ class _Gaps:
 
 def warn_of_uneven_gaps(image: Image, samples: Samples, progress: Progress) -> None:
     """Warn if one class lacks bands that others have, since the gap itself could be learned as that class."""
-    if not (image.missing and image.missing.is_met):
+    if not (image.missing and image.missing.seen_in_sample):
         return
     few, unfilled = samples.thinned(_PIXELS_FOR_A_CLASS), replace(image, missing=replace(image.missing, imputer=None))
     gaps = at_pixels(unfilled, _Gaps(), few.positions, progress)
@@ -129,5 +129,5 @@ def warn_of_uneven_gaps(image: Image, samples: Samples, progress: Progress) -> N
             f"Nearly all training pixels of “{few.legend.names[worst]}” lack {bands}, which other classes have. The "
             "gap itself may be learned as that class, and cross-validation would not notice. Add areas of it where "
             "those bands are clear, or leave them out with BANDS.",
-            Severity.GRAVE,
+            Severity.CRITICAL,
         )

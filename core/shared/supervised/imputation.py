@@ -64,8 +64,8 @@ def with_fitted_imputer(image: Image, progress: Progress) -> Image:
     most = int(np.clip(_MOST_VALUES // (_SIDE**2 * len(image.bands)), 4, _MOST_TILES))
     pixels = np.hstack([tile.values[:, tile.valid] for tile in sample_tiles(image, _SIDE, most, progress)]).T
     pixels = pixels[np.random.default_rng(0).permutation(len(pixels))[:_MOST_PIXELS]]
-    imputer, is_met = fit_factor_model(pixels.astype(float)), bool(np.isnan(pixels).any())
-    return replace(image, missing=replace(image.missing, imputer=imputer, is_met=is_met))
+    imputer, seen_in_sample = fit_factor_model(pixels.astype(float)), bool(np.isnan(pixels).any())
+    return replace(image, missing=replace(image.missing, imputer=imputer, seen_in_sample=seen_in_sample))
 
 
 def fit_factor_model(pixels: np.ndarray) -> FactorModel:

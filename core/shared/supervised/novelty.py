@@ -52,7 +52,7 @@ def report_novelty(image: Image, model: Model, progress: Progress) -> float:
             "unfamiliar_regions",
             f"{message} Whole regions are affected, as by a cover that has no class, cloud, or another date in a "
             "mosaic, and their classes are guesses. Add training areas where the confidence is lowest, or mask them.",
-            Severity.GRAVE,
+            Severity.CRITICAL,
         )
     return share
 
@@ -67,21 +67,21 @@ def compare_images(image: Image, model: Model, found: Sequence[BandRecord], prog
         progress.warn(
             "unlike_training_image",
             f"“{image.name}” is unlike the image that trained the model: {shift} {unlike} {_REMEDY}",
-            Severity.GRAVE,
+            Severity.CRITICAL,
         )
     elif not is_same and all(band.low == band.high for band in found):
         progress.warn(
             "constant_image",
             f"“{image.name}” holds one value nearly everywhere, so its map means nothing. Check the image and its "
             "bands.",
-            Severity.GRAVE,
+            Severity.CRITICAL,
         )
     elif not is_same and share > (_MOSTLY_NOVEL if own is None else own + _MORE_NOVEL):
         progress.warn(
             "unfamiliar_pixels",
             f"“{image.name}” holds much that the model has not seen, such as cloud or another season. {unlike} "
             "They get the nearest class, unless REJECT is set.",
-            Severity.GRAVE,
+            Severity.CRITICAL,
         )
     else:
         progress.info(f"“{image.name}” has the levels of the training image. {unlike}")

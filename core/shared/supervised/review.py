@@ -144,7 +144,7 @@ def warn_of_mislabelled(review: Review, name: str, progress: Progress) -> None:
         "mislabelled_areas",
         f"In “{name}”, {named}{f'; and {more:,} more look mislabelled' * (more > 0)}. A wrong label teaches the wrong "
         "class, so check each against the image. If it is right, add more areas like it.",
-        Severity.GRAVE,
+        Severity.CRITICAL,
     )
 
 

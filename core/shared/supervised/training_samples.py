@@ -8,8 +8,8 @@ from ...base.errors import NoisewiseError
 from ...base.progress import Progress, Severity
 from ...data.labels.labels import Labels
 from ...data.raster.fill import HIGH_MARKERS, LOW_MARKERS, find_marker
-from ...data.raster.gaps import beyond_gaps
 from ...data.raster.image import Image
+from ...data.raster.outliers import beyond_gaps
 from .diagnostics import warn_of_alike_classes
 from .samples import FeatureExtractor, Samples, collect_samples
 
@@ -59,7 +59,7 @@ def _report_lost_training(samples: Samples, image: Image, name: str, progress: P
         "training_pixels_lost",
         f"{message} {f'That includes {listed}. ' * bool(worst)}The classes were learned from what is left, so add "
         "areas where the image is clear.",
-        Severity.GRAVE if share >= _MUCH_OF_A_CLASS else Severity.ORDINARY,
+        Severity.CRITICAL if share >= _MUCH_OF_A_CLASS else Severity.ORDINARY,
     )
 
 

@@ -178,7 +178,7 @@ def warn_of_overlap(training: Samples, reference: Samples, reach: int, name: str
             "reference_overlaps_training",
             f"{shared:.0%} of the pixels of “{name}” also trained the model, so the accuracy is too high. Use "
             "validation areas that do not overlap the training areas.",
-            Severity.GRAVE,
+            Severity.CRITICAL,
         )
     elif near > NEAR_TRAINING:
         progress.warn(

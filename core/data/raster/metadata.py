@@ -1,4 +1,4 @@
-"""Our own metadata of a band, in formats that would lose it."""
+"""Keeping Noisewise's band metadata in formats that would lose it."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def move_to_dataset(dataset: gdal.Dataset) -> None:
 
 
 def own_item(dataset: gdal.Dataset, band: gdal.Band, name: str) -> str | None:
-    """One of our metadata items, wherever the format keeps it."""
+    """Read one of our metadata items, wherever the format keeps it."""
     keys = (_key(dataset, band, name, index) for index in count())
     found = (dataset.GetMetadataItem(key) or dataset.GetMetadataItem(f"NC_GLOBAL#GDAL_{key}") for key in keys)
     if coded := "".join(takewhile(bool, found)):

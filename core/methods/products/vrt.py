@@ -1,4 +1,4 @@
-"""Describing pixels as GDAL's virtual rasters, and the small files that such a description rests on."""
+"""Writing GDAL virtual rasters (VRT), with the auxiliary files that they refer to."""
 
 from __future__ import annotations
 
@@ -13,16 +13,16 @@ from osgeo import gdal, gdal_array
 from ...data.files.gdal_calls import gdal_errors
 from ...data.geo import crs
 from ...data.geo.grid import Grid
-from .stack import Piece, Table
+from .stack import LookupTable, SourceBand
 from .xml_tree import Node, element, find, parse
 
 _REMEDY = "Check that the disk has room, and the CRS of the layers."
 _SOURCE_SIDE, FEWEST_ROWS = 2048, 32
-_COARSER = 1.25  # times the pixel's side, from which pixels are joined
+_COARSER = 1.25  # the downsampling factor above which pixels are aggregated
 
 
 def in_pixels(grid: Grid) -> Grid:
-    """A stand-in with a geotransform, for placing rasters that share pixels but have none."""
+    """Make a grid in pixel coordinates, for rasters that share pixels but have no geotransform."""
     return Grid(grid.height, grid.width, (0, 1, 0, 0, 0, -1))
 
 
@@ -30,20 +30,20 @@ def is_upright(grid: Grid) -> bool:
     return bool(grid.transform and grid.transform[2] == grid.transform[4] == 0)
 
 
-def shrinkage(source: Grid, target: Grid) -> float:
-    """How many of the source's pixels lie along one of the target's."""
+def downsampling(source: Grid, target: Grid) -> float:
+    """Count the source pixels along one side of a target pixel."""
     middle = np.array([source.width, source.height]) / 2 + np.array([[0, 0], [1, 0], [0, 1]])
     at = target.to_pixels(crs.converter(source.map_crs, target.map_crs)(source.to_map(middle)))
     area = abs(np.linalg.det(at[1:] - at[0]))
     return float(area**-0.5) if area > 0 else 1.0
 
 
-class Parts:
-    """Writes files named after the virtual raster `path`, beside it."""
+class VrtWriter:
+    """Writes the auxiliary files of the VRT at `path`, beside it and named after it."""
 
     def __init__(self, path: str) -> None:
         self.path = Path(path)
-        self.has_warps, self.most_shrinkage = False, 1.0
+        self.has_warps, self.most_downsampling = False, 1.0
         self._count = 0
 
     def raster(self, label: str, values: np.ndarray) -> str:
@@ -55,8 +55,8 @@ class Parts:
             dataset.FlushCache()
         return path
 
-    def computed(self, label: str, function: str, dtype: str, pieces: Sequence[Piece], nodata: float | None) -> str:
-        """One of GDAL's own pixel functions of the pieces, on the grid of the first."""
+    def derived(self, label: str, function: str, dtype: str, pieces: Sequence[SourceBand], nodata: float | None) -> str:
+        """Write a VRT that applies a GDAL pixel function to the sources, on the grid of the first."""
         grid, transfer = pieces[0].grid, "CFloat32" if function == "mod" else "Float32"
         body = [element("PixelFunctionType", function), element("SourceTransferType", transfer)]
         body += [source for piece in pieces for source in self.source(piece, grid)]
@@ -64,50 +64,50 @@ class Parts:
             self._new(label, "vrt"), grid, [band_xml(dtype, nodata, body, subClass="VRTDerivedRasterBand")]
         )
 
-    def joined(self, label: str, grid: Grid, dtype: str, nodata: float, sources: Sequence[list[Node]]) -> Piece:
+    def mosaic(self, label: str, grid: Grid, dtype: str, nodata: float, sources: Sequence[list[Node]]) -> SourceBand:
         """Write a VRT in which each source covers the earlier ones, except where it has nodata."""
         band = band_xml(dtype, nodata, [node for source in sources for node in source])
-        return Piece(write_virtual(self._new(label, "vrt"), grid, [band]), grid, nodata=nodata)
+        return SourceBand(write_virtual(self._new(label, "vrt"), grid, [band]), grid, nodata=nodata)
 
-    def placed(self, piece: Piece, grid: Grid, dtype: str, nodata: float, coarsening: str) -> Piece:
-        """The piece in a form that `source` can put on `grid`. `coarsening` is GDAL's way to join its pixels."""
-        factor = shrinkage(piece.grid, grid)
-        if factor < 1.01 and _runs_along(piece.grid, grid):
+    def resampled(self, piece: SourceBand, grid: Grid, dtype: str, nodata: float, resampling: str) -> SourceBand:
+        """Warp a band to `grid`, unless a shift and a stretch suffice. `resampling` applies when downsampling."""
+        factor = downsampling(piece.grid, grid)
+        if factor < 1.01 and _is_axis_aligned(piece.grid, grid):
             return piece
-        self.has_warps, self.most_shrinkage = True, max(self.most_shrinkage, factor)
-        whole = self.joined("band", piece.grid, dtype, nodata, [self.source(piece, piece.grid)])
+        self.has_warps, self.most_downsampling = True, max(self.most_downsampling, factor)
+        whole = self.mosaic("band", piece.grid, dtype, nodata, [self.source(piece, piece.grid)])
         path = self._new("warped", "vrt")
         with gdal_errors(f"Cannot bring “{Path(piece.path).name}” to the stack's grid", _REMEDY):
             (left, top), _, _, (right, bottom) = grid.to_map(grid.corners)
-            options = ["-of", "VRT", "-ovr", "NONE", "-et", "0.01", "-r", coarsening if factor > _COARSER else "near"]
+            options = ["-of", "VRT", "-ovr", "NONE", "-et", "0.01", "-r", resampling if factor > _COARSER else "near"]
             options += ["-te", *(repr(float(edge)) for edge in (left, bottom, right, top))]
             options += ["-ts", str(grid.width), str(grid.height), *(["-tps"] if piece.grid.control_points else [])]
             options += ["-t_srs", grid.crs] if grid.crs and piece.grid.map_crs else []
             gdal.Warp(path, whole.path, options=options).FlushCache()
-        # A block is warped whole: a large one would fill the memory, and a tall one be warped for several windows.
+        # A block is warped whole. A large one would fill the memory, and a tall one would be warped repeatedly.
         # GDAL 3.6 ignores the creation options that set a block's size.
         tree = parse(Path(path).read_text("utf-8"))
         for name, size in (("BlockXSize", min(self.side, 512)), ("BlockYSize", FEWEST_ROWS)):
             for node in find(tree, name):
                 node[:] = element(name, str(size))
         Path(path).write_text(gdal.SerializeXMLTree(tree), "utf-8")
-        return Piece(path, grid, nodata=nodata)
+        return SourceBand(path, grid, nodata=nodata)
 
-    def placed_decibels(self, piece: Piece, grid: Grid, dtype: str, nodata: float, scale: float) -> Piece:
-        """As `placed`, with pixels joined as power. `scale` takes the stored values to decibels, less a constant."""
-        if shrinkage(piece.grid, grid) <= _COARSER:
-            return self.placed(piece, grid, dtype, nodata, "near")
-        path = self.computed("amplitude", "dB2amp", "float32", [replace(piece, table=_times(scale))], math.nan)
-        joined = self.placed(Piece(path, piece.grid, nodata=math.nan), grid, "float32", math.nan, "rms")
-        path = self.computed("decibels", "dB", "float32", [joined], math.nan)
-        return Piece(path, grid, nodata=math.nan, table=_times(1 / scale))
+    def resampled_decibels(self, piece: SourceBand, grid: Grid, dtype: str, nodata: float, scale: float) -> SourceBand:
+        """As `resampled`, but averaging power. `scale` converts stored values to decibels, up to an offset."""
+        if downsampling(piece.grid, grid) <= _COARSER:
+            return self.resampled(piece, grid, dtype, nodata, "near")
+        path = self.derived("amplitude", "dB2amp", "float32", [replace(piece, table=_scaling_table(scale))], math.nan)
+        joined = self.resampled(SourceBand(path, piece.grid, nodata=math.nan), grid, "float32", math.nan, "rms")
+        path = self.derived("decibels", "dB", "float32", [joined], math.nan)
+        return SourceBand(path, grid, nodata=math.nan, table=_scaling_table(1 / scale))
 
     @property
     def side(self) -> int:
         """The side of a square of the stack whose source pixels fit in memory."""
-        return max(2 ** int(math.log2(_SOURCE_SIDE / self.most_shrinkage) + 0.1), FEWEST_ROWS)
+        return max(2 ** int(math.log2(_SOURCE_SIDE / self.most_downsampling) + 0.1), FEWEST_ROWS)
 
-    def source(self, piece: Piece, grid: Grid, paint: float | None = None) -> list[Node]:
+    def source(self, piece: SourceBand, grid: Grid, paint: float | None = None) -> list[Node]:
         """Build the ComplexSource elements that put a band on a grid. With `paint`, all its data becomes that value."""
         is_beside = Path(piece.path).parent == self.path.parent
         name = Path(piece.path).name if is_beside else piece.path
@@ -123,7 +123,7 @@ class Parts:
             body.append(element("LUT", ",".join(f"{value:.17g}:{result:.17g}" for value, result in table)))
         elif paint is not None:
             body += [element("ScaleOffset", "nan"), element("ScaleRatio", "1")]
-        return [element("ComplexSource", *body, _rectangle("DstRect", at)) for at in _places(piece.grid, grid)]
+        return [element("ComplexSource", *body, _rectangle("DstRect", at)) for at in _destinations(piece.grid, grid)]
 
     def _new(self, label: str, extension: str) -> str:
         self._count += 1
@@ -146,7 +146,7 @@ def write_virtual(path: str, grid: Grid, bands: Sequence[Node]) -> str:
     return path
 
 
-def _runs_along(source: Grid, target: Grid) -> bool:
+def _is_axis_aligned(source: Grid, target: Grid) -> bool:
     """Whether a shift and a stretch take one grid to the other."""
     if source == target:
         return True
@@ -158,8 +158,8 @@ def _runs_along(source: Grid, target: Grid) -> bool:
     return bool((last > first).all())
 
 
-def _places(source: Grid, target: Grid) -> list[np.ndarray]:
-    """The source's corners in the target's pixels; also a turn east or west, where 260° reaches the target's −100°."""
+def _destinations(source: Grid, target: Grid) -> list[np.ndarray]:
+    """Give the source's corners in target pixels, and again shifted by 360° wherever that overlaps too."""
     if source == target:
         return [source.corners]
     own, *turned = (
@@ -169,7 +169,7 @@ def _places(source: Grid, target: Grid) -> list[np.ndarray]:
     return [*(corners for corners in turned if corners[0, 0] < target.width and corners[3, 0] > 0), own]
 
 
-def _times(factor: float) -> Table:
+def _scaling_table(factor: float) -> LookupTable:
     return () if factor == 1 else ((-1e6, -1e6 * factor), (1e6, 1e6 * factor))
 
 
