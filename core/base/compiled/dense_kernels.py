@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from .jit import inline, kernel
-from .lanes import LANES, aligned_rows, load, load_some, select, spread, store, store_some
+from .lanes import LANES, aligned_rows, broadcast, load, load_some, select, store, store_some
 
 f32 = np.float32
 UNITS = 4  # every layer's units are padded to a multiple of this
@@ -36,8 +36,8 @@ def layer(inputs: np.ndarray, weights: np.ndarray, floor: float, out: np.ndarray
     size = np.uint64(weights.shape[1] - 1)
     for unit in range(0, len(weights), UNITS):
         p, q, r, s = np.uint64(unit), np.uint64(unit + 1), np.uint64(unit + 2), np.uint64(unit + 3)
-        a, b = spread(weights[p, size]), spread(weights[q, size])
-        c, d = spread(weights[r, size]), spread(weights[s, size])
+        a, b = broadcast(weights[p, size]), broadcast(weights[q, size])
+        c, d = broadcast(weights[r, size]), broadcast(weights[s, size])
         for i in range(size):
             value = load(inputs, (i, 0))
             a += weights[p, i] * value
@@ -74,7 +74,7 @@ def project(planes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     for x in range(0, planes.shape[1], LANES):
         take(planes, x, len(planes), inputs)
         for i in range(len(weights)):
-            total = spread(0)
+            total = broadcast(0)
             for j in range(len(planes)):
                 total += weights[i, j] * load(inputs, (j, 0))
             store_some(out, (i, x), total)

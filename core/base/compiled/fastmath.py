@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .jit import inline
-from .lanes import Lanes, call_llvm, elementwise, load, select, spread, store
+from .lanes import Lanes, broadcast, call_llvm, elementwise, load, select, store
 
 f32 = np.float32
 _FINITE = ("nnan", "nsz")
@@ -121,7 +121,7 @@ def exponentiate(logits: np.ndarray, count: int, top: Lanes, floor: float) -> La
 
     The floor keeps their products clear of subnormal numbers, which are slow.
     """
-    total = spread(0)
+    total = broadcast(0)
     for k in range(count):
         share = bounded_exp32(max32(load(logits, (k, 0)) - top, floor))
         store(logits, (k, 0), share)

@@ -71,11 +71,11 @@ def on_compile(notify: Callable[[], object]) -> Iterator[None]:
 
 
 class _CheckedCache(caching.FunctionCache):
-    """A damaged file costs a compilation. numba itself would fail on it at every run, or run its code."""
+    """A cache that recompiles when a file is damaged. numba itself would fail on it at every run, or run its code."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            if all(_seal_of(file).read_text("ascii") == _checksum(file) for file in self._files()):
+            if all(_checksum_file(file).read_text("ascii") == _checksum(file) for file in self._files()):
                 # numba would first load all that it needs to compile, which is a fifth of a small run's time.
                 rtsys.initialize(target_context)
                 return self._load_overload(sig, target_context)
@@ -87,7 +87,7 @@ class _CheckedCache(caching.FunctionCache):
         try:
             super().save_overload(sig, data)
             for file in self._files():
-                _seal_of(file).write_text(_checksum(file), "ascii")
+                _checksum_file(file).write_text(_checksum(file), "ascii")
         except Exception:  # a full disk, or damage that could not be cleared: the kernel runs all the same
             self._clear()
 
@@ -100,7 +100,7 @@ class _CheckedCache(caching.FunctionCache):
                 file.unlink()
 
 
-def _seal_of(file: Path) -> Path:
+def _checksum_file(file: Path) -> Path:
     return file.with_name(file.name + ".crc")
 
 

@@ -89,8 +89,8 @@ def call_llvm(builder: Any, name: str, *values: Any, fastmath: tuple[str, ...] =
 
 
 @intrinsic
-def spread(_context: Any, value: Any = None) -> Any:
-    """One number in every lane."""
+def broadcast(_context: Any, value: Any = None) -> Any:
+    """Put one number in every lane."""
     return FLOATS(value), lambda context, builder, _, values: _as(FLOATS, context, builder, values[0], value)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.compiled.fastmath import log_add32, log_ratio32, min32
 from ...base.compiled.jit import kernel
-from ...base.compiled.lanes import LANES, aligned_rows, load, load_some, select, spread, store, store_some
+from ...base.compiled.lanes import LANES, aligned_rows, broadcast, load, load_some, select, store, store_some
 from ...shared.supervised.gaussian_kernels import FARTHEST, squared_length
 
 f32 = np.float32
@@ -35,14 +35,14 @@ def johnson_scores(
     normal, centred, terms = aligned_rows(size, _RUN), aligned_rows(size, _RUN), aligned_rows(3, _RUN)
     power, per_freedom = f32(-(freedom + size) / 2), f32(1 / freedom)
     # `min` and `log32` are avoided here, because each further function to compile delays the first run.
-    one, zero = spread(1), f32(0)
+    one, zero = broadcast(1), f32(0)
     for start in range(0, pixels, _RUN):
         count = _RUN if start + _RUN < pixels else pixels - start
         for k in range(len(scores)):
             # Several short loops are faster than one long one, in which each logarithm waits for the one before.
             for first in range(0, size, 8):
                 for x in range(0, count, LANES):
-                    product = least = spread(1)
+                    product = least = broadcast(1)
                     for i in range(first, first + 8 if first + 8 < size else size):
                         band = np.uint64(i)
                         value, scale = load_some(values, (i, start + x)) - marginals[k, band, 0], marginals[k, band, 1]
@@ -54,7 +54,7 @@ def johnson_scores(
                     store(terms, (_SLOPES, x), select(least > EDGE * (1 - EDGE), product, 0))
                 for x in range(0, count, LANES):
                     product = load(terms, (_SLOPES, x))
-                    body = load(terms, (_BODY, x)) if first else spread(constants[k, 0])
+                    body = load(terms, (_BODY, x)) if first else broadcast(constants[k, 0])
                     store(terms, (_BODY, x), select(product > 0, body - log_ratio32(product, one, zero), -FARTHEST))
             for x in range(0, count, LANES):
                 store(terms, (_BODY, x), load(terms, (_BODY, x)) - 0.5 * squared_length(normal, x, bodies, k))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.compiled.fastmath import exp32, log32, max32
 from ...base.compiled.jit import kernel
-from ...base.compiled.lanes import LANES, aligned_rows, load, load_some, spread, store, store_some
+from ...base.compiled.lanes import LANES, aligned_rows, broadcast, load, load_some, store, store_some
 from ...shared.supervised.gaussian_kernels import ROWS, RUN
 
 f32 = np.float32
@@ -26,10 +26,10 @@ def quadratic_form(
     for x in range(0, len(out), LANES):
         for i in range(len(offsets)):
             store(patch, (i, 0), load_some(values, offsets[i] + x) - centre[i])
-        total = spread(0)
+        total = broadcast(0)
         for i in range(0, len(form), ROWS):
             p, q, r = np.uint64(i), np.uint64(i + 1), np.uint64(i + 2)
-            a, b, c = spread(linear[p]), spread(linear[q]), spread(linear[r])
+            a, b, c = broadcast(linear[p]), broadcast(linear[q]), broadcast(linear[r])
             for j in range(np.uint64(i + ROWS)):
                 value = load(patch, (j, 0))
                 a += form[p, j] * value

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.compiled.fastmath import max32
 from ...base.compiled.jit import kernel
-from ...base.compiled.lanes import LANES, load, spread, store, whole_lanes
+from ...base.compiled.lanes import LANES, broadcast, load, store, whole_lanes
 
 MARGIN = 8
 GROUP = 4  # output channels whose sums stay in registers while the inputs stream past
@@ -35,7 +35,12 @@ def convolve(
             corner, known = np.uint64((y - 1) * width + x - 1), load(mask, (y, x))
             for group in range(len(weights)):
                 own = weights[group]
-                a, b, c, d = spread(own[count, 0]), spread(own[count, 1]), spread(own[count, 2]), spread(own[count, 3])
+                a, b, c, d = (
+                    broadcast(own[count, 0]),
+                    broadcast(own[count, 1]),
+                    broadcast(own[count, 2]),
+                    broadcast(own[count, 3]),
+                )
                 for tap in range(count):
                     value = load(inputs, corner + taps[tap])
                     a += own[tap, 0] * value

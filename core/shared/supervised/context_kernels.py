@@ -11,10 +11,10 @@ from ...base.compiled.lanes import (
     Lanes,
     aligned_rows,
     aligned_zeros,
+    broadcast,
     load,
     load_some,
     select,
-    spread,
     store,
     store_some,
     whole_lanes,
@@ -69,7 +69,7 @@ def mean_field(
             own, slot, ring = centre % kept, ring + centre % count, ring + count
             for x in range(0, width - 2 * inset, LANES):
                 total = _sum_across(columns, step, classes * stride + x, side)
-                gain, top = weights[step] / max32(total, 1), spread(-np.inf)
+                gain, top = weights[step] / max32(total, 1), broadcast(-np.inf)
                 for k in range(classes):
                     at = k * stride + x
                     support = _sum_across(columns, step, at, side)
@@ -118,7 +118,7 @@ def _enter(
         for x in range(0, stride, LANES):
             store(out, k * stride + x, load_some(scores, (k, row, x)))
     for x in range(0, stride, LANES):
-        top, weight = spread(-np.inf), load(out, classes * stride + x)
+        top, weight = broadcast(-np.inf), load(out, classes * stride + x)
         for k in range(classes):
             top = max32(top, load(out, k * stride + x))
         for k in range(classes + 1):
@@ -138,7 +138,7 @@ def _sum_across(columns: np.ndarray, step: int, at: int, side: int) -> Lanes:
 
 @inline
 def _argmax(logits: np.ndarray, top: Lanes) -> Lanes:
-    winner = spread(0)
+    winner = broadcast(0)
     for k in range(len(logits) - 1, -1, -1):
         winner = select(load(logits, (k, 0)) < top, winner, k)
     return winner

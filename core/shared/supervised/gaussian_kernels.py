@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...base.compiled.jit import inline, kernel
-from ...base.compiled.lanes import LANES, Lanes, aligned_rows, load, load_some, select, spread, store, store_some
+from ...base.compiled.lanes import LANES, Lanes, aligned_rows, broadcast, load, load_some, select, store, store_some
 
 ROWS = 3
 RUN = 9 * 64  # not a power of two, so that rows do not compete for the same cache sets
@@ -18,9 +18,9 @@ FARTHEST = 1e30  # a squared distance that overflowed
 @inline
 def squared_length(vector: np.ndarray, x: int, whitenings: np.ndarray, k: int) -> Lanes:
     """|whitenings[k] · vector|², for the lanes at `x` of (features, pixels) values."""
-    total = spread(0)
+    total = broadcast(0)
     for i in range(0, whitenings.shape[1], ROWS):
-        a = b = c = spread(0)
+        a = b = c = broadcast(0)
         for j in range(i + ROWS if i + ROWS < len(vector) else len(vector)):
             row, column, value = np.uint64(i), np.uint64(j), load(vector, (j, x))
             a += whitenings[k, row, column] * value

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....base.compiled.fastmath import exp32, max32
 from ....base.compiled.jit import inline, kernel
-from ....base.compiled.lanes import LANES, aligned_rows, load, spread, store
+from ....base.compiled.lanes import LANES, aligned_rows, broadcast, load, store
 
 f32 = np.float32
 
@@ -17,7 +17,7 @@ def _product(a: np.ndarray, steps: tuple[int, int], b: np.ndarray, out: np.ndarr
     down, across = np.uint64(steps[0]), np.uint64(steps[1])
     for i in range(0, len(out), 4):
         for x in range(0, out.shape[1], LANES):
-            p = q = r = s = spread(0)
+            p = q = r = s = broadcast(0)
             at = np.uint64(i) * down
             for j in range(len(b)):
                 row = load(b, (j, x))

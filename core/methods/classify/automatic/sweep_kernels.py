@@ -10,7 +10,7 @@ import numpy as np
 
 from ....base.compiled.fastmath import bounded_exp32, max32, min32, sqrt32
 from ....base.compiled.jit import inline, kernel
-from ....base.compiled.lanes import LANES, Lanes, aligned_rows, load, load_some, spread, store
+from ....base.compiled.lanes import LANES, Lanes, aligned_rows, broadcast, load, load_some, store
 
 FEED, LINK, SMOOTH, BOX, SQUARES, MOMENTS, DIFFER = range(7)
 
@@ -64,7 +64,7 @@ def run_passes(
                     _moments(ring, source, count, other, (above + x, here + x, below + x), step, pitch, out + x)
             else:
                 for x in range(0, length, LANES):
-                    total = spread(0)
+                    total = broadcast(0)
                     for at in range(here + x, here + x + count * pitch, pitch):
                         total += abs(load(ring, source + at) - load(ring, other + at))
                     store(ring, out + x, sqrt32(total * (1 / count)))
@@ -72,7 +72,7 @@ def run_passes(
 
 @inline
 def _range_weight(ring: np.ndarray, here: int, there: int, count: int, pitch: int, gain: float) -> Lanes:
-    squares = spread(0)
+    squares = broadcast(0)
     for i in range(count):
         difference = load(ring, here + i * pitch) - load(ring, there + i * pitch)
         squares += difference * difference
@@ -103,7 +103,7 @@ def _smooth(
 def _moments(
     ring: np.ndarray, source: int, count: int, valid: int, rows: tuple[int, int, int], step: int, pitch: int, out: int
 ) -> None:
-    share, total = 1 / max32(_valid_sum(ring, valid, valid, rows, step), 1), spread(0)
+    share, total = 1 / max32(_valid_sum(ring, valid, valid, rows, step), 1), broadcast(0)
     for i in range(count):
         mean = _valid_sum(ring, source + i * pitch, valid, rows, step) * share
         square = _valid_sum(ring, valid + (i + 1) * pitch, valid, rows, step) * share
@@ -116,7 +116,7 @@ def _moments(
 
 @inline
 def _valid_sum(ring: np.ndarray, plane: int, valid: int, rows: tuple[int, int, int], step: int) -> Lanes:
-    total = spread(0)
+    total = broadcast(0)
     for row in rows:
         for at in (row - step, row, row + step):
             total += load(ring, plane + at) * load(ring, valid + at)

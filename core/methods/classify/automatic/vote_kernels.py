@@ -7,7 +7,7 @@ import numpy as np
 from ....base.compiled.dense_kernels import layer, take
 from ....base.compiled.fastmath import exponentiate, log32, max32, min32
 from ....base.compiled.jit import kernel
-from ....base.compiled.lanes import LANES, aligned_rows, load, load_some, spread, store, store_some
+from ....base.compiled.lanes import LANES, aligned_rows, broadcast, load, load_some, store, store_some
 
 f32 = np.float32
 
@@ -27,7 +27,7 @@ def add_network_votes(
             store(inputs, (i, 0), load_some(planes, (features[i], x)))
         layer(inputs, hidden, f32(0), middle)
         layer(middle if len(hidden) else inputs, last, f32(-np.inf), logits)
-        top = spread(-np.inf)
+        top = broadcast(-np.inf)
         for k in range(len(votes)):
             top = max32(load(logits, (k, 0)), top)
         share = weight / exponentiate(logits, len(votes), top, f32(-14))
@@ -70,7 +70,7 @@ def nearest_squared_distances(planes: np.ndarray, prototypes: np.ndarray, count:
     for x in range(0, len(out), LANES):
         take(planes, x, len(planes), inputs)
         layer(inputs, prototypes, f32(-np.inf), parts)
-        least = spread(np.inf)
+        least = broadcast(np.inf)
         for k in range(count):
             least = min32(least, load(parts, (k, 0)))
         for i in range(len(planes)):
