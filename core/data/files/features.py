@@ -74,7 +74,7 @@ def write_features(table: VectorTable, path: str | os.PathLike[str]) -> None:
             feature.SetGeometry(ogr.CreateGeometryFromWkb(wkb))
             for index, ((_, as_type), value) in enumerate(zip(table.fields, row, strict=True)):
                 if value is not None and (as_type is str or math.isfinite(value)):
-                    feature.SetField2(index, as_type(value))
+                    feature.SetField(index, as_type(value))
             layer.CreateFeature(feature)
         gdal.VectorTranslate(staging.path(str(target)), store, options=options).FlushCache()
 
