@@ -64,7 +64,11 @@ def write_features(table: VectorTable, path: str | os.PathLike[str]) -> None:
         raise NoisewiseError(f"Cannot write “{target.name}”. Use one of: {', '.join(_WRITTEN)}.")
     options += " -t_srs CRS:84" * bool(table.crs and target.suffix.lower() == ".geojson")
     with Staging([str(target)]) as staging, gdal_errors(f"Cannot write “{target.name}”", "Check the disk's room."):
-        store, kind = memory_vectors(), getattr(ogr, f"wkb{table.geometry_type}")
+        memory, kind = (
+            gdal.GetDriverByName(memory_vectors().GetDriver().GetName()),
+            getattr(ogr, f"wkb{table.geometry_type}"),
+        )
+        store = memory.Create("", 0, 0, 0, gdal.GDT_Unknown)  # VectorTranslate takes no OGR data source
         crs = osr.SpatialReference(table.crs)
         crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
         layer = store.CreateLayer(target.stem, crs if table.crs else None, kind)
