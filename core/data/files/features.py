@@ -21,7 +21,7 @@ _FIELD_TYPES = {int: ogr.OFTInteger64, float: ogr.OFTReal, str: ogr.OFTString}
 _WRITTEN = {
     ".gpkg": "-f GPKG",
     ".fgb": "-f FlatGeobuf -lco SPATIAL_INDEX=NO",  # an index would reorder the features
-    ".shp": "-f 'ESRI Shapefile' -lco ENCODING=UTF-8",
+    ".shp": '-f "ESRI Shapefile" -lco ENCODING=UTF-8',
     ".geojson": "-f GeoJSON",
 }
 
