@@ -14,36 +14,24 @@ from .methods.accuracy.assessment import assess_accuracy as _assess_accuracy
 from .methods.accuracy.sample_options import SampleOptions
 from .methods.accuracy.sample_workflow import sample_points as _sample_points
 from .methods.anomaly.curves_workflow import anomaly_curves as _anomaly_curves
-from .methods.anomaly.options import AnomalyOptions
-from .methods.anomaly.options import CurveOptions as AnomalyCurveOptions
-from .methods.anomaly.options import Method as AnomalyMethod
+from .methods.anomaly.options import AnomalyOptions, CurveOptions as AnomalyCurveOptions, Method as AnomalyMethod
 from .methods.anomaly.workflow import detect_anomalies as _detect_anomalies
-from .methods.boundaries.options import BoundaryOptions
-from .methods.boundaries.options import Shape as BoundaryShape
+from .methods.boundaries.options import BoundaryOptions, Shape as BoundaryShape
 from .methods.boundaries.workflow import fit_boundaries as _fit_boundaries
 from .methods.cfar.background_workflow import remove_background as _remove_background
 from .methods.cfar.curves_workflow import cfar_curves as _cfar_curves
 from .methods.cfar.options import (
     BackgroundOptions,
     CfarRule,
-    TargetOptions,
-)
-from .methods.cfar.options import (
     CurveOptions as CfarCurveOptions,
-)
-from .methods.cfar.options import (
     Model as ClutterModel,
-)
-from .methods.cfar.options import (
     Split as CfarSplit,
-)
-from .methods.cfar.options import (
+    TargetOptions,
     Windows as CfarWindows,
 )
 from .methods.cfar.workflow import detect_targets as _detect_targets
 from .methods.classify.applying import apply_classifier as _apply_classifier
-from .methods.classify.options import JohnsonFit, StudyOptions, TrainingOptions
-from .methods.classify.options import Method as ClassifyMethod
+from .methods.classify.options import JohnsonFit, Method as ClassifyMethod, StudyOptions, TrainingOptions
 from .methods.classify.workflow import classify as _classify
 from .methods.despeckle.options import DespeckleOptions, SpeckleFilter
 from .methods.despeckle.workflow import despeckle as _despeckle
@@ -52,11 +40,7 @@ from .methods.edges.options import (
     EdgeMethod,
     EdgeOptions,
     NetworkInputs,
-)
-from .methods.edges.options import (
     TrainingOptions as EdgeTrainingOptions,
-)
-from .methods.edges.options import (
     TuningOptions as EdgeTuningOptions,
 )
 from .methods.edges.train_workflow import train_edge_network as _train_edge_network
@@ -64,8 +48,7 @@ from .methods.edges.tune_workflow import tune_edge_detectors as _tune_edge_detec
 from .methods.label_filters.options import FilterOptions, LabelFilter
 from .methods.label_filters.workflow import filter_classes as _filter_classes
 from .methods.noise.options import NoiseKind, NoiseOptions
-from .methods.noise.workflow import add_noise as _add_noise
-from .methods.noise.workflow import estimate_noise as _estimate_noise
+from .methods.noise.workflow import add_noise as _add_noise, estimate_noise as _estimate_noise
 from .methods.noise_study.workflow import study_noise as _study_noise
 from .methods.products.options import StackOptions
 from .methods.products.workflow import stack_bands as _stack_bands

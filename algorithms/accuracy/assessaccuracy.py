@@ -1,31 +1,19 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.accuracy.sample_options import MAP_FIELD, NUMBER_FIELD, SIZE_FIELD
-from ..adapter import parameter_sets, supervised
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, supervised, tr
 
 
 class AssessAccuracy(Algorithm):
     help_page = "accuracy"
-
-    def displayName(self) -> str:
-        return tr("Assess map accuracy")
-
-    def summary(self) -> str:
-        return tr(
-            "Compares any class map with reference data, and reports its accuracy and its class areas. Use it "
-            "with reference points or polygons that did not train the map.\n"
-            "With a labelled layer from “Sample points to label”, which needs no class field, it also corrects each "
-            "area for the map's errors and gives its 95% interval. Classes are matched by name, or else by code."
-        )
-
-    def keywords(self) -> str:
-        return tr("confusion matrix, error matrix, kappa, validation, F1, area estimation, olofsson, user, producer")
+    title = tr("Assess map accuracy")
+    summary = tr(
+        "Compares any class map with reference data, and reports its accuracy and its class areas. Use it "
+        "with reference points or polygons that did not train the map.\n"
+        "With a labelled layer from “Sample points to label”, which needs no class field, it also corrects each "
+        "area for the map's errors and gives its 95% interval. Classes are matched by name, or else by code."
+    )
+    keywords = tr("confusion matrix, error matrix, kappa, validation, F1, area estimation, olofsson, user, producer")
 
     def declare(self) -> list[p.Parameter]:
         matrix_help = tr("Map classes in rows, reference classes in columns.")

@@ -1,31 +1,19 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.roc.options import EvaluationOptions
-from ..adapter import parameter_sets
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, tr
 
 
 class EvaluateDetector(Algorithm):
     help_page = "radar"
-
-    def displayName(self) -> str:
-        return tr("Evaluate detector (ROC and AUC)")
-
-    def summary(self) -> str:
-        return tr(
-            "Measures how well a raster of scores separates known edges or targets from the background. Use it to "
-            "compare detectors from any program without choosing a threshold, or to choose one.\n"
-            "It gives the exact area under the ROC curve, the curve, and the detection rate at chosen "
-            "false-alarm rates."
-        )
-
-    def keywords(self) -> str:
-        return tr("ROC, AUC, area under curve, detection rate, false alarm, threshold, validation, Mann-Whitney")
+    title = tr("Evaluate detector (ROC and AUC)")
+    summary = tr(
+        "Measures how well a raster of scores separates known edges or targets from the background. Use it to "
+        "compare detectors from any program without choosing a threshold, or to choose one.\n"
+        "It gives the exact area under the ROC curve, the curve, and the detection rate at chosen "
+        "false-alarm rates."
+    )
+    keywords = tr("ROC, AUC, area under curve, detection rate, false alarm, threshold, validation, Mann-Whitney")
 
     def declare(self) -> list[p.Parameter]:
         return [

@@ -1,32 +1,20 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.accuracy.sample_options import SampleOptions
-from ..adapter import parameter_sets
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, tr
 from ..adapter.labelling import labelling_form
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
 
 
 class SamplePoints(Algorithm):
     help_page = "accuracy"
-
-    def displayName(self) -> str:
-        return tr("Sample points to label")
-
-    def summary(self) -> str:
-        return tr(
-            "Draws random points in each class of a map, for you to label with what is really there. Use it to get "
-            "an honest accuracy, and areas with intervals.\n"
-            "Choose each point's class from the drop-down “reference” in the layer's form, which hides the map's "
-            "answer. Then give the layer to “Assess map accuracy”."
-        )
-
-    def keywords(self) -> str:
-        return tr("stratified, random, sampling design, validation, reference, ground truth, olofsson, sample size")
+    title = tr("Sample points to label")
+    summary = tr(
+        "Draws random points in each class of a map, for you to label with what is really there. Use it to get "
+        "an honest accuracy, and areas with intervals.\n"
+        "Choose each point's class from the drop-down “reference” in the layer's form, which hides the map's "
+        "answer. Then give the layer to “Assess map accuracy”."
+    )
+    keywords = tr("stratified, random, sampling design, validation, reference, ground truth, olofsson, sample size")
 
     def declare(self) -> list[p.Parameter]:
         return [

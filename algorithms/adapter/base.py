@@ -52,20 +52,12 @@ class Algorithm(QgsProcessingAlgorithm):
     top of the file, import from `core` only options and other modules that need no more than Python itself.
     """
 
+    title: str  # in the toolbox
+    summary: str  # what it does and when to use it, as plain paragraphs
+    keywords: str  # for the toolbox's search, separated by commas
     help_page = "index"  # in help/, without the extension
     needs: tuple[dependencies.Dependency, ...] = dependencies.ESSENTIAL
     writes_virtual_rasters = False  # whether an output may be a .vrt
-
-    def displayName(self) -> str:
-        raise NotImplementedError
-
-    def summary(self) -> str:
-        """What it does and when to use it, as plain paragraphs."""
-        raise NotImplementedError
-
-    def keywords(self) -> str:
-        """Search words, separated by commas."""
-        raise NotImplementedError
 
     def declare(self) -> list[Any]:
         """Parameters and number outputs, in the dialog's order."""
@@ -82,6 +74,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def name(self) -> str:
         return type(self).__module__.split(".")[-1]
 
+    def displayName(self) -> str:
+        return self.title
+
     def groupId(self) -> str:
         return type(self).__module__.split(".")[-2]
 
@@ -89,13 +84,13 @@ class Algorithm(QgsProcessingAlgorithm):
         return _group_titles()[self.groupId()]
 
     def tags(self) -> list[str]:
-        return [word.strip() for word in self.keywords().split(",")]
+        return [word.strip() for word in self.keywords.split(",")]
 
     def shortDescription(self) -> str:
-        return self.summary().split(". ")[0].split("\n")[0].rstrip(".") + "."
+        return self.summary.split(". ")[0].split("\n")[0].rstrip(".") + "."
 
     def shortHelpString(self) -> str:
-        return escape(self.summary(), quote=False)
+        return escape(self.summary, quote=False)
 
     def helpUrl(self) -> str:
         # The zip carries the manual as HTML too; a checkout has only the Markdown.

@@ -16,8 +16,7 @@ from qgis.core import (
 
 from ...core.methods.cfar.options import Windows
 from ...core.shared.objects.options import DetectionPaths, ObjectOptions
-from . import parameters as p
-from . import styles
+from . import parameters as p, styles
 from .inputs import Inputs
 from .outputs import Outputs
 from .wording import tr

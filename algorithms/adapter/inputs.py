@@ -74,7 +74,8 @@ class Inputs:
         for definition in self._algorithm.parameterDefinitions():
             name, kind = definition.name(), definition.type()
             value = self._parameters.get(name)
-            if kind in _READABLE and name != "BANDS" and self.has(name) and isinstance(value, (str, list)):
+            takes_one = not (kind == "band" and definition.allowMultiple())
+            if kind in _READABLE and takes_one and self.has(name) and isinstance(value, (str, list)):
                 pattern, remedy = _READABLE[kind]
                 if not re.fullmatch(pattern, str(value).strip(), re.IGNORECASE):
                     raise NoisewiseError(f"{name} cannot be “{value}”. Give {remedy}.")

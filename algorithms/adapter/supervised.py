@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 from ...core.base.sources import Features
 from ...core.shared.supervised.options import MappingOptions, Priors, Products
-from . import parameter_sets, styles
-from . import parameters as p
+from . import parameter_sets, parameters as p, styles
 from .inputs import Inputs
 from .outputs import Outputs
 from .review import reviewed_features

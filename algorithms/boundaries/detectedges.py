@@ -1,32 +1,20 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.edges.options import EdgeMethod, EdgeOptions
 from ...core.shared.speckle.scale import Scale
-from ..adapter import parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, styles, tr
 
 
 class DetectEdges(Algorithm):
     help_page = "radar"
-
-    def displayName(self) -> str:
-        return tr("Detect radar edges")
-
-    def summary(self) -> str:
-        return tr(
-            "Finds field borders, coasts and small objects in a speckled radar image. Give it the image as it is, "
-            "without despeckling: it measures the speckle, and sets its threshold so that flat areas are marked "
-            "only with the probability that you choose.\n"
-            "The default network is the most accurate detector, and needs no training."
-        )
-
-    def keywords(self) -> str:
-        return tr("SAR, edge, boundary, border, coastline, Touzi, ratio, Harris, DCT, neural network, Sentinel-1")
+    title = tr("Detect radar edges")
+    summary = tr(
+        "Finds field borders, coasts and small objects in a speckled radar image. Give it the image as it is, "
+        "without despeckling: it measures the speckle, and sets its threshold so that flat areas are marked "
+        "only with the probability that you choose.\n"
+        "The default network is the most accurate detector, and needs no training."
+    )
+    keywords = tr("SAR, edge, boundary, border, coastline, Touzi, ratio, Harris, DCT, neural network, Sentinel-1")
 
     def declare(self) -> list[p.Parameter]:
         return [

@@ -2,34 +2,22 @@ from __future__ import annotations
 
 from ...core.base.dependencies import with_scipy
 from ...core.base.errors import NoisewiseError
-from ...core.base.progress import Progress
 from ...core.methods.boundaries.options import BoundaryOptions, Shape
-from ..adapter import parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, styles, tr
 
 
 class FitBoundaries(Algorithm):
     help_page = "texture"
     needs = with_scipy("signal")
-
-    def displayName(self) -> str:
-        return tr("Fit boundaries")
-
-    def summary(self) -> str:
-        return tr(
-            "Fits lines, circles, polylines or a shape of your own to the boundaries in a class map or an edge mask. "
-            "Use it where a boundary is known to be regular but is ragged or partly hidden: field borders, "
-            "irrigation circles, craters, faults.\n"
-            "Each curve has a support from 0 to 1. One that may be a chance fit comes last, with a warning "
-            "and the reason in its field “doubt”."
-        )
-
-    def keywords(self) -> str:
-        return tr("hough, line, circle, arc, polyline, template, lineament, vectorise, contour, shape, border")
+    title = tr("Fit boundaries")
+    summary = tr(
+        "Fits lines, circles, polylines or a shape of your own to the boundaries in a class map or an edge mask. "
+        "Use it where a boundary is known to be regular but is ragged or partly hidden: field borders, "
+        "irrigation circles, craters, faults.\n"
+        "Each curve has a support from 0 to 1. One that may be a chance fit comes last, with a warning "
+        "and the reason in its field “doubt”."
+    )
+    keywords = tr("hough, line, circle, arc, polyline, template, lineament, vectorise, contour, shape, border")
 
     def declare(self) -> list[p.Parameter]:
         return [

@@ -1,32 +1,20 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.regions.options import RegionOptions
 from ...core.shared.speckle.scale import Scale
-from ..adapter import parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, styles, tr
 
 
 class SegmentRegions(Algorithm):
     help_page = "radar"
-
-    def displayName(self) -> str:
-        return tr("Segment radar regions")
-
-    def summary(self) -> str:
-        return tr(
-            "Divides a speckled radar image into fields, lakes and other areas of even brightness, as polygons that "
-            "share smooth borders and leave no gaps. Each has its area and the mean of every band.\n"
-            "It measures the speckle, and keeps only the borders that speckle cannot explain. Several dates or "
-            "polarisations separate fields that one alone does not."
-        )
-
-    def keywords(self) -> str:
-        return tr("SAR, segmentation, parcels, fields, polygons, regions, object-based, OBIA, Sentinel-1")
+    title = tr("Segment radar regions")
+    summary = tr(
+        "Divides a speckled radar image into fields, lakes and other areas of even brightness, as polygons that "
+        "share smooth borders and leave no gaps. Each has its area and the mean of every band.\n"
+        "It measures the speckle, and keeps only the borders that speckle cannot explain. Several dates or "
+        "polarisations separate fields that one alone does not."
+    )
+    keywords = tr("SAR, segmentation, parcels, fields, polygons, regions, object-based, OBIA, Sentinel-1")
 
     def declare(self) -> list[p.Parameter]:
         return [

@@ -1,31 +1,19 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.shared.supervised.options import MappingOptions
-from ..adapter import parameter_sets, supervised
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, supervised, tr
 
 
 class ApplyClassifier(Algorithm):
     help_page = "classify"
-
-    def displayName(self) -> str:
-        return tr("Apply classifier")
-
-    def summary(self) -> str:
-        return tr(
-            "Classifies an image with a saved model. Use it on another scene with the same bands and units as the "
-            "one that the model was trained on.\n"
-            "If this image is noisier, an Automatic, Johnson SB or Gaussian model adapts to it. If it is "
-            "unlike the training image, through cloud, another season or an offset, the log warns."
-        )
-
-    def keywords(self) -> str:
-        return tr("supervised, land cover, model, predict, batch, adapt, noise, texture")
+    title = tr("Apply classifier")
+    summary = tr(
+        "Classifies an image with a saved model. Use it on another scene with the same bands and units as the "
+        "one that the model was trained on.\n"
+        "If this image is noisier, an Automatic, Johnson SB or Gaussian model adapts to it. If it is "
+        "unlike the training image, through cloud, another season or an offset, the log warns."
+    )
+    keywords = tr("supervised, land cover, model, predict, batch, adapt, noise, texture")
 
     def declare(self) -> list[p.Parameter]:
         return [
@@ -54,11 +42,9 @@ class ApplyClassifier(Algorithm):
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.methods.classify.applying import apply_classifier
 
-        mapping, model, confidence = (
-            self.options(given),
-            given.file("MODEL") or "",
-            outputs.optional_path("OUTPUT_CONFIDENCE"),
-        )
+        mapping = self.options(given)
+        model = given.file("MODEL") or ""
+        confidence = outputs.optional_path("OUTPUT_CONFIDENCE")
         result = apply_classifier(
             given.image(), model, outputs.path("OUTPUT"), mapping, progress, confidence, given.flag("ADAPT")
         )

@@ -1,32 +1,20 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.classify.options import TrainingOptions
 from ...core.shared.supervised.options import MappingOptions
-from ..adapter import parameter_sets, supervised
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, supervised, tr
 from .training_parameters import declare_training, training_options
 
 
 class Classify(Algorithm):
     help_page = "classify"
-
-    def displayName(self) -> str:
-        return tr("Classify image")
-
-    def summary(self) -> str:
-        return tr(
-            "Makes a land-cover map from an image and training areas, in one step. Each pixel's neighbours help "
-            "to decide its class, so noise is removed while clear roads and streams stay.\n"
-            "The report gives a cross-validated confusion matrix, class areas and a preview on one page."
-        )
-
-    def keywords(self) -> str:
-        return tr("supervised, land cover, classification, maximum likelihood, random forest, johnson, context, noise")
+    title = tr("Classify image")
+    summary = tr(
+        "Makes a land-cover map from an image and training areas, in one step. Each pixel's neighbours help "
+        "to decide its class, so noise is removed while clear roads and streams stay.\n"
+        "The report gives a cross-validated confusion matrix, class areas and a preview on one page."
+    )
+    keywords = tr("supervised, land cover, classification, maximum likelihood, random forest, johnson, context, noise")
 
     def declare(self) -> list[p.Parameter]:
         return [

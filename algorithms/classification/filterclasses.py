@@ -2,32 +2,20 @@ from __future__ import annotations
 
 import re
 
-from ...core.base.progress import Progress
 from ...core.methods.label_filters.options import FilterOptions, LabelFilter
-from ..adapter import parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, styles, tr
 
 
 class FilterClasses(Algorithm):
     help_page = "classify"
-
-    def displayName(self) -> str:
-        return tr("Filter class map")
-
-    def summary(self) -> str:
-        return tr(
-            "Removes isolated wrong pixels from any class map. Use it on a speckled map from a per-pixel "
-            "classifier.\n"
-            "The filters see only labels, so they also erase features one or two pixels wide. If you have the "
-            "image, the context of “Classify image” keeps those."
-        )
-
-    def keywords(self) -> str:
-        return tr("majority, mode, median, smooth, clean, salt and pepper, post-classification, regularisation")
+    title = tr("Filter class map")
+    summary = tr(
+        "Removes isolated wrong pixels from any class map. Use it on a speckled map from a per-pixel "
+        "classifier.\n"
+        "The filters see only labels, so they also erase features one or two pixels wide. If you have the "
+        "image, the context of “Classify image” keeps those."
+    )
+    keywords = tr("majority, mode, median, smooth, clean, salt and pepper, post-classification, regularisation")
 
     def declare(self) -> list[p.Parameter]:
         return [

@@ -1,31 +1,19 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.texture.options import TextureMethod, TextureOptions
 from ...core.shared.supervised.options import Priors
-from ..adapter import parameter_sets, supervised
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, supervised, tr
 
 
 class SegmentTexture(Algorithm):
     help_page = "texture"
-
-    def displayName(self) -> str:
-        return tr("Segment by texture")
-
-    def summary(self) -> str:
-        return tr(
-            "Maps regions that differ in grain or pattern, even where they are equally bright. Use it on radar, "
-            "panchromatic or aerial images in which colour does not tell the classes apart.\n"
-            "Draw training areas of about 50 pixels square or more, clear of the boundaries."
-        )
-
-    def keywords(self) -> str:
-        return tr("texture, pattern, segmentation, supervised, patch, covariance, radar, panchromatic, GLCM")
+    title = tr("Segment by texture")
+    summary = tr(
+        "Maps regions that differ in grain or pattern, even where they are equally bright. Use it on radar, "
+        "panchromatic or aerial images in which colour does not tell the classes apart.\n"
+        "Draw training areas of about 50 pixels square or more, clear of the boundaries."
+    )
+    keywords = tr("texture, pattern, segmentation, supervised, patch, covariance, radar, panchromatic, GLCM")
 
     def declare(self) -> list[p.Parameter]:
         return [
@@ -91,10 +79,8 @@ class SegmentTexture(Algorithm):
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.methods.texture.workflow import segment_texture
 
-        options, products, validation = (
-            self.options(given),
-            supervised.products(outputs),
-            supervised.validation_features(given),
-        )
+        options = self.options(given)
+        products = supervised.products(outputs)
+        validation = supervised.validation_features(given)
         result = segment_texture(given.image(), given.labels("TRAINING"), products, options, progress, validation)
         supervised.present(result, given, outputs, options.reject > 0)

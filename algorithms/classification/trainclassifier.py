@@ -1,32 +1,20 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.classify.options import TrainingOptions
 from ...core.shared.supervised.options import MappingOptions
-from ..adapter import parameter_sets, supervised
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, supervised, tr
 from .training_parameters import declare_training, training_options
 
 
 class TrainClassifier(Algorithm):
     help_page = "classify"
-
-    def displayName(self) -> str:
-        return tr("Train classifier")
-
-    def summary(self) -> str:
-        return tr(
-            "Learns classes from an image and training areas, and saves them as a model. Use it to map many "
-            "scenes, dates or tiles with “Apply classifier”.\n"
-            "Context and rejection affect only the accuracy that is measured here; they are not saved."
-        )
-
-    def keywords(self) -> str:
-        return tr("supervised, land cover, signatures, model, fit, random forest, separability, cross-validation")
+    title = tr("Train classifier")
+    summary = tr(
+        "Learns classes from an image and training areas, and saves them as a model. Use it to map many "
+        "scenes, dates or tiles with “Apply classifier”.\n"
+        "Context and rejection affect only the accuracy that is measured here; they are not saved."
+    )
+    keywords = tr("supervised, land cover, signatures, model, fit, random forest, separability, cross-validation")
 
     def declare(self) -> list[p.Parameter]:
         return [

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from ...core.methods.classify.options import JohnsonFit, Method, TrainingOptions
 from ...core.shared.supervised.options import Priors
-from ..adapter import parameter_sets, supervised
-from ..adapter import parameters as p
-from ..adapter.inputs import Inputs
-from ..adapter.wording import tr
+from ..adapter import Inputs, parameter_sets, parameters as p, supervised, tr
 
 
 def declare_training() -> list[p.Parameter]:

@@ -1,33 +1,21 @@
 from __future__ import annotations
 
 from ...core.base.dependencies import with_scipy
-from ...core.base.progress import Progress
 from ...core.methods.anomaly.options import AnomalyOptions, Method
-from ..adapter import detection_sets, parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, detection_sets, parameter_sets, parameters as p, styles, tr
 
 
 class DetectAnomalies(Algorithm):
     help_page = "anomalies"
     needs = with_scipy("optimize")
-
-    def displayName(self) -> str:
-        return tr("Detect anomalies across bands")
-
-    def summary(self) -> str:
-        return tr(
-            "Finds small objects that differ from their surroundings in any combination of bands, without "
-            "knowing their spectrum. It learns from the image how the ring around a pixel predicts it, and marks "
-            "what that cannot explain.\n"
-            "It takes one band or hundreds, and also estimates how much each object adds to every band."
-        )
-
-    def keywords(self) -> str:
-        return tr("RX, Reed-Xiaoli, hyperspectral, multispectral, anomaly, outlier, matched filter, faint signal")
+    title = tr("Detect anomalies across bands")
+    summary = tr(
+        "Finds small objects that differ from their surroundings in any combination of bands, without "
+        "knowing their spectrum. It learns from the image how the ring around a pixel predicts it, and marks "
+        "what that cannot explain.\n"
+        "It takes one band or hundreds, and also estimates how much each object adds to every band."
+    )
+    keywords = tr("RX, Reed-Xiaoli, hyperspectral, multispectral, anomaly, outlier, matched filter, faint signal")
 
     def declare(self) -> list[p.Parameter]:
         return [

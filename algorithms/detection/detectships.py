@@ -1,32 +1,20 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.ships.options import ShipOptions, ShipPaths
 from ...core.shared.speckle.scale import Scale
-from ..adapter import detection_sets, parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, detection_sets, parameter_sets, parameters as p, styles, tr
 
 
 class DetectShips(Algorithm):
     help_page = "ships"
-
-    def displayName(self) -> str:
-        return tr("Detect ships")
-
-    def summary(self) -> str:
-        return tr(
-            "Finds the ships in a radar image, from a boat of a few pixels to a tanker of hundreds, with no window "
-            "to choose. Each gets an oriented outline, a length, a width, a bearing and a confidence.\n"
-            "It takes calibrated, raw and 8-bit radar, and uses both polarisations if it has them. A small neural "
-            "network tells ships from land and sea, but a coastline among the areas to leave out is surer."
-        )
-
-    def keywords(self) -> str:
-        return tr("ship, vessel, boat, sea, maritime, harbour, SAR, radar, Sentinel-1, CFAR, land mask")
+    title = tr("Detect ships")
+    summary = tr(
+        "Finds the ships in a radar image, from a boat of a few pixels to a tanker of hundreds, with no window "
+        "to choose. Each gets an oriented outline, a length, a width, a bearing and a confidence.\n"
+        "It takes calibrated, raw and 8-bit radar, and uses both polarisations if it has them. A small neural "
+        "network tells ships from land and sea, but a coastline among the areas to leave out is surer."
+    )
+    keywords = tr("ship, vessel, boat, sea, maritime, harbour, SAR, radar, Sentinel-1, CFAR, land mask")
 
     def declare(self) -> list[p.Parameter]:
         return [

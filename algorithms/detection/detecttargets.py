@@ -1,35 +1,23 @@
 from __future__ import annotations
 
 from ...core.base.dependencies import with_scipy
-from ...core.base.progress import Progress
 from ...core.methods.cfar.options import CfarRule, Model, Split, TargetOptions, Windows
 from ...core.shared.speckle.scale import Scale
-from ..adapter import detection_sets, parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, detection_sets, parameter_sets, parameters as p, styles, tr
 
 
 class DetectTargets(Algorithm):
     help_page = "targets"
     needs = with_scipy("interpolate")
-
-    def displayName(self) -> str:
-        return tr("Detect targets (CFAR)")
-
-    def summary(self) -> str:
-        return tr(
-            "Finds small bright targets, such as ships in a radar image or boats in a thermal one, at the "
-            "false-alarm rate that you ask for. Each pixel is compared with a ring of background around it, so "
-            "the threshold follows the sea.\n"
-            "Make the guard larger than the largest target, and leave land out. With no false-alarm rate to keep, "
-            "“Detect ships” and “Detect small thermal objects” find more and need no windows."
-        )
-
-    def keywords(self) -> str:
-        return tr("CFAR, ship, vessel, sea, maritime, thermal, infrared, SAR, radar, clutter, hot spot, point target")
+    title = tr("Detect targets (CFAR)")
+    summary = tr(
+        "Finds small bright targets, such as ships in a radar image or boats in a thermal one, at the "
+        "false-alarm rate that you ask for. Each pixel is compared with a ring of background around it, so "
+        "the threshold follows the sea.\n"
+        "Make the guard larger than the largest target, and leave land out. With no false-alarm rate to keep, "
+        "“Detect ships” and “Detect small thermal objects” find more and need no windows."
+    )
+    keywords = tr("CFAR, ship, vessel, sea, maritime, thermal, infrared, SAR, radar, clutter, hot spot, point target")
 
     def declare(self) -> list[p.Parameter]:
         return [

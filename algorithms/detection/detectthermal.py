@@ -1,31 +1,19 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.thermal.options import Polarity, ThermalOptions, ThermalPaths
-from ..adapter import detection_sets, parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, detection_sets, parameter_sets, parameters as p, styles, tr
 
 
 class DetectThermal(Algorithm):
     help_page = "thermal"
-
-    def displayName(self) -> str:
-        return tr("Detect small thermal objects")
-
-    def summary(self) -> str:
-        return tr(
-            "Lists the small warm objects in a thermal frame, such as boats, aircraft and drones, with no window to "
-            "choose. It passes over cloud edges, wires, wave crests and stripes.\n"
-            "It takes 8-bit, 16-bit and radiometric frames. Given several as bands, it sets aside the sensor's "
-            "defects, which stay at the same pixels."
-        )
-
-    def keywords(self) -> str:
-        return tr("thermal, infrared, small target, hot spot, boat, drone, search and rescue, neural network")
+    title = tr("Detect small thermal objects")
+    summary = tr(
+        "Lists the small warm objects in a thermal frame, such as boats, aircraft and drones, with no window to "
+        "choose. It passes over cloud edges, wires, wave crests and stripes.\n"
+        "It takes 8-bit, 16-bit and radiometric frames. Given several as bands, it drops the sensor's "
+        "defects, which stay at the same pixels."
+    )
+    keywords = tr("thermal, infrared, small target, hot spot, boat, drone, search and rescue, neural network")
 
     def declare(self) -> list[p.Parameter]:
         return [
@@ -33,7 +21,7 @@ class DetectThermal(Algorithm):
             p.choice(
                 "POLARITY",
                 tr("Objects to find"),
-                tr("Warm objects have higher values than their surroundings. In a black-hot picture, choose cold."),
+                tr("Warm objects have higher values than their surroundings. In a black-hot image, choose cold."),
                 [tr("Warm"), tr("Cold"), tr("Both")],
             ),
             detection_sets.min_confidence(),

@@ -1,32 +1,20 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.despeckle.options import DespeckleOptions, SpeckleFilter
 from ...core.shared.speckle.scale import Scale
-from ..adapter import parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, styles, tr
 
 
 class Despeckle(Algorithm):
     help_page = "radar"
-
-    def displayName(self) -> str:
-        return tr("Despeckle radar image")
-
-    def summary(self) -> str:
-        return tr(
-            "Smooths the speckle of a radar image while keeping edges, thin lines and bright points. It takes "
-            "amplitude, intensity, decibels or complex values, and measures the speckle itself.\n"
-            "Choose several bands to filter polarisations or dates in one run; they are then filtered jointly.\n"
-            "The mean intensity of a flat area is kept in every scale, and nodata never grows."
-        )
-
-    def keywords(self) -> str:
-        return tr("SAR, speckle, filter, refined Lee, Kuan, Frost, Gamma-MAP, multi-temporal, denoise, Sentinel-1")
+    title = tr("Despeckle radar image")
+    summary = tr(
+        "Smooths the speckle of a radar image while keeping edges, thin lines and bright points. It takes "
+        "amplitude, intensity, decibels or complex values, and measures the speckle itself.\n"
+        "Choose several bands to filter polarisations or dates in one run; they are then filtered jointly.\n"
+        "The mean intensity of a flat area is kept in every scale, and nodata never grows."
+    )
+    keywords = tr("SAR, speckle, filter, refined Lee, Kuan, Frost, Gamma-MAP, multi-temporal, denoise, Sentinel-1")
 
     def declare(self) -> list[p.Parameter]:
         layer, band, *left_out = parameter_sets.image(tr("Radar image"), one_band=True)

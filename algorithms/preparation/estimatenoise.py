@@ -1,30 +1,18 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.noise.options import NoiseKind
 from ...core.shared.speckle.scale import Scale
-from ..adapter import parameter_sets
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, tr
 
 
 class EstimateNoise(Algorithm):
     help_page = "noise"
-
-    def displayName(self) -> str:
-        return tr("Estimate noise")
-
-    def summary(self) -> str:
-        return tr(
-            "Measures each band's noise from the flattest parts of the image itself. Use it to compare scenes, to "
-            "find bad bands, or to learn a radar image's number of looks."
-        )
-
-    def keywords(self) -> str:
-        return tr("sigma, standard deviation, ENL, looks, speckle, correlation, quality, SNR")
+    title = tr("Estimate noise")
+    summary = tr(
+        "Measures each band's noise from the flattest parts of the image itself. Use it to compare scenes, to "
+        "find bad bands, or to learn a radar image's number of looks."
+    )
+    keywords = tr("sigma, standard deviation, ENL, looks, speckle, correlation, quality, SNR")
 
     def declare(self) -> list[p.Parameter]:
         return [

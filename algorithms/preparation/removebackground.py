@@ -1,29 +1,17 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.cfar.options import BackgroundOptions, CfarRule, Windows
-from ..adapter import detection_sets, parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, detection_sets, parameter_sets, parameters as p, styles, tr
 
 
 class RemoveBackground(Algorithm):
     help_page = "targets"
-
-    def displayName(self) -> str:
-        return tr("Remove background")
-
-    def summary(self) -> str:
-        return tr(
-            "Subtracts from each pixel the level of a ring around it, which removes a trend and leaves small "
-            "objects and contours. Use it to look for targets by eye, or before a threshold of your own."
-        )
-
-    def keywords(self) -> str:
-        return tr("differential filter, high-pass, detrend, flatten, top-hat, local contrast, thermal, infrared")
+    title = tr("Remove background")
+    summary = tr(
+        "Subtracts from each pixel the level of a ring around it, which removes a trend and leaves small "
+        "objects and contours. Use it to look for targets by eye, or before a threshold of your own."
+    )
+    keywords = tr("differential filter, high-pass, detrend, flatten, top-hat, local contrast, thermal, infrared")
 
     def declare(self) -> list[p.Parameter]:
         return [

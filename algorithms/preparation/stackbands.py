@@ -3,36 +3,24 @@ from __future__ import annotations
 import re
 
 from ...core.base.errors import NoisewiseError
-from ...core.base.progress import Progress
 from ...core.methods.products.options import StackOptions
-from ..adapter import parameters as p
-from ..adapter import styles
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameters as p, styles, tr
 
 
 class StackBands(Algorithm):
     help_page = "products"
     writes_virtual_rasters = True
-
-    def displayName(self) -> str:
-        return tr("Open a product or stack bands")
-
-    def summary(self) -> str:
-        return tr(
-            "Turns a Sentinel-2, Landsat or Sentinel-1 download, or any list of rasters, into one image with named "
-            "bands. Use it first: the other algorithms take its result.\n"
-            "A product gives reflectance, or radar σ⁰, without its fill, cloud and shadow. Radar is not "
-            "terrain-corrected.\n"
-            "Name the output .vrt to copy no pixels. A .tif is quicker to work on."
-        )
-
-    def keywords(self) -> str:
-        return tr(
-            "sentinel, landsat, SAFE, GRD, import, merge, composite, layer stack, reflectance, calibrate, cloud mask"
-        )
+    title = tr("Open a product or stack bands")
+    summary = tr(
+        "Turns a Sentinel-2, Landsat or Sentinel-1 download, or any list of rasters, into one image with named "
+        "bands. Use it first: the other algorithms take its result.\n"
+        "A product gives reflectance, or radar σ⁰, without its fill, cloud and shadow. Radar is not "
+        "terrain-corrected.\n"
+        "Name the output .vrt to copy no pixels. A .tif is quicker to work on."
+    )
+    keywords = tr(
+        "sentinel, landsat, SAFE, GRD, import, merge, composite, layer stack, reflectance, calibrate, cloud mask"
+    )
 
     def declare(self) -> list[p.Parameter]:
         kinds = "*.zip *.tar *.tar.gz *.tgz MTD_MSI*.xml *_MTD_SAF*.xml *_MTL.txt *_MTL.xml *_MTL.json manifest.safe"

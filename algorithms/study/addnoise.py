@@ -1,30 +1,18 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.noise.options import NoiseKind, NoiseOptions
 from ...core.shared.speckle.scale import Scale
-from ..adapter import parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, styles, tr
 
 
 class AddNoise(Algorithm):
     help_page = "noise"
-
-    def displayName(self) -> str:
-        return tr("Add noise")
-
-    def summary(self) -> str:
-        return tr(
-            "Adds Gaussian noise or speckle of a known level to an image. Use it to see how a workflow would fare "
-            "on a worse sensor or a worse day."
-        )
-
-    def keywords(self) -> str:
-        return tr("degrade, gaussian, speckle, robustness, PSNR, MSE, simulate")
+    title = tr("Add noise")
+    summary = tr(
+        "Adds Gaussian noise or speckle of a known level to an image. Use it to see how a workflow would fare "
+        "on a worse sensor or a worse day."
+    )
+    keywords = tr("degrade, gaussian, speckle, robustness, PSNR, MSE, simulate")
 
     def declare(self) -> list[p.Parameter]:
         return [

@@ -1,32 +1,20 @@
 from __future__ import annotations
 
 from ...core.base.dependencies import with_scipy
-from ...core.base.progress import Progress
 from ...core.methods.anomaly.options import CurveOptions
-from ..adapter import parameter_sets
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, tr
 
 
 class AnomalyCurves(Algorithm):
     help_page = "anomalies"
     needs = with_scipy("optimize")
-
-    def displayName(self) -> str:
-        return tr("Compare anomaly rules")
-
-    def summary(self) -> str:
-        return tr(
-            "Shows how faint a signal each rule of “Detect anomalies across bands” finds, when its levels are as "
-            "assumed and when they are not. Use it to decide whether to trust known levels. It needs no image: "
-            "the curves come from theory and from a simulated field."
-        )
-
-    def keywords(self) -> str:
-        return tr("detection probability, known levels, unknown levels, multiband, theory, simulation")
+    title = tr("Compare anomaly rules")
+    summary = tr(
+        "Shows how faint a signal each rule of “Detect anomalies across bands” finds, when its levels are as "
+        "assumed and when they are not. Use it to decide whether to trust known levels. It needs no image: "
+        "the curves come from theory and from a simulated field."
+    )
+    keywords = tr("detection probability, known levels, unknown levels, multiband, theory, simulation")
 
     def declare(self) -> list[p.Parameter]:
         default = CurveOptions

@@ -1,32 +1,20 @@
 from __future__ import annotations
 
 from ...core.base.dependencies import with_scipy
-from ...core.base.progress import Progress
 from ...core.methods.cfar.options import CurveOptions
-from ..adapter import parameter_sets
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, tr
 
 
 class CfarCurves(Algorithm):
     help_page = "targets"
     needs = with_scipy("interpolate")
-
-    def displayName(self) -> str:
-        return tr("Compare CFAR rules")
-
-    def summary(self) -> str:
-        return tr(
-            "Shows how strong a target must be for each rule of “Detect targets”, and how much a small ring "
-            "costs. Use it to choose a rule and a window. It needs no image: the curves are exact for "
-            "exponential clutter."
-        )
-
-    def keywords(self) -> str:
-        return tr("CFAR loss, detection probability, deflection, threshold constant, theory, window size")
+    title = tr("Compare CFAR rules")
+    summary = tr(
+        "Shows how strong a target must be for each rule of “Detect targets”, and how much a small ring "
+        "costs. Use it to choose a rule and a window. It needs no image: the curves are exact for "
+        "exponential clutter."
+    )
+    keywords = tr("CFAR loss, detection probability, deflection, threshold constant, theory, window size")
 
     def declare(self) -> list[p.Parameter]:
         return [

@@ -1,33 +1,21 @@
 from __future__ import annotations
 
 from ...core.base.dependencies import with_scipy
-from ...core.base.progress import Progress
 from ...core.methods.classify.options import JohnsonFit, StudyOptions
-from ..adapter import parameter_sets, supervised
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, supervised, tr
 
 
 class NoiseStudy(Algorithm):
     help_page = "noise"
     needs = with_scipy("optimize")
-
-    def displayName(self) -> str:
-        return tr("Study classification under noise")
-
-    def summary(self) -> str:
-        return tr(
-            "Shows how fast your classification fails as noise grows, and which remedy works best on your scene. "
-            "Use it before applying a model to noisier images.\n"
-            "It compares per-pixel classification, three label filters and the adapted rule with context. Given "
-            "another image, it measures that image's noise and forecasts each method's accuracy there."
-        )
-
-    def keywords(self) -> str:
-        return tr("robustness, forecast, error, accuracy, experiment, post-classification, PSNR")
+    title = tr("Study classification under noise")
+    summary = tr(
+        "Shows how fast your classification fails as noise grows, and which remedy works best on your scene. "
+        "Use it before applying a model to noisier images.\n"
+        "It compares per-pixel classification, three label filters and the adapted rule with context. Given "
+        "another image, it measures that image's noise and forecasts each method's accuracy there."
+    )
+    keywords = tr("robustness, forecast, error, accuracy, experiment, post-classification, PSNR")
 
     def declare(self) -> list[p.Parameter]:
         return [

@@ -1,29 +1,17 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.simulate.options import MIN_SIZE, SceneKind, SceneOptions
-from ..adapter import parameter_sets, styles
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, styles, tr
 
 
 class SimulateScene(Algorithm):
     help_page = "noise"
-
-    def displayName(self) -> str:
-        return tr("Simulate scene")
-
-    def summary(self) -> str:
-        return tr(
-            "Makes a noisy image whose truth is known for every pixel. Use it to try an algorithm, to teach, or "
-            "to compare Noisewise with another tool."
-        )
-
-    def keywords(self) -> str:
-        return tr("synthetic, test data, example, sample, demo, ground truth")
+    title = tr("Simulate scene")
+    summary = tr(
+        "Makes a noisy image whose truth is known for every pixel. Use it to try an algorithm, to teach, or "
+        "to compare Noisewise with another tool."
+    )
+    keywords = tr("synthetic, test data, example, sample, demo, ground truth")
 
     def declare(self) -> list[p.Parameter]:
         return [

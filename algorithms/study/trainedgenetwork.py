@@ -1,33 +1,21 @@
 from __future__ import annotations
 
 from ...core.base.errors import NoisewiseError
-from ...core.base.progress import Progress
 from ...core.methods.edges.options import EdgeMethod, TrainingOptions
 from ...core.shared.speckle.scale import Scale
-from ..adapter import parameter_sets
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, tr
 
 
 class TrainEdgeNetwork(Algorithm):
     help_page = "radar"
-
-    def displayName(self) -> str:
-        return tr("Train edge network")
-
-    def summary(self) -> str:
-        return tr(
-            "Teaches an edge network the edges of your own radar images. Give it an image and its known edges, and "
-            "it adapts the shipped network to them; give it neither, and it trains a new one on simulated scenes.\n"
-            "Every edge in the reference's valid area must be marked, since all else is taught as flat. Use the "
-            "model in “Detect radar edges”. Training needs scikit-learn."
-        )
-
-    def keywords(self) -> str:
-        return tr("SAR, edge, neural network, perceptron, learn, fine-tune, model")
+    title = tr("Train edge network")
+    summary = tr(
+        "Teaches an edge network the edges of your own radar images. Give it an image and its known edges, and "
+        "it adapts the shipped network to them; give it neither, and it trains a new one on simulated scenes.\n"
+        "Every edge in the reference's valid area must be marked, since all else is taught as flat. Use the "
+        "model in “Detect radar edges”. Training needs scikit-learn."
+    )
+    keywords = tr("SAR, edge, neural network, perceptron, learn, fine-tune, model")
 
     def declare(self) -> list[p.Parameter]:
         return [

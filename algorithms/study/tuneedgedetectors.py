@@ -1,31 +1,19 @@
 from __future__ import annotations
 
-from ...core.base.progress import Progress
 from ...core.methods.edges.options import TuningOptions
 from ...core.shared.speckle.scale import Scale
-from ..adapter import parameter_sets
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
-from ..adapter.wording import tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, tr
 
 
 class TuneEdgeDetectors(Algorithm):
     help_page = "radar"
-
-    def displayName(self) -> str:
-        return tr("Compare and tune edge detectors")
-
-    def summary(self) -> str:
-        return tr(
-            "Finds which edge detector and settings suit your radar image. Give it the image and its known edges: "
-            "it tries every detector over the range of its parameter, with and without the Lee filter, and names "
-            "the best by the area under the ROC curve."
-        )
-
-    def keywords(self) -> str:
-        return tr("SAR, edge, AUC, ROC, optimise, parameters, comparison, Lee")
+    title = tr("Compare and tune edge detectors")
+    summary = tr(
+        "Finds which edge detector and settings suit your radar image. Give it the image and its known edges: "
+        "it tries every detector over the range of its parameter, with and without the Lee filter, and names "
+        "the best by the area under the ROC curve."
+    )
+    keywords = tr("SAR, edge, AUC, ROC, optimise, parameters, comparison, Lee")
 
     def declare(self) -> list[p.Parameter]:
         return [

@@ -2,36 +2,24 @@ from __future__ import annotations
 
 from qgis.core import Qgis, QgsProcessingOutputBoolean, QgsProcessingOutputString
 
-from ...core.base.progress import Progress
 from ...core.methods.installation.workflow import check_installation
-from ..adapter import parameter_sets
-from ..adapter import parameters as p
-from ..adapter.base import Algorithm
-from ..adapter.inputs import Inputs
-from ..adapter.outputs import Outputs
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameter_sets, parameters as p, tr
 from ..adapter.own_packages import own_packages
-from ..adapter.wording import tr
 from .warmup import warm_up
 
 
 class CheckInstallation(Algorithm):
     help_page = "install"
     needs = ()
-
-    def displayName(self) -> str:
-        return tr("Check installation")
-
-    def summary(self) -> str:
-        return tr(
-            "Checks the Python packages that Noisewise needs, and can install those that are missing or too old. Run "
-            "it once after installing or upgrading.\n"
-            "They go into a folder in your QGIS profile. NumPy, SciPy and the rest of QGIS stay as they are.\n"
-            "It also compiles the algorithms for this computer, which takes a few minutes, so that their first "
-            "real run starts at once."
-        )
-
-    def keywords(self) -> str:
-        return tr("dependencies, numba, scikit-learn, install, versions, compile, diagnose, setup")
+    title = tr("Check installation")
+    summary = tr(
+        "Checks the Python packages that Noisewise needs, and can install those that are missing or too old. Run "
+        "it once after installing or upgrading.\n"
+        "They go into a folder in your QGIS profile. NumPy, SciPy and the rest of QGIS stay as they are.\n"
+        "It also compiles the algorithms for this computer, which takes a few minutes, so that their first "
+        "real run starts at once."
+    )
+    keywords = tr("dependencies, numba, scikit-learn, install, versions, compile, diagnose, setup")
 
     def declare(self) -> list[p.Parameter]:
         return [

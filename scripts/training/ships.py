@@ -1,4 +1,4 @@
-"""Train the ship network on simulated scenes and SSDD's training pictures."""
+"""Train the ship network on simulated scenes and SSDD's training quicklooks."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ from .unet import Batch, Example, TrainableUNet, fit, focal_loss, platt_scaling
 WIDTHS = (16, 16), (32, 32), (48, 48), (64, 64, 64)
 STEPS, BATCH = 22_000, 12
 _CALIBRATION_SCENES, _LEAST_SCORE = 1500, 0.1
-_HELD_OUT = 8  # one picture in so many is kept for calibration
+_HELD_OUT = 8  # one quicklook in so many is kept for calibration
 
 
 def losses(outputs: torch.Tensor, batch: Batch) -> dict[str, torch.Tensor]:
@@ -51,8 +51,8 @@ def losses(outputs: torch.Tensor, batch: Batch) -> dict[str, torch.Tensor]:
 
 
 def train(data: Path, path: str, seed: int, steps: int) -> UNet:
-    pictures = ssdd.read_pictures(data / "sar" / "ssdd_training")
-    crops = ssdd.Crops([picture for index, picture in enumerate(pictures) if index % _HELD_OUT])
+    quicklooks = ssdd.read_quicklooks(data / "sar" / "ssdd_training")
+    crops = ssdd.Crops([quicklook for index, quicklook in enumerate(quicklooks) if index % _HELD_OUT])
 
     def draw(generator: np.random.Generator) -> Example:
         canvas = Canvas(generator, fleets.SIDE)
@@ -61,13 +61,13 @@ def train(data: Path, path: str, seed: int, steps: int) -> UNet:
     torch.manual_seed(seed)
     model = TrainableUNet(INPUTS, WIDTHS, (-4.5, 1, 3, 1.5, 0, 0, -1, -1, -1, -1))
     fit(model, draw, losses, steps, BATCH, seed, path, TASK, fleets.turned)
-    return calibrated(model.exported(), pictures[::_HELD_OUT], seed + 1, min(steps, _CALIBRATION_SCENES))
+    return calibrated(model.exported(), quicklooks[::_HELD_OUT], seed + 1, min(steps, _CALIBRATION_SCENES))
 
 
-def calibrated(network: UNet, pictures: list[ssdd.Picture], seed: int, scenes: int) -> UNet:
+def calibrated(network: UNet, quicklooks: list[ssdd.Quicklook], seed: int, scenes: int) -> UNet:
     """SSDD leaves small boats unlabelled, so it calibrates only quicklooks, and simulation does the rest."""
     raw = replace(network, calibrations=(Calibration(),) * KINDS)
-    return replace(network, calibrations=(_on_simulation(raw, seed, scenes), _on_pictures(raw, pictures)))
+    return replace(network, calibrations=(_on_simulation(raw, seed, scenes), _on_quicklooks(raw, quicklooks)))
 
 
 def _on_simulation(network: UNet, seed: int, scenes: int) -> Calibration:
@@ -88,12 +88,12 @@ def _on_simulation(network: UNet, seed: int, scenes: int) -> Calibration:
     return platt_scaling(list(kept.values()), [ship >= 0 for _, ship in kept])
 
 
-def _on_pictures(network: UNet, pictures: list[ssdd.Picture]) -> Calibration:
-    """On the ships that the whole detector reports in pictures that it was not trained on."""
+def _on_quicklooks(network: UNet, quicklooks: list[ssdd.Quicklook]) -> Calibration:
+    """On the ships that the whole detector reports in quicklooks that it was not trained on."""
     scores, is_true, progress, options = [], [], Progress(), ShipOptions(min_confidence=_LEAST_SCORE)
-    for picture in pictures:
-        image, radar = estimate_radar(open_image(Source(str(picture.path)), progress), options.scale, progress)
-        boxes = list(picture.boxes)
+    for quicklook in quicklooks:
+        image, radar = estimate_radar(open_image(Source(str(quicklook.path)), progress), options.scale, progress)
+        boxes = list(quicklook.boxes)
         for ship in find_fleet(image, radar, network, options, progress)[0].ships:
             holding = [b for b in boxes if b[0] <= ship.outline.x <= b[2] and b[1] <= ship.outline.y <= b[3]]
             boxes = [box for box in boxes if box not in holding[:1]]

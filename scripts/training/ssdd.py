@@ -18,7 +18,7 @@ from noisewise.core.methods.ships.sea import BLACK_LEVEL, WHITE
 from .drawing import Canvas, rotation
 from .fleets import Scene, calmer, pixels_of, place_ships
 
-# Model-labelled: the pictures that show any land.
+# Model-labelled: the quicklooks that show any land.
 _WITH_LAND = """14 15 18 20 23 24 25 27 30 34 35 37 38 40 67 70 94 97 98 103 104 105 108 208 210 215 223 224 225 227 228
 230 233 234 235 238 243 250 253 254 268 333 335 343 344 350 355 357 358 393 395 408 410 420 563 603 617 620 643 644 645
 647 650 724 725 727 728 730 733 734 735 737 738 740 743 744 745 747 748 750 753 754 755 757 758 760 763 1013 1014 1015
@@ -28,7 +28,7 @@ _OUTSIDE, _LAND, _UNKNOWN, _WATER = range(4)
 
 
 @dataclass(frozen=True)
-class Picture:
+class Quicklook:
     path: Path
     grey: Image.Image
     boxes: list[list[float]]  # left, top, right, bottom
@@ -38,8 +38,8 @@ class Picture:
     darkest: float  # grey level
 
 
-def read_pictures(folder: Path) -> list[Picture]:
-    boxes, pictures = defaultdict(list), []
+def read_quicklooks(folder: Path) -> list[Quicklook]:
+    boxes, quicklooks = defaultdict(list), []
     with (folder / "boxes.csv").open() as file:
         for name, *box in list(csv.reader(file))[1:]:
             boxes[name].append([float(side) for side in box])
@@ -49,8 +49,10 @@ def read_pictures(folder: Path) -> list[Picture]:
         ships = [_hull_in(grey, box) for box in own]
         ground = _ground(grey, ships) if has_land else np.full_like(grey, _WATER)
         darkest = float(np.quantile(np.array(Image.fromarray(grey).reduce(16)), 0.15))
-        pictures.append(Picture(path, Image.fromarray(grey), own, ships, Image.fromarray(ground), has_land, darkest))
-    return pictures
+        quicklooks.append(
+            Quicklook(path, Image.fromarray(grey), own, ships, Image.fromarray(ground), has_land, darkest)
+        )
+    return quicklooks
 
 
 def _hull_in(grey: np.ndarray, box: list[float]) -> Rectangle:
@@ -95,19 +97,19 @@ def _ground(grey: np.ndarray, ships: list[Rectangle]) -> np.ndarray:
 
 
 class Crops:
-    """Rescaled, turned and restretched crops. Some gain a fleet cut from other pictures."""
+    """Rescaled, turned and restretched crops. Some gain a fleet cut from other quicklooks."""
 
-    def __init__(self, pictures: list[Picture]) -> None:
-        self._coasts = [picture for picture in pictures if picture.has_land]
-        self._seas = [picture for picture in pictures if not picture.has_land]
+    def __init__(self, quicklooks: list[Quicklook]) -> None:
+        self._coasts = [quicklook for quicklook in quicklooks if quicklook.has_land]
+        self._seas = [quicklook for quicklook in quicklooks if not quicklook.has_land]
         self._models = [(each, ship) for each in self._seas for ship in each.ships if ship.length > 2.5 * ship.width]
 
     def __call__(self, c: Canvas) -> Scene:
-        picture = c.pick(self._coasts if c.chance(0.65) else self._seas)
-        ship = c.pick(picture.ships)
+        quicklook = c.pick(self._coasts if c.chance(0.65) else self._seas)
+        ship = c.pick(quicklook.ships)
         least = min(max(0.22 if ship.length > 80 else 0.33, 6 / ship.length), 0.9)
         scale = c.uniform(0.85, 1.25) if c.chance(0.4) and ship.length < 150 else c.log_uniform(least, 1)
-        size = np.array(picture.grey.size)
+        size = np.array(quicklook.grey.size)
         reach = np.minimum(size / 2, 0.42 * c.side / scale)
         centre = (
             (ship.x, ship.y) + (c.point() - c.side / 2) * 0.8 / scale if c.chance(0.6) else c.point() / c.side * size
@@ -115,13 +117,15 @@ class Crops:
         centre = np.clip(centre, reach, size - reach)
         angle = c.uniform(0, 2 * math.pi) if c.chance(0.35) else c.count(1, 4) * math.pi / 2
         turn = rotation(angle) * (1, c.pick((-1, 1)))
-        grey = _warp(picture.grey, centre, scale, turn, c.side, Image.Resampling.BICUBIC)
-        ground = _warp(picture.ground, centre, scale, turn, c.side, Image.Resampling.NEAREST)
-        ships = [_moved(each, centre, scale, turn, c.side) for each in picture.ships]
+        grey = _warp(quicklook.grey, centre, scale, turn, c.side, Image.Resampling.BICUBIC)
+        ground = _warp(quicklook.ground, centre, scale, turn, c.side, Image.Resampling.NEAREST)
+        ships = [_moved(each, centre, scale, turn, c.side) for each in quicklook.ships]
         if c.chance(0.3):
             ships += self._paste_fleet(c, grey, ground != _WATER, ships)
         gamma, gain = c.log_uniform(0.7, 1.4), c.log_uniform(0.75, 1.3)
-        grey, darkest = (np.clip(WHITE * (each / WHITE) ** gamma * gain, 0, WHITE) for each in (grey, picture.darkest))
+        grey, darkest = (
+            np.clip(WHITE * (each / WHITE) ** gamma * gain, 0, WHITE) for each in (grey, quicklook.darkest)
+        )
         if c.chance(0.3):
             looks = c.log_uniform(2, 20)
             grey = np.minimum(grey * np.sqrt(c.generator.gamma(looks, 1 / looks, c.shape)), WHITE)
@@ -134,13 +138,13 @@ class Crops:
             land[pixels_of(ship, c.side, 4)] = True
         pasted = []
         for place in place_ships(c, land, 70)[:40]:
-            picture, model = c.pick(self._models)
+            quicklook, model = c.pick(self._models)
             if 6 < place.length < 1.2 * model.length:
                 rows, columns = pixels_of(place, c.side, 2.5)
                 along, across = place.offsets(columns + 0.5, rows + 0.5)
                 offsets = np.c_[along * model.length / place.length, across * model.width / place.width]
                 x, y = (offsets @ model.axes + (model.x, model.y) - 0.5).T
-                values = ndimage.map_coordinates(np.asarray(picture.grey), (y, x), float, 1)
+                values = ndimage.map_coordinates(np.asarray(quicklook.grey), (y, x), float, 1)
                 values *= np.clip(1 - place.distance(columns + 0.5, rows + 0.5) / 2.5, 0, 1)
                 if np.quantile(values, 0.8) > 2 * grey[rows, columns].mean() + 30:
                     grey[rows, columns] = np.maximum(grey[rows, columns], values)

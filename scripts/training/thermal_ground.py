@@ -73,11 +73,11 @@ def town(c: Canvas) -> np.ndarray:
         if c.chance(0.3):
             sketch.box(centre - (0, height / 2), length, c.uniform(0.7, 3), angle, warmth + c.uniform(0, 2.5))
         if min(length, height) > 12 and c.chance(0.3):
-            pitch, glow = c.uniform(4, 16), c.uniform(-1.5, 1.5)
+            pitch, window_warmth = c.uniform(4, 16), c.uniform(-1.5, 1.5)
             across, down = (np.arange(pitch / 2, each - pitch / 3, pitch)[:6] - each / 2 for each in (length, height))
             for x, y in ((x, y) for x in across for y in down):
                 place = centre + (x, y) @ rotation(angle)
-                sketch.box(place, pitch * 0.4, pitch * 0.5, angle, warmth + glow * c.log_uniform(0.5, 1.6))
+                sketch.box(place, pitch * 0.4, pitch * 0.5, angle, warmth + window_warmth * c.log_uniform(0.5, 1.6))
     scene = sketch.array() + c.log_uniform(0.03, 0.5) * c.noise(c.log_uniform(5, 60), 1.6)
     if size < 35 and c.chance(0.7):
         lamps = (c.generator.random(c.shape) < c.log_uniform(3e-4, 5e-3)) * np.exp(0.6 * c.white())

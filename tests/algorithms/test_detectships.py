@@ -11,8 +11,7 @@ from PIL import Image
 from qgis.core import QgsProcessingException
 from scipy import ndimage
 
-from support import clutter as c
-from support import ships as s
+from support import clutter as c, ships as s
 from support.files import box, read_json, read_raster, write_features, write_raster
 from support.toolbox import run
 
@@ -106,7 +105,7 @@ def test_every_form_of_one_scene_gives_the_same_ships(tmp_path):
         assert_each_once(result, BOATS)
     lengths = [sorted(ship["length"] for ship in result.ships) for result in found[:4]]
     np.testing.assert_allclose(lengths[1:], lengths[:1] * 3, rtol=1e-3)
-    assert "8-bit picture" in found[-1].notes
+    assert "8-bit quicklook" in found[-1].notes
 
 
 def test_a_ship_in_either_polarisation_is_found_and_the_angle_is_set_aside(tmp_path):

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from support import clutter as c
-from support import fields as f
+from support import clutter as c, fields as f
 from support.files import read_json, read_raster, write_raster
 from support.toolbox import run
 

@@ -9,12 +9,12 @@ from qgis.gui import QgsAttributeForm, QgsGui
 from qgis.PyQt.QtWidgets import QComboBox, QLabel
 
 from noisewise.core.methods.accuracy.areas import adjust_by_strata, adjust_for_area
-from support import surveys
+from support import sample_trials
 from support.files import box, read_features, read_json, read_raster, write_features, write_raster
 from support.toolbox import run
 
 NAMES = ["forest", "<b>water</b>", "town", "crops"]
-SHARES = surveys.MAPS["Four classes, 85% right"]
+SHARES = sample_trials.MAPS["Four classes, 85% right"]
 
 
 def named_map(path, values):
@@ -83,7 +83,7 @@ def test_points_are_even_on_the_ground_where_pixels_are_not(tmp_path):
     ["points.gpkg", "points.shp", "all.gpkg|layername=points", "all.sqlite|layername=points", "TEMPORARY_OUTPUT"],
 )
 def test_the_form_offers_the_classes_and_hides_the_maps_answer(tmp_path, output):
-    source = named_map(tmp_path / "map.tif", next(surveys.map_and_truth(SHARES, 40)))
+    source = named_map(tmp_path / "map.tif", next(sample_trials.map_and_truth(SHARES, 40)))
     for _ in range(2):  # the second run replaces the first's style
         results = run("samplepoints", INPUT=source, COUNT=200, OUTPUT=tmp_path / output if "." in output else output)
     layer = QgsVectorLayer(results["OUTPUT"]) if "." in output else results.context.getMapLayer(results["OUTPUT"])
@@ -118,7 +118,7 @@ def test_a_sample_added_to_a_geopackage_leaves_the_users_styles(tmp_path):
 
 
 def test_assessaccuracy_takes_the_sample_as_it_is(tmp_path):
-    mapped, truth = surveys.map_and_truth(SHARES, 100)
+    mapped, truth = sample_trials.map_and_truth(SHARES, 100)
     source = named_map(tmp_path / "map.tif", mapped)
     given = {"REFERENCE": draw(tmp_path, source)[1]["OUTPUT"], "OUTPUT_JSON": tmp_path / "figures.json"}
     with pytest.raises(QgsProcessingException, match="labelled yet"):
@@ -178,7 +178,7 @@ def test_merged_samples_keep_their_weights_and_added_points_have_none(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "shares", [SHARES, surveys.MAPS["A class of 1%, a third of it missed"]], ids=["common", "rare"]
+    "shares", [SHARES, sample_trials.MAPS["A class of 1%, a third of it missed"]], ids=["common", "rare"]
 )
 def test_the_intervals_hold_the_true_areas_95_times_in_100(tmp_path, shares):
     def assess(mapped, strata, truth):
@@ -186,7 +186,7 @@ def test_the_intervals_hold_the_true_areas_95_times_in_100(tmp_path, shares):
         np.add.at(counts, (strata - 1, truth - 1), 1)
         return adjust_for_area(counts, np.bincount(mapped.ravel())[1:]).areas
 
-    held = surveys.coverage(tmp_path, shares, 200, assess)
+    held = sample_trials.coverage(tmp_path, shares, 200, assess)
     assert held.min() >= 0.92 and held.mean() <= 0.98
 
 

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from support.surveys import MAPS, coverage
+from support.sample_trials import MAPS, coverage
 
 
 def main():

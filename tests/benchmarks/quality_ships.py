@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from support import clutter as c
-from support import ships as s
+from support import clutter as c, ships as s
 from support.files import DATA
 
 from .quality_targets import table

@@ -47,7 +47,7 @@ def sample_tiles(
 
 def spaced_windows(area: Window, side: int, count: int) -> list[Window]:
     """About `count` disjoint windows of up to `side` pixels, evenly spread over an area."""
-    cells = _spread(math.ceil(area.height / side), math.ceil(area.width / side), count)
+    cells = _spaced_cells(math.ceil(area.height / side), math.ceil(area.width / side), count)
     return [Window(area.row + r * side, area.column + c * side, side, side).clipped(area) for r, c in cells]
 
 

@@ -64,10 +64,8 @@ def write_features(table: VectorTable, path: str | os.PathLike[str]) -> None:
         raise NoisewiseError(f"Cannot write “{target.name}”. Use one of: {', '.join(_WRITTEN)}.")
     options += " -t_srs CRS:84" * bool(table.crs and target.suffix.lower() == ".geojson")
     with Staging([str(target)]) as staging, gdal_errors(f"Cannot write “{target.name}”", "Check the disk's room."):
-        memory, kind = (
-            gdal.GetDriverByName(memory_vectors().GetDriver().GetName()),
-            getattr(ogr, f"wkb{table.geometry_type}"),
-        )
+        memory = gdal.GetDriverByName(memory_vectors().GetDriver().GetName())
+        kind = getattr(ogr, f"wkb{table.geometry_type}")
         store = memory.Create("", 0, 0, 0, gdal.GDT_Unknown)  # VectorTranslate takes no OGR data source
         crs = osr.SpatialReference(table.crs)
         crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
@@ -79,6 +77,8 @@ def write_features(table: VectorTable, path: str | os.PathLike[str]) -> None:
             for index, ((_, as_type), value) in enumerate(zip(table.fields, row, strict=True)):
                 if value is not None and (as_type is str or math.isfinite(value)):
                     feature.SetField(index, as_type(value))
+                else:  # GeoJSON would drop a field that is merely unset
+                    feature.SetFieldNull(index)
             layer.CreateFeature(feature)
         gdal.VectorTranslate(staging.path(str(target)), store, options=options).FlushCache()
 

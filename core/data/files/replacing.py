@@ -9,7 +9,6 @@ import shutil
 import threading
 from contextlib import suppress
 from pathlib import Path
-from types import TracebackType
 
 from ...base.errors import NoisewiseError
 
@@ -89,9 +88,7 @@ class Replacement:
     def __enter__(self) -> Replacement:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, *_: object) -> None:
         if error is None:
             return
         left = []

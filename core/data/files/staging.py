@@ -10,7 +10,6 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
-from types import TracebackType
 
 from ...base.errors import NoisewiseError
 from ...base.waiting import in_background
@@ -67,9 +66,7 @@ class Staging:
         self._token = _current.set(self)
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, *_: object) -> None:
         if self._outer:
             return
         _current.reset(self._token)

@@ -96,6 +96,10 @@ def build(kind: int, runs: Sequence[np.ndarray]) -> ogr.Geometry:
     return ogr.CreateGeometryFromWkb(head + b"".join(body))
 
 
+def points_wkb(places: np.ndarray) -> list[bytes]:
+    return [struct.pack("<BIdd", 1, POINT, x, y) for x, y in places.tolist()]
+
+
 def collect(parts: Sequence[ogr.Geometry], kind: int = ogr.wkbGeometryCollection) -> ogr.Geometry:
     collection = ogr.Geometry(kind)
     for part in parts:

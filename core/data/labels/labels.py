@@ -152,10 +152,8 @@ def _narrowed(windows: Sequence[Window], bounds: np.ndarray) -> list[Window]:
     """Shrink each window to its overlap with some (n, 4) rectangles: top, left, bottom and right."""
     parts = []
     for window in windows:
-        low, high = (
-            np.maximum(bounds[:, :2], (window.row, window.column)),
-            np.minimum(bounds[:, 2:], (window.bottom, window.right)),
-        )
+        low = np.maximum(bounds[:, :2], (window.row, window.column))
+        high = np.minimum(bounds[:, 2:], (window.bottom, window.right))
         if (meets := (low < high).all(axis=1)).any():
             (top, left), (bottom, right) = low[meets].min(axis=0).tolist(), high[meets].max(axis=0).tolist()
             parts.append(Window(top, left, bottom - top, right - left))

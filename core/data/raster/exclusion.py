@@ -46,10 +46,8 @@ def place_excluded(features: Features, margin: float, grid: Grid, progress: Prog
     # A polygon off the raster may still reach into it.
     rim = math.ceil(2 * margin / min(metres or (1,)))
     wider = grid.cropped(grid.window.grown(rim))
-    shapes, frame = (
-        place_features(features, wider, progress, expect_all=False),
-        rectangle(0, 0, wider.width, wider.height),
-    )
+    shapes = place_features(features, wider, progress, expect_all=False)
+    frame = rectangle(0, 0, wider.width, wider.height)
     grown = []
     for wkb, bounds in zip(shapes.geometries, shapes.bounds, strict=True):
         progress.check()

@@ -31,10 +31,8 @@ def sample_windows(whole: Window, storage: Storage) -> list[Window]:
     affordable = _MOST_DECODED_BYTES / (height * width * max(storage.stored_bytes, 1))
     is_striped = width >= whole.width
     down = int(np.clip(affordable if is_striped else math.sqrt(affordable), _FEWEST_ACROSS, _MOST_ACROSS))
-    rows, columns = (
-        _starts(whole.height, down, height),
-        _starts(whole.width, _MOST_ACROSS if is_striped else down, width),
-    )
+    rows = _starts(whole.height, down, height)
+    columns = _starts(whole.width, _MOST_ACROSS if is_striped else down, width)
     return [Window(row, column, _SIDE, _SIDE).clipped(whole) for row in rows for column in columns]
 
 

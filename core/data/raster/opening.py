@@ -134,10 +134,8 @@ def _choose_bands(
     if (count := len(source.bands or all_numbers)) > MAX_BANDS:
         raise NoisewiseError(f"“{name}” has {count:,} bands; the limit is {MAX_BANDS:,}. Choose fewer.")
     bands = tuple(describe_band(dataset, number, source) for number in source.bands or all_numbers)
-    read, windows = (
-        partial(read_stored, dataset, name),
-        inspection.sample_windows(grid.window, _describe_storage(dataset, bands)),
-    )
+    read = partial(read_stored, dataset, name)
+    windows = inspection.sample_windows(grid.window, _describe_storage(dataset, bands))
 
     alpha = []
     for number in all_numbers:

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from types import TracebackType
 
 import numpy as np
 from osgeo import gdal, gdal_array
@@ -122,9 +121,7 @@ class RasterWriter:
                 self._dataset.FlushCache()
                 self._unflushed = 0
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, *_: object) -> None:
         if error is not None:
             self._abandon()
             return

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import struct
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +14,7 @@ from ...base.summary import summary
 from ...base.vectors import VectorTable
 from ...data.engine.engine import map_tiles
 from ...data.engine.sampling import no_valid_pixels
+from ...data.geo.geometry import points_wkb
 from ...data.labels.census import report_unmapped, take_census
 from ...data.labels.classmap import NODATA_INDEX, ClassMap, index_classes, open_class_map
 from ...data.labels.legend import REJECTED_NAME, Legend
@@ -55,14 +55,8 @@ def sample_points(source: Source, options: SampleOptions, progress: Progress) ->
     progress.info(f"Fill in “{REFERENCE_FIELD}” for every point, then give the layer to “Assess map accuracy”.")
     order = np.argsort(position_keys(rows, columns, ~options.seed))
     places = grid.to_map(np.column_stack([columns, rows])[order] + 0.5)
-    table = VectorTable(
-        "Point",
-        grid.map_crs,
-        FIELDS,
-        [struct.pack("<BIdd", 1, 1, x, y) for x, y in places],
-        [(n + 1, code, None, census.pixels[code], *places[n]) for n, code in enumerate(strata[order].tolist())],
-    )
-    return Sample(table, legend)
+    records = [(n + 1, code, None, census.pixels[code], *places[n]) for n, code in enumerate(strata[order].tolist())]
+    return Sample(VectorTable("Point", grid.map_crs, FIELDS, points_wkb(places), records), legend)
 
 
 def _expected(options: SampleOptions, legend: Legend, codes: list[int]) -> np.ndarray:

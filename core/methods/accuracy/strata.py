@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -39,7 +40,7 @@ class SamplingDesign:
     mapped: dict[int, int]  # the assessed map's code at each of those that lie on it
     is_on_grid: bool  # whether its pixels are those of the sampled map
 
-    @property
+    @cached_property
     def agreement(self) -> float:
         """The share of the points at which the two maps have the same code."""
         return float(np.mean([label_key(code) == self.strata[point][0] for point, code in self.mapped.items()]))

@@ -49,10 +49,8 @@ class Constants:
         sizes = self.target_sizes
         positions = np.interp(-(np.arange(sizes[-1] + 1).clip(1) ** -0.5), -(sizes**-0.5), np.arange(len(sizes)))
         position = positions[target_cells.astype(np.intp)]
-        lower, upper = (
-            self.table[(np.floor(position).astype(int), *at)],
-            self.table[(np.ceil(position).astype(int), *at)],
-        )
+        lower = self.table[(np.floor(position).astype(int), *at)]
+        upper = self.table[(np.ceil(position).astype(int), *at)]
         return lower + position % 1 * (upper - lower) - self.whole
 
 

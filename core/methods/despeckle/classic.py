@@ -9,8 +9,7 @@ import numpy as np
 from ...data.tiles.plane_kernels import correlate
 from ...data.tiles.planes import inside
 from ...shared.speckle.speckle import Speckle, flat_speckle
-from . import classic_kernels as kernels
-from . import refined_kernels
+from . import classic_kernels as kernels, refined_kernels
 from .options import DespeckleOptions, SpeckleFilter
 
 # Frost's damping is proportional to the looks, so that homogeneous areas are smoothed equally at any number.

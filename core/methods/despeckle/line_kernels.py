@@ -34,11 +34,9 @@ def line_means(residual: np.ndarray, offsets: np.ndarray, rates: np.ndarray, pri
         for direction in range(directions):
             line, own = offsets[direction], sums[direction]
             for i in range(0, count, 7):
-                a, b, c = (
-                    _shifted(residual, y, line[i]),
-                    _shifted(residual, y, line[i + 1]),
-                    _shifted(residual, y, line[i + 2]),
-                )
+                a = _shifted(residual, y, line[i])
+                b = _shifted(residual, y, line[i + 1])
+                c = _shifted(residual, y, line[i + 2])
                 d, e = _shifted(residual, y, line[i + 3]), _shifted(residual, y, line[i + 4])
                 f, g = _shifted(residual, y, line[i + 5]), _shifted(residual, y, line[i + 6])
                 for x in range(width):

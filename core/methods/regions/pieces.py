@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from ...base.errors import NoisewiseError
 from ...data.geo.grid import Grid
 from ...data.geo.window import Window
-from ...data.tiles.tile import Storage, Tile
+from ...data.tiles.tile import Drawn, Storage, Tile
 from .graph import Graph
 from .label_kernels import connected_parts, relabelled
 
@@ -41,7 +40,7 @@ class Pieces:
 
 
 @dataclass(frozen=True)
-class LabelPlane:
+class LabelPlane(Drawn):
     """A layer of int32 labels, −1 where there is none, held in memory as compressed blocks."""
 
     grid: Grid
@@ -66,16 +65,7 @@ class LabelPlane:
                 out[part.within(window)] = relabelled(labels.copy(), self.groups[first:])
         return out
 
-    def open(self) -> LabelPlane:
-        return self
-
-    def fetch(self, window: Window, halo: int) -> Callable[[], Tile]:
-        return partial(self._tile, window, halo)
-
-    def close(self) -> None:
-        return None
-
-    def _tile(self, window: Window, halo: int) -> Tile:
+    def draw(self, window: Window, halo: int) -> Tile:
         labels = self.read(window.grown(halo))
         return Tile(window, halo, labels[None], labels >= 0)
 

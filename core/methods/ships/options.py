@@ -41,7 +41,3 @@ class ShipPaths:
     land: str | None = None
     report: str | None = None
     json: str | None = None
-
-    @property
-    def files(self) -> list[str | None]:
-        return [self.mask, self.land, self.report, self.json]

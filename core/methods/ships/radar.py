@@ -58,7 +58,7 @@ def estimate_radar(image: Image, scale: Scale, progress: Progress) -> tuple[Imag
     kept = _useful_bands(tiles)
     if dropped := [band.number for index, band in enumerate(image.bands) if index not in kept]:
         progress.info(
-            f"In “{image.name}”, {list_bands(dropped)} added no speckle to the other bands, and had to be set aside."
+            f"In “{image.name}”, {list_bands(dropped)} added no speckle to the other bands, and had to be dropped."
         )
     if len(kept) > MAX_BANDS:
         raise _too_many_bands(image)
@@ -67,14 +67,14 @@ def estimate_radar(image: Image, scale: Scale, progress: Progress) -> tuple[Imag
     if is_quicklook:
         scales = (Scale.AMPLITUDE,) * len(kept)
         progress.info(
-            f"“{image.name}” is an 8-bit picture of unknown stretch (a quicklook). For faint boats, use the original "
+            f"“{image.name}” is an 8-bit quicklook of unknown stretch. For faint boats, use the original "
             "data, or set SCALE."
         )
     else:
         few = tiles[:: -(-len(tiles) // _JUDGED_TILES)]
         bands = progress.part(0.6, 1).each(range(len(kept)))
-        verdicts = detect_scales(image, few, progress)
-        scales = tuple(resolve_scale(image, few, scale, part, band, guess=verdicts[band]) for band, part in bands)
+        guesses = detect_scales(image, few, progress)
+        scales = tuple(resolve_scale(image, few, scale, part, band, guess=guesses[band]) for band, part in bands)
     radar = Radar(scales, is_quicklook, 1.0)
     planes = [np.where(tile.valid, radar.amplitude(tile)[0], np.nan) for tile in tiles]
     radar = replace(radar, resolution=_resolution(planes, is_quicklook))
@@ -101,7 +101,7 @@ def _is_quicklook(image: Image, tiles: Sequence[Tile]) -> bool:
 
 
 def _useful_bands(tiles: Sequence[Tile]) -> list[int]:
-    """Not the copies in a grey RGB picture, a smooth band such as the incidence angle, nor a ratio of two others."""
+    """Not the copies in a grey RGB quicklook, a smooth band such as the incidence angle, nor a ratio of two others."""
     if len(tiles[0].values) == 1:
         return [0]
     pairs = [(tile.values, tile.valid[:, 1:] & tile.valid[:, :-1]) for tile in tiles]

@@ -1,4 +1,4 @@
-"""The ship detector's report: a map, a picture of each ship, and their list."""
+"""The ship detector's report: a map, an image chip of each ship, and their list."""
 
 from __future__ import annotations
 
@@ -82,8 +82,8 @@ def write_reports(
             page.text(f"These are the first {LISTED}. The layer holds all {len(fleet):,}.")
         for start, part in progress.part(0.1, 1).each(range(0, len(first), _IN_A_FIGURE)):
             some = slice(start, start + _IN_A_FIGURE)
-            figure = _pictures(image, radar, first.corners[some], listed[some], part)
-            page.figure(figure, "Each ship with its number, length and confidence. Every picture has its own scale.")
+            figure = _chips(image, radar, first.corners[some], listed[some], part)
+            page.figure(figure, "Each ship with its number, length and confidence. Every chip has its own scale.")
         _add_list(page, listed, units, image.grid)
 
     page.write(staging.path(paths.report), progress)
@@ -121,9 +121,7 @@ def _overview(image: Image, radar: Radar, ground: Ground, fleet: Fleet, progress
     return lambda: map_picture([picture], [""], image.grid.cropped(part), step, places, _NUMBERED)
 
 
-def _pictures(
-    image: Image, radar: Radar, corners: np.ndarray, listed: list[dict[str, Any]], progress: Progress
-) -> Figure:
+def _chips(image: Image, radar: Radar, corners: np.ndarray, listed: list[dict[str, Any]], progress: Progress) -> Figure:
     """One mosaic, which is drawn many times faster than a plot for each."""
     from ...data.report.plots import PAGE_INCHES, new_figure
 

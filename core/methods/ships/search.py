@@ -112,9 +112,8 @@ class Search:
         planes = self.sea.network_inputs(tile.values, tile.valid, tile.padded_window, self.is_quicklook)
         response, candidates = self.network(planes, tile.valid, tile.padded_window), []
         calibration = self.network.calibrations[self.is_quicklook]
-        centres, outputs = response.peaks(
-            AFLOAT, calibration.least_logit(min(self.least, _LEAST_REVIEWED)), tile.window, 1
-        )
+        least_logit = calibration.least_logit(min(self.least, _LEAST_REVIEWED))
+        centres, outputs = response.peaks(AFLOAT, least_logit, tile.window, 1)
         confidences = calibration.confidence(scores_of(outputs, self.is_all_water))
         for index in np.flatnonzero((confidences > _LEAST_REVIEWED) & (confidences < _MOST_REVIEWED)):
             looks = self._other_looks(centres[index], planes, tile)
@@ -122,16 +121,13 @@ class Search:
         confidences = calibration.confidence(scores_of(outputs, self.is_all_water))
         for index in np.flatnonzero(confidences > self.least):
             outline = _outline(centres[index], outputs[index, SHAPE:HULL])
-            anywhere, on_water = confidences[index].tolist()
             brightness = self._brightness(outline, planes[0], tile.padded_window)
             candidates.append(Candidate(outline, float(confidences[index]), *brightness))
         logits, side = response.of_cells(IS_WATER, tile.window.in_cells(CELL)), CELL_SIDE // CELL
         parts = np.array([logits[row::side, column::side] for row, column in np.ndindex(side, side)])
         is_known = parts > -np.inf
-        amplitude = tile.core(tile.values[0])
-        has_echo = (
-            sum(amplitude[step::CELL_SIDE, step::CELL_SIDE] for step in range(CELL_SIDE)) > 0
-        )  # a zero border has none
+        amplitude = tile.core(tile.values[0])  # 0 in an untagged border, which is no land
+        has_echo = sum(amplitude[step::CELL_SIDE, step::CELL_SIDE] for step in range(CELL_SIDE)) > 0
         is_land = (np.where(is_known, parts, 0).sum(axis=0) < 0) & (not self.is_all_water) & has_echo
         ground = np.where(is_land, LAND, WATER) * is_known.any(axis=0)
         hulls = (response.of_pixels(HULL, tile.window) > _HULL_LOGIT) & tile.core(tile.valid)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class ShipResult:
 
 def detect_ships(source: Source, paths: ShipPaths, options: ShipOptions, progress: Progress) -> ShipResult:
     image = open_image(source, progress)
-    with Staging(paths.files, image.files) as staging:
+    with Staging(astuple(paths), image.files) as staging:
         image, radar = estimate_radar(image, options.scale, progress.part(0, 0.03))
         fleet, ground = find_fleet(image, radar, ship_network(), options, progress.part(0.03, 0.9))
         _describe(image, ground, fleet, progress)

@@ -35,12 +35,8 @@ def contrast_planes(frame: np.ndarray, valid: np.ndarray, window: Window, floor:
             np.ascontiguousarray(detail[core]), deviations, np.float32(floor * floors), is_inside, plane
         )
 
-    sums, squares, ring, guard = (
-        Boxes(coarse, window, rim),
-        Boxes(coarse**2, window, rim),
-        square(_RING),
-        square(_GUARD),
-    )
+    sums, squares = Boxes(coarse, window, rim), Boxes(coarse**2, window, rim)
+    ring, guard = square(_RING), square(_GUARD)
     means, deviations = (each.of(ring) - each.of(guard) for each in (sums, squares))
     kernels.ring_statistics(means, deviations, np.zeros_like(means) + (counts.over([ring]) - counts.over([guard])))
     kernels.standardise(_mean(sums, counts, _TARGET) - means, deviations, least, is_inside, planes[2])

@@ -23,12 +23,12 @@ _SAMPLE_SIDE, _SAMPLE_TILES = 256, 16
 _FINEST_STEP = 2000  # in the interquartile range; finer steps in a float image are no signal
 _FLAT_SHARE, _DRAWN_LEVELS = 0.98, 150
 _COLOURS = [gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand]
-_MOST_OWN_GRAIN = 0.3  # of a colour apart from the picture's brightness; frames with their own noise have 0.8
+_MOST_OWN_GRAIN = 0.3  # of a colour apart from the image's brightness; frames with their own noise have 0.8
 
 
 @dataclass(frozen=True)
 class Frame:
-    """One band, or the mean of a picture's colours."""
+    """One band, or the mean of a colour image's bands."""
 
     image: Image
     level: float = 0.0  # the median
@@ -41,7 +41,7 @@ class Frame:
             tiles = sample_tiles(image, _SAMPLE_SIDE, _SAMPLE_TILES, progress)
         except NoValidPixels:
             return cls(image)
-        # A picture's green has the finest steps that the mean of its colours can be trusted to.
+        # A colour image's green has the finest steps that the mean of its colours can be trusted to.
         values = np.concatenate([tile.values[len(tile.values) // 2][tile.valid] for tile in tiles])
         is_drawn, checksum = np.mean(values[1:] == values[:-1]) > _FLAT_SHARE, zlib.crc32(values.tobytes())
         values.sort()
@@ -69,16 +69,16 @@ class Frame:
 def open_frames(source: Source, progress: Progress) -> tuple[Image, list[Frame]]:
     """The image and its frames. Each frame has its own nodata, so no band is dropped for its gaps."""
     stack = replace(open_image(source, progress.quiet(), as_stored=True), as_stored=False)
-    if len(stack.bands) == 3 and not source.bands and _is_one_picture(stack, progress.part(0, 0.1)):
+    if len(stack.bands) == 3 and not source.bands and _is_one_colour_frame(stack, progress.part(0, 0.1)):
         progress.info(
-            f"The three bands of “{stack.name}” are one picture's colours, so their mean is searched. If they are "
+            f"The three bands of “{stack.name}” are the colours of one frame, so their mean is searched. If they are "
             "frames, list them in BANDS."
         )
         frames = [Frame.measure(open_image(source, progress), progress.part(0.1, 0.9))]
     else:
         singles = [stack.with_bands((band,)) for band in stack.bands]
         frames = [Frame.measure(single, part) for single, part in progress.part(0.1, 0.9).each(singles)]
-        # A stack of grey pictures repeats each frame as red, green and blue.
+        # A stack of grey RGB files repeats each frame as red, green and blue.
         frames = [next(same) for _, same in groupby(frames, lambda each: each.checksum if each.step else -each.number)]
         first = next((frame for frame in frames if frame.step), frames[0])
         open_image(replace(source, bands=(first.number,)) if len(singles) > 1 else source, progress)  # for its notes
@@ -93,7 +93,7 @@ def open_frames(source: Source, progress: Progress) -> tuple[Image, list[Frame]]
     return stack, frames
 
 
-def _is_one_picture(image: Image, progress: Progress) -> bool:
+def _is_one_colour_frame(image: Image, progress: Progress) -> bool:
     """GeoTIFF tags any three bands of bytes as colours, so there each must also follow from the brightness."""
     dataset = image.open_dataset()
     if [dataset.GetRasterBand(band.number).GetColorInterpretation() for band in image.bands] != _COLOURS:

@@ -39,7 +39,3 @@ class ThermalPaths:
     score: str | None = None
     report: str | None = None
     json: str | None = None
-
-    @property
-    def files(self) -> list[str | None]:
-        return [self.mask, self.score, self.report, self.json]

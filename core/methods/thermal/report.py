@@ -1,4 +1,4 @@
-"""The thermal detector's report: a map, pictures of the surest objects, and their list."""
+"""The thermal detector's report: a map, image chips of the surest objects, and their list."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ def write_reports(
     if not paths.report:
         return
     page, is_stack = Page("Thermal objects", f"“{image.name}”", image), len(frames) > 1
-    stack = [("Frames", f"{len(frames):,}"), ("Sensor defects set aside", f"{len(defects):,}")]
+    stack = [("Frames", f"{len(frames):,}"), ("Sensor defects dropped", f"{len(defects):,}")]
     page.headline(
         [("Objects", f"{len(spots):,}"), *stack * is_stack],
         "An object's confidence is the probability that it is a small target, in frames like the simulated ones that "
@@ -71,7 +71,7 @@ def write_reports(
         page.figure(chip_figure(chips), "Each object with its number and confidence. Contrast differs between them.")
         _add_list(page, listed, image, len(spots))
     if defects:
-        page.heading("Set aside as defects of the sensor")
+        page.heading("Dropped as defects of the sensor")
         page.table(
             ["Column", "Row", "Confidence"],
             [[f"{spot.x:.1f}", f"{spot.y:.1f}", f"{spot.confidence:.2f}"] for spot in defects[:LISTED]],

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from osgeo import ogr
 
 from ...base.vectors import VectorTable
+from ...data.geo.geometry import points_wkb
 from ...data.geo.grid import Grid
 from ...shared.objects.table import vector_table
 from .search import Spot
@@ -30,8 +30,5 @@ def spot_columns(spots: Sequence[Spot], grid: Grid) -> dict[str, np.ndarray]:
 
 
 def spot_table(spots: Sequence[Spot], grid: Grid) -> VectorTable:
-    columns, point, geometries = spot_columns(spots, grid), ogr.Geometry(ogr.wkbPoint), []
-    for x, y in zip(columns["x"], columns["y"], strict=True):
-        point.SetPoint_2D(0, x, y)
-        geometries.append(bytes(point.ExportToIsoWkb()))
-    return vector_table("Point", grid, columns, geometries)
+    columns = spot_columns(spots, grid)
+    return vector_table("Point", grid, columns, points_wkb(np.column_stack([columns["x"], columns["y"]])))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -43,7 +43,7 @@ def detect_thermal(source: Source, paths: ThermalPaths, options: ThermalOptions,
             f"“{image.name}” is {grid.width} × {grid.height} pixels, too small to show a background. It needs at least "
             f"{_SMALLEST_IMAGE} pixels each way."
         )
-    with Staging(paths.files, image.files) as staging:
+    with Staging(astuple(paths), image.files) as staging:
         searched, spots = [frame for frame in frames if frame.step], []
         for frame, part in progress.part(0.05, 0.88).each(searched):
             spots += search(frame, thermal_network(), options.polarity.signs, least, part)
@@ -87,8 +87,8 @@ def _split_defects(
             is_fixed |= np.hypot(*(places - places[index]).T) <= 2 * _SAME_PLACE
     if defects := [spot for spot in defects if spot.confidence >= max(min_confidence, DOUBTFUL)]:
         progress.warn(
-            "fixed_objects_set_aside",
-            f"Objects that stay at the same pixels in most frames were set aside as defects of the sensor: "
+            "fixed_objects_dropped",
+            f"Objects that stay at the same pixels in most frames were dropped as defects of the sensor: "
             f"{len(defects):,}. If the camera did not move, or the bands are of one moment, they may be real; "
             "KEEP_FIXED keeps them.",
         )

@@ -35,12 +35,8 @@ def convolve(
             corner, known = np.uint64((y - 1) * width + x - 1), load(mask, (y, x))
             for group in range(len(weights)):
                 own = weights[group]
-                a, b, c, d = (
-                    broadcast(own[count, 0]),
-                    broadcast(own[count, 1]),
-                    broadcast(own[count, 2]),
-                    broadcast(own[count, 3]),
-                )
+                a, b = broadcast(own[count, 0]), broadcast(own[count, 1])
+                c, d = broadcast(own[count, 2]), broadcast(own[count, 3])
                 for tap in range(count):
                     value = load(inputs, corner + taps[tap])
                     a += own[tap, 0] * value

@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from osgeo import ogr
 from scipy import ndimage
 
 from ...base.progress import Progress
 from ...base.vectors import VectorTable
 from ...data.engine.sampling import sample_tiles
-from ...data.geo.shapes import geometries_to_map
+from ...data.geo.geometry import points_wkb
 from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
 from .fold_masks import distances_to
@@ -36,10 +35,10 @@ def suggest_areas(image: Image, classifier: Classifier, training: Samples, progr
     free = np.random.default_rng(0).permutation(free)[:_MOST_CANDIDATES]
     scales = np.hstack([tile.values[:, tile.valid][:, ::16] for tile in tiles]).std(axis=1, dtype=float) + 1e-30
     chosen = free[_representatives(spectra[free] / scales, 1 - confidence[free], positions[free])]
-    points = [ogr.CreateGeometryFromWkt(f"POINT ({column + 0.5} {row + 0.5})") for row, column in positions[chosen]]
+    points = points_wkb(image.grid.to_map(positions[chosen, ::-1] + 0.5))
     names = classifier.model.legend.names
     rows = [(names[classes[i, 0]], names[classes[i, 1]], float(confidence[i])) for i in chosen]
-    return VectorTable("Point", image.grid.map_crs, _FIELDS, geometries_to_map(points, image.grid), rows)
+    return VectorTable("Point", image.grid.map_crs, _FIELDS, points, rows)
 
 
 def _candidates(classifier: Classifier, tile: Tile) -> tuple[np.ndarray, ...]:
