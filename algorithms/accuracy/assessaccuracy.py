@@ -26,7 +26,7 @@ class AssessAccuracy(Algorithm):
         ]
 
     def options(self, given: Inputs) -> None:
-        given.require_labels("REFERENCE")
+        given.require_either("REFERENCE", "REFERENCE_RASTER")
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.methods.accuracy.assessment import assess_accuracy

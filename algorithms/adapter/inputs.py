@@ -214,12 +214,9 @@ class Inputs:
             which = "not both" if self.has(first) else "since both are empty"
             raise NoisewiseError(f"Give either {first} or {second}, {which}.")
 
-    def require_labels(self, name: str) -> None:
-        self.require_either(name, f"{name}_RASTER")
-
     def labels(self, name: str, field: str | None = "CLASS_FIELD") -> Features | Source:
         """The features of `name` with the classes in `field`, or else the raster `name`_RASTER."""
-        self.require_labels(name)
+        self.require_either(name, f"{name}_RASTER")
         return self.features(name, field) if self.has(name) else self.raster(f"{name}_RASTER")
 
     def feature_source(self, name: str) -> tuple[QgsProcessingFeatureSource, list[QgsVectorLayer]]:

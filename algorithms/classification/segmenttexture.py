@@ -65,7 +65,7 @@ class SegmentTexture(Algorithm):
         ]
 
     def options(self, given: Inputs) -> TextureOptions:
-        given.require_labels("TRAINING")
+        given.require_either("TRAINING", "TRAINING_RASTER")
         return TextureOptions(
             method=TextureMethod(given.choice("METHOD")),
             window=given.whole("WINDOW"),

@@ -43,7 +43,7 @@ def declare_training() -> list[p.Parameter]:
 
 
 def training_options(given: Inputs) -> TrainingOptions:
-    given.require_labels("TRAINING")
+    given.require_either("TRAINING", "TRAINING_RASTER")
     return TrainingOptions(
         Method(given.choice("METHOD")),
         Priors(given.choice("PRIORS")),

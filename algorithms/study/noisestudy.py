@@ -41,7 +41,7 @@ class NoiseStudy(Algorithm):
         ]
 
     def options(self, given: Inputs) -> StudyOptions:
-        given.require_labels("TRAINING")
+        given.require_either("TRAINING", "TRAINING_RASTER")
         return StudyOptions(given.numbers("SIGMAS"), given.whole("SEED"), JohnsonFit(given.choice("FIT")))
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:

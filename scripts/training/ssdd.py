@@ -39,7 +39,7 @@ class Quicklook:
 
 
 def read_quicklooks(folder: Path) -> list[Quicklook]:
-    boxes, quicklooks = defaultdict(list), []
+    boxes, found = defaultdict(list), []
     with (folder / "boxes.csv").open() as file:
         for name, *box in list(csv.reader(file))[1:]:
             boxes[name].append([float(side) for side in box])
@@ -49,10 +49,8 @@ def read_quicklooks(folder: Path) -> list[Quicklook]:
         ships = [_hull_in(grey, box) for box in own]
         ground = _ground(grey, ships) if has_land else np.full_like(grey, _WATER)
         darkest = float(np.quantile(np.array(Image.fromarray(grey).reduce(16)), 0.15))
-        quicklooks.append(
-            Quicklook(path, Image.fromarray(grey), own, ships, Image.fromarray(ground), has_land, darkest)
-        )
-    return quicklooks
+        found.append(Quicklook(path, Image.fromarray(grey), own, ships, Image.fromarray(ground), has_land, darkest))
+    return found
 
 
 def _hull_in(grey: np.ndarray, box: list[float]) -> Rectangle:
