@@ -36,7 +36,13 @@ def declare_training() -> list[p.Parameter]:
                 TrainingOptions.trees,
                 1,
             ),
-            p.whole("DEPTH", tr("Forest: depth"), tr("The most splits from root to leaf."), TrainingOptions.depth, 1),
+            p.whole(
+                "DEPTH",
+                tr("Forest: depth"),
+                tr("The most splits from root to leaf. Automatic's randomised trees use twice as many."),
+                TrainingOptions.depth,
+                1,
+            ),
             parameter_sets.seed(),
         ),
     ]

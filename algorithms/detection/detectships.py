@@ -38,7 +38,7 @@ class DetectShips(Algorithm):
                 p.number(
                     "MAX_LENGTH",
                     tr("Longest ship, in metres"),
-                    tr("In metres, or in pixels if the image has no CRS. Empty is about 500 of either."),
+                    tr("In metres, or in pixels if the image has no CRS. Empty is about 500 m, or 600 pixels."),
                     None,
                     decimals=1,
                 ),

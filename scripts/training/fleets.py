@@ -11,7 +11,7 @@ from scipy import ndimage
 from noisewise.core.data.geo.window import Window
 from noisewise.core.methods.ships.pyramid import LONGEST_SEEN
 from noisewise.core.methods.ships.rectangles import Rectangle
-from noisewise.core.methods.ships.sea import Sea, block_statistics
+from noisewise.core.methods.ships.sea import SeaClutter, block_statistics
 from noisewise.core.shared.network.response import CELL
 
 from .drawing import Canvas, in_cells
@@ -78,7 +78,7 @@ def example(scene: Scene) -> dict[str, np.ndarray]:
     """The network's inputs, and the targets and weights of its outputs."""
     valid, cells = scene.valid, (SIDE // CELL,) * 2
     amplitude = (scene.amplitude * valid).astype(np.float32)
-    sea = Sea.from_blocks(block_statistics(amplitude, valid)).with_darkest(scene.darkest)
+    sea = SeaClutter.from_blocks(block_statistics(amplitude, valid)).with_darkest(scene.darkest)
     planes = sea.network_inputs(amplitude, valid, Window(0, 0, SIDE, SIDE), scene.is_quicklook)
     y, x = (np.indices(cells, np.float32) + 0.5) * CELL
     positive, negative, shape = np.zeros(cells), np.ones(cells), np.zeros((6, *cells))

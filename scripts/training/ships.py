@@ -16,7 +16,7 @@ from noisewise.core.data.raster.opening import open_image
 from noisewise.core.methods.ships.options import ShipOptions
 from noisewise.core.methods.ships.radar import estimate_radar
 from noisewise.core.methods.ships.sea import INPUTS
-from noisewise.core.methods.ships.search import AFLOAT, KINDS, TASK, scores_of
+from noisewise.core.methods.ships.search import CENTRE, KINDS, TASK, scores_of
 from noisewise.core.methods.ships.workflow import find_fleet
 from noisewise.core.shared.network.unet import Calibration, UNet
 
@@ -77,7 +77,7 @@ def _on_simulation(network: UNet, seed: int, scenes: int) -> Calibration:
     for number, scene in enumerate(radar_scenes.simulate(canvas) for _ in range(scenes)):
         if scene.is_quicklook:
             continue
-        centres, outputs = network(fleets.example(scene)["planes"], scene.valid, window).peaks(AFLOAT, -2, window, 1)
+        centres, outputs = network(fleets.example(scene)["planes"], scene.valid, window).peaks(CENTRE, -2, window, 1)
         for index, score in enumerate(scores_of(outputs).tolist()):
             holding = (
                 n for n, ship in enumerate(scene.ships) if ship.contains(centres[index, 0], centres[index, 1], 2)

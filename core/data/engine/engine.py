@@ -7,36 +7,25 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent import futures
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from ...base.progress import Progress
-from ...base.settings import Settings, current_settings
+from ...base.settings import current_settings
 from ..files.stamps import require_unchanged
 from ..geo.window import Window
 from ..raster.image import CACHED_BYTES
 from ..raster.writer import RasterWriter
 from ..tiles.tile import Layer, Operation, Tile
+from .cluster import Cluster
 
 Result = TypeVar("Result")
 
 _WORKING_BYTES = 256 * 2**20  # for all tiles in flight
 _LARGEST_SIDE, _SMALLEST_SIDE = 512, 32
 _LIGHT = 32  # bytes for each pixel
-
-
-class Backend(Protocol):
-    """Where tiles are computed."""
-
-    tiles_in_flight: int
-
-    def submit(self, window: Window) -> Any: ...
-
-    def result(self, ticket: Any, progress: Progress) -> Any: ...
-
-    def close(self) -> None: ...
 
 
 class Sink(Protocol):
@@ -57,9 +46,11 @@ def map_tiles(
     """
     settings = current_settings()
     windows = plan_tiles(operation, layers) if windows is None else windows
+    address, threads = settings.scheduler, settings.threads
     if not settings.tile:
-        settings = replace(settings, threads=min(settings.threads, _affordable_threads(operation, layers, windows)))
-    with closing(_open_backend(operation, layers, settings, progress)) as backend:
+        threads = min(threads, _affordable_threads(operation, layers, windows))
+    backend = Cluster(operation, layers, address, progress) if address else _Threads(operation, layers, threads)
+    with closing(backend):
         tickets: deque[Any] = deque()
         submitted = 0
         for done, window in enumerate(windows):
@@ -144,16 +135,6 @@ def _affordable_threads(operation: Operation[Any], layers: Sequence[Layer], wind
 def _power_of_two(at_most: float) -> int:
     """Round down to a power of two, so that tiles line up with the blocks of tiled files."""
     return 2 ** int(math.log2(at_most))
-
-
-def _open_backend(
-    operation: Operation[Any], layers: Sequence[Layer], settings: Settings, progress: Progress
-) -> Backend:
-    if settings.scheduler:
-        from .cluster import Cluster
-
-        return Cluster(operation, layers, settings.scheduler, progress)
-    return _Threads(operation, layers, settings.threads)
 
 
 class _Threads:

@@ -43,7 +43,7 @@ def add_adjusted(
     )
     page.facts([("Area-adjusted overall accuracy", _share(adjusted.overall))])
     page.table(
-        ["Class", f"Mapped {unit}", f"Estimated {unit}", "Published ±", "User’s accuracy", "Producer’s accuracy"],
+        ["Class", f"Mapped {unit}", f"Estimated {unit}", "Margin ±", "User’s accuracy", "Producer’s accuracy"],
         [
             [
                 class_cell(entry),
@@ -55,8 +55,9 @@ def add_adjusted(
             ]
             for i, entry in enumerate(legend.classes)
         ],
-        "Brackets give the 95% interval. “Published ±” is the area’s 1.96 standard errors, as in that paper, which "
-        "is too narrow for a rare class. User’s accuracy: how much of the area mapped as the class is that class. "
+        "Brackets give the 95% confidence interval: quote that. “Margin ±” is the area’s 1.96 standard errors, as in "
+        "that paper, which is too narrow for a rare class. For a class with no error in the sample that would be 0, so "
+        "it is the interval’s longer side. User’s accuracy: how much of the area mapped as the class is that class. "
         "Producer’s: how much of it the map found.",
     )
 

@@ -109,9 +109,9 @@ def assess_accuracy(
             )
         if design or (isinstance(labels, FeatureLabels) and confusion.total <= len(labels.shapes.geometries)):
             _warn_of_heavy_points(confusion.legend, adjusted, areas.unit, progress)
-        weighted = f" Weighted by area, which is the map's accuracy: {float(adjusted.overall.value):.1%}."
-        counted = f"Overall accuracy {confusion.overall_accuracy:.1%}, kappa {confusion.kappa:.3f}"
-        progress.info(f"{counted}, counting each point alike.{weighted}" if design else f"{counted}.")
+        lead = f"Area-adjusted overall accuracy {float(adjusted.overall.value):.1%}. Unweighted sample accuracy"
+        counted = f"{confusion.overall_accuracy:.1%}, kappa {confusion.kappa:.3f}."
+        progress.info(f"{lead if design else 'Overall accuracy'} {counted}")
         if report:
             subtitle = f"“{source.title}” against the reference “{labels.name}”"
             page = Page("Accuracy assessment", subtitle, class_map.image)

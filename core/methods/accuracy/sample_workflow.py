@@ -52,7 +52,8 @@ def sample_points(source: Source, options: SampleOptions, progress: Progress) ->
     names = dict(zip(legend.codes, legend.names, strict=True))
     shares = ", ".join(f"{names.get(code, REJECTED_NAME)} {n:,}" for code, n in zip(codes, counts, strict=True))
     progress.info(f"{counts.sum():,} points: {shares}.")
-    progress.info(f"Fill in “{REFERENCE_FIELD}” for every point, then give the layer to “Assess map accuracy”.")
+    key = ", ".join(f"{code} {name}" for code, name in names.items())
+    progress.info(f"Fill in “{REFERENCE_FIELD}” for every point ({key}), then give the layer to “Assess map accuracy”.")
     order = np.argsort(position_keys(rows, columns, ~options.seed))
     places = grid.to_map(np.column_stack([columns, rows])[order] + 0.5)
     records = [(n + 1, code, None, census.pixels[code], *places[n]) for n, code in enumerate(strata[order].tolist())]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...base.progress import Progress
 from ...data.geo.grid import Grid
-from .detector import Ship
+from .merging import Ship
 
 _LEAST_LOSS = 15 * math.log(10) / 20  # 15 dB, as a logarithm of amplitude; an antenna's ambiguities are weaker still
 _SENTINEL_METRES = 4200, 6000  # in its three wide swaths
@@ -22,7 +22,7 @@ def ghost_reach(grid: Grid) -> float:
 
 
 def find_ghosts(ships: Sequence[Ship], grid: Grid, progress: Progress) -> np.ndarray:
-    """Whether each lies on a far brighter one's track, at Sentinel-1's distance from it or as one of a pair about it.
+    """Flag detections in the columns of a far brighter ship: at Sentinel-1's distance, or as a symmetric pair.
 
     The track is known only in an image that is not yet mapped, where it runs down the columns.
     """

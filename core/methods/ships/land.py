@@ -16,7 +16,7 @@ _ALONGSIDE = 4  # pixels between a moored ship's outline and the land
 
 
 @dataclass(frozen=True)
-class Ground:
+class LandMask:
     cells: np.ndarray  # 0 for nodata, `WATER` or `LAND`
     coastline: Shapes | None = None
 

@@ -11,13 +11,13 @@ from ...data.engine.engine import ReadValidity, map_part
 from ...data.files.staging import Staging
 from ...data.raster.image import Image
 from ...data.raster.writer import MASK_NODATA, RasterWriter, mask_format
-from .land import Ground
+from .land import LandMask
 from .options import ShipPaths
 from .table import Fleet
 
 
 def write_masks(
-    paths: ShipPaths, staging: Staging, image: Image, fleet: Fleet, ground: Ground, progress: Progress
+    paths: ShipPaths, staging: Staging, image: Image, fleet: Fleet, ground: LandMask, progress: Progress
 ) -> None:
     """A ship is the pixels of its outline, and is not land."""
     lowest, highest = fleet.corners.min(axis=1) - 1, fleet.corners.max(axis=1) + 1

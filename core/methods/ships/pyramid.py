@@ -13,8 +13,8 @@ from ...data.geo.grid import Grid
 from ...data.geo.window import Window
 from ...data.raster.image import Image
 from ...data.tiles.tile import Reader, Storage, Tile
-from .radar import Radar
-from .sea import BLOCK, Sea, block_statistics
+from .radar import Radiometry
+from .sea import BLOCK, SeaClutter, block_statistics
 
 LONGEST_SEEN = 150  # pixels of one level
 _PIECE = 256  # reduced pixels that are read at a time
@@ -25,7 +25,7 @@ class Level:
     """A layer for the tile engine, each of whose pixels is the mean amplitude of `factor` × `factor` of the image's."""
 
     image: Image
-    radar: Radar
+    radar: Radiometry
     factor: int
 
     @property
@@ -46,21 +46,21 @@ class Level:
         return mapped.grown(margin).clipped(self.grid.window).in_cells(BLOCK).in_pixels(BLOCK)
 
 
-def levels_for(image: Image, radar: Radar, longest: float) -> list[Level]:
+def levels_for(image: Image, radar: Radiometry, longest: float) -> list[Level]:
     """`longest` is the longest ship, in pixels."""
     longest = min(longest, max(image.grid.window.shape))
     factors = [1] if longest <= LONGEST_SEEN else [1, 4] if longest <= 4 * LONGEST_SEEN else [1, 8]
     return [Level(image, radar, factor) for factor in factors]
 
 
-def measure_sea(level: Level, progress: Progress) -> Sea | None:
+def measure_sea(level: Level, progress: Progress) -> SeaClutter | None:
     """None if no block has enough valid pixels."""
     operation, blocks = _BlockStatistics(), level.grid.window.in_cells(BLOCK)
     statistics = np.full((2, len(level.image.bands), *blocks.shape), np.nan, np.float32)
     windows = in_blocks(plan_tiles(operation, [level]), blocks.in_pixels(BLOCK))
     for window, part in map_tiles(operation, [level], progress, windows):
         statistics[(..., *window.in_cells(BLOCK).slices)] = part
-    return None if np.isnan(statistics).all() else Sea.from_blocks(statistics)
+    return None if np.isnan(statistics).all() else SeaClutter.from_blocks(statistics)
 
 
 def in_blocks(planned: Sequence[Window], area: Window) -> list[Window]:

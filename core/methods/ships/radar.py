@@ -29,7 +29,7 @@ _LEAST_GRAIN = 1e-3  # between neighbours, as a share of the value
 
 
 @dataclass(frozen=True)
-class Radar:
+class Radiometry:
     scales: tuple[Scale, ...]  # of each band
     is_quicklook: bool  # 8 bits under an unknown stretch, so that grey levels are no ratios
     resolution: float  # the width of a resolution cell, in pixels
@@ -48,7 +48,7 @@ class Radar:
         return tile.values
 
 
-def estimate_radar(image: Image, scale: Scale, progress: Progress) -> tuple[Image, Radar]:
+def estimate_radar(image: Image, scale: Scale, progress: Progress) -> tuple[Image, Radiometry]:
     """The image with only the bands that add something, and how to read them."""
     if len(image.bands) > 2 * MAX_BANDS:
         raise _too_many_bands(image)
@@ -75,7 +75,7 @@ def estimate_radar(image: Image, scale: Scale, progress: Progress) -> tuple[Imag
         bands = progress.part(0.6, 1).each(range(len(kept)))
         guesses = detect_scales(image, few, progress)
         scales = tuple(resolve_scale(image, few, scale, part, band, guess=guesses[band]) for band, part in bands)
-    radar = Radar(scales, is_quicklook, 1.0)
+    radar = Radiometry(scales, is_quicklook, 1.0)
     planes = [np.where(tile.valid, radar.amplitude(tile)[0], np.nan) for tile in tiles]
     radar = replace(radar, resolution=_resolution(planes, is_quicklook))
     progress.info(f"A resolution cell is about {image.grid.describe_length(radar.resolution)} across.")

@@ -19,9 +19,9 @@ from ...data.report.maps import MARK_COLOUR, map_picture
 from ...data.report.page import Drawing, Page, number, percent
 from ...data.tiles.tile import Tile
 from ...shared.objects.report import position_cells, position_headers
-from .land import Ground
+from .land import LandMask
 from .options import ShipPaths
-from .radar import Radar
+from .radar import Radiometry
 from .sea import BLACK_LEVEL, WHITE
 from .table import Fleet
 
@@ -38,8 +38,8 @@ def write_reports(
     paths: ShipPaths,
     staging: Staging,
     image: Image,
-    radar: Radar,
-    ground: Ground,
+    radar: Radiometry,
+    ground: LandMask,
     fleet: Fleet,
     progress: Progress,
 ) -> None:
@@ -105,7 +105,7 @@ def _add_list(page: Page, listed: list[dict[str, Any]], units: str, grid: Grid) 
     )
 
 
-def _overview(image: Image, radar: Radar, ground: Ground, fleet: Fleet, progress: Progress) -> Drawing:
+def _overview(image: Image, radar: Radiometry, ground: LandMask, fleet: Fleet, progress: Progress) -> Drawing:
     from ...data.report.plots import stretched
 
     part = image.grid.mapped
@@ -121,7 +121,9 @@ def _overview(image: Image, radar: Radar, ground: Ground, fleet: Fleet, progress
     return lambda: map_picture([picture], [""], image.grid.cropped(part), step, places, _NUMBERED)
 
 
-def _chips(image: Image, radar: Radar, corners: np.ndarray, listed: list[dict[str, Any]], progress: Progress) -> Figure:
+def _chips(
+    image: Image, radar: Radiometry, corners: np.ndarray, listed: list[dict[str, Any]], progress: Progress
+) -> Figure:
     """One mosaic, which is drawn many times faster than a plot for each."""
     from ...data.report.plots import PAGE_INCHES, new_figure
 

@@ -37,13 +37,13 @@ def block_statistics(amplitude: np.ndarray, valid: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Sea:
+class SeaClutter:
     # (bands + 2, rows, columns): each band's level; the logarithm of their amplitude over the region's darkest, by
     # which even land far from the shore differs from sea; and the variation of the bands together
     nodes: np.ndarray
 
     @classmethod
-    def from_blocks(cls, statistics: np.ndarray) -> Sea:
+    def from_blocks(cls, statistics: np.ndarray) -> SeaClutter:
         """From the `block_statistics` of a whole image, in which some block is known."""
         levels, variations = (np.array([_low_quantiles(band) for band in each]) for each in statistics)
         variation = np.maximum(np.sqrt(np.square(variations).sum(axis=0)) / len(levels), _LEAST_VARIATION)
@@ -51,14 +51,14 @@ class Sea:
         rise = np.minimum(logarithms - ndimage.minimum_filter(logarithms, _REGION, mode="nearest"), _MOST_RISE)
         return cls(np.array([*levels, rise, variation], np.float32))
 
-    def with_darkest(self, amplitude: float) -> Sea:
+    def with_darkest(self, amplitude: float) -> SeaClutter:
         """As if the region beyond the image held water of this amplitude."""
         nodes = self.nodes.copy()
         nodes[-2] = np.clip(2 * np.log(nodes[:-2]).mean(axis=0) - np.log(amplitude), nodes[-2], _MOST_RISE)
-        return Sea(nodes)
+        return SeaClutter(nodes)
 
     def network_inputs(self, amplitude: np.ndarray, valid: np.ndarray, window: Window, is_clipped: bool) -> np.ndarray:
-        """(`INPUTS`, rows, columns): two contrasts, the sea's own rise, and nearness to white if that is clipped."""
+        """(`INPUTS`, rows, columns): two contrasts, the level over the darkest nearby, and nearness to white."""
         above, down = _between_nodes(np.arange(window.row, window.bottom), self.nodes.shape[1])
         before, across = _between_nodes(np.arange(window.column, window.right), self.nodes.shape[2])
         near = self.nodes[:, above[0] : above[-1] + 2]

@@ -36,10 +36,10 @@ def block_moments(amplitude: np.ndarray, valid: np.ndarray, side: int) -> np.nda
 def contrast(
     amplitude: np.ndarray, valid: np.ndarray, sea: np.ndarray, above: np.ndarray, shares: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill three planes: the logarithm of amplitude over the sea's, a compressed z-score, and the sea's rise.
+    """Fill three planes: the logarithm of amplitude over the sea's, a compressed z-score, and the regional level.
 
-    `sea` is `Sea.nodes` at every column. Each row of pixels lies a share of the way from the node `above` it to the
-    next. Bands add as power.
+    `sea` is `SeaClutter.nodes` at every column. Each row of pixels lies a share of the way from the node `above` it
+    to the next. Bands add as power.
     """
     bands, _, width = amplitude.shape
     power = np.empty(width, f32)

@@ -20,15 +20,15 @@ from ...shared.network.unet import UNet, shipped_network
 from .land import CELL_SIDE, LAND, WATER
 from .pyramid import LONGEST_SEEN, Level, in_blocks
 from .rectangles import Rectangle
-from .sea import BLOCK, INPUTS, Sea
+from .sea import BLOCK, INPUTS, SeaClutter
 
 WEIGHTS, TASK = Path(__file__).with_name("network.json"), "ships"
-# The network's output channels. The logit of a ship's centre, given that the cell is on water; the logit of water; the
-# logarithms of length and width, with the cosine and sine of twice the angle; and each pixel's logit of being hull.
-AFLOAT, IS_WATER, SHAPE, HULL, OUTPUTS = 0, 1, 2, 6, 10
+# The network's output channels. 0: the logit of a ship's centre, given water. 1: the logit of water. 2 to 5: ln length,
+# ln width, cos 2θ and sin 2θ. 6 to 9: the logit of hull for each of the cell's 2 × 2 pixels.
+CENTRE, IS_WATER, SHAPE, HULL, OUTPUTS = 0, 1, 2, 6, 10
 KINDS = 2  # of image, each with its own calibration: measured values, and quicklooks
 _SURELY_WATER = 0.85
-_LEAST_REVIEWED, _MOST_REVIEWED, _CHIP_REACH = 0.05, 0.98, 80  # two confidences, and pixels
+_LEAST_AUGMENTED, _MOST_AUGMENTED, _CHIP_REACH = 0.05, 0.98, 80  # two confidences, and pixels
 _SAMPLE_SIDE, _SAMPLE_TILES = 256, 48
 _HULL_LOGIT = -0.6  # below 0, or the parts of a hull that sidelobes hide would all be left out
 
@@ -56,7 +56,7 @@ class Findings:
 
 
 def search(level: Level, operation: Search, margin: int, progress: Progress) -> Findings:
-    """Over the mapped part of the image, and so many of the level's pixels around it."""
+    """Run the network over the requested extent, and `margin` of the level's pixels around it."""
     area = level.area(margin)
     hulls = np.zeros((area.bottom, area.right // 8), np.uint8)
     ground, candidates = np.zeros((area.bottom // CELL_SIDE, area.right // CELL_SIDE), np.uint8), []
@@ -83,7 +83,7 @@ def land_shares(level: Level, operation: Search, shapes: Shapes, progress: Progr
 
 def scores_of(outputs: np.ndarray, is_all_water: bool = False) -> np.ndarray:
     """The score of each peak from its (n, `OUTPUTS`). It fades where the ground may be land."""
-    afloat, water = special.expit(outputs[:, [AFLOAT, IS_WATER]].T)
+    afloat, water = special.expit(outputs[:, [CENTRE, IS_WATER]].T)
     return afloat if is_all_water else afloat * np.minimum(water / _SURELY_WATER, 1)
 
 
@@ -96,7 +96,7 @@ class Search:
     """The tile operation. Its candidates have a confidence over `least`."""
 
     network: UNet
-    sea: Sea
+    sea: SeaClutter
     is_quicklook: bool
     least: float
     is_all_water: bool = False
@@ -112,12 +112,12 @@ class Search:
         planes = self.sea.network_inputs(tile.values, tile.valid, tile.padded_window, self.is_quicklook)
         response, candidates = self.network(planes, tile.valid, tile.padded_window), []
         calibration = self.network.calibrations[self.is_quicklook]
-        least_logit = calibration.least_logit(min(self.least, _LEAST_REVIEWED))
-        centres, outputs = response.peaks(AFLOAT, least_logit, tile.window, 1)
+        least_logit = calibration.least_logit(min(self.least, _LEAST_AUGMENTED))
+        centres, outputs = response.peaks(CENTRE, least_logit, tile.window, 1)
         confidences = calibration.confidence(scores_of(outputs, self.is_all_water))
-        for index in np.flatnonzero((confidences > _LEAST_REVIEWED) & (confidences < _MOST_REVIEWED)):
-            looks = self._other_looks(centres[index], planes, tile)
-            outputs[index, :SHAPE] = np.mean([outputs[index, :SHAPE], *looks], axis=0)
+        for index in np.flatnonzero((confidences > _LEAST_AUGMENTED) & (confidences < _MOST_AUGMENTED)):
+            rotated = self._rotated_logits(centres[index], planes, tile)
+            outputs[index, :SHAPE] = np.mean([outputs[index, :SHAPE], *rotated], axis=0)
         confidences = calibration.confidence(scores_of(outputs, self.is_all_water))
         for index in np.flatnonzero(confidences > self.least):
             outline = _outline(centres[index], outputs[index, SHAPE:HULL])
@@ -133,18 +133,18 @@ class Search:
         hulls = (response.of_pixels(HULL, tile.window) > _HULL_LOGIT) & tile.core(tile.valid)
         return Findings(1, candidates, np.packbits(hulls, axis=1), ground.astype(np.uint8))
 
-    def _other_looks(self, centre: np.ndarray, planes: np.ndarray, tile: Tile) -> list[np.ndarray]:
-        """A peak's two logits in three other orientations. Their errors differ, so the mean is surer than any one."""
+    def _rotated_logits(self, centre: np.ndarray, planes: np.ndarray, tile: Tile) -> list[np.ndarray]:
+        """Test-time augmentation: a peak's centre and water logits with the image turned by 90°, 180° and 270°."""
         chip = Window(int(centre[1]) - 1, int(centre[0]) - 1, CELL, CELL).grown(_CHIP_REACH)
-        part, looks = (..., *chip.within(tile.padded_window)), []
+        part, rotated = (..., *chip.within(tile.padded_window)), []
         for turns in (1, 2, 3):
             turned, valid = (np.rot90(each[part], turns, (-2, -1)) for each in (planes, tile.valid))
-            # Each look has the peak at another place in the coarsest cells.
+            # Each turn has the peak at another place in the coarsest cells.
             window = Window(4 * turns, 4 * turns, *chip.shape)
             response, near = self.network(turned, valid, window), window.grown(CELL - _CHIP_REACH).in_cells(CELL)
-            afloat, water = (response.of_cells(channel, near).ravel() for channel in (AFLOAT, IS_WATER))
-            looks.append(np.array([afloat.max(), water[afloat.argmax()]]))
-        return looks
+            afloat, water = (response.of_cells(channel, near).ravel() for channel in (CENTRE, IS_WATER))
+            rotated.append(np.array([afloat.max(), water[afloat.argmax()]]))
+        return rotated
 
     def _brightness(self, outline: Rectangle, contrasts: np.ndarray, window: Window) -> tuple[float, float]:
         rows, columns = outline.pixels(window, 0.5)

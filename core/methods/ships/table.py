@@ -12,7 +12,7 @@ from ...data.geo.geometry import POLYGON, build
 from ...data.geo.grid import Grid
 from ...data.geo.shapes import geometries_to_map
 from ...shared.objects.table import vector_table
-from .detector import Ship
+from .merging import Ship
 
 _ROUND = 1.2  # length over width, below which a ship points nowhere
 

@@ -16,15 +16,15 @@ from ...data.raster.image import Image
 from ...data.raster.opening import open_image
 from ...shared.network.unet import UNet
 from ...shared.objects.options import choose_surest, least_confidence
-from .detector import Ship, find_ships
 from .ghosts import find_ghosts, ghost_reach
-from .land import WATER, Ground
+from .land import WATER, LandMask
 from .masks import write_masks
+from .merging import Ship, find_ships
 from .options import ShipOptions, ShipPaths
 from .pyramid import LONGEST_SEEN, Level, levels_for, measure_sea
-from .radar import Radar, estimate_radar
+from .radar import Radiometry, estimate_radar
 from .report import write_reports
-from .sea import BLOCK, Sea
+from .sea import BLOCK, SeaClutter
 from .search import Search, land_shares, search, ship_network
 from .table import Fleet
 
@@ -43,6 +43,11 @@ class ShipResult:
 
 
 def detect_ships(source: Source, paths: ShipPaths, options: ShipOptions, progress: Progress) -> ShipResult:
+    """Detect the ships in a SAR raster, write the requested masks and reports, and return oriented rectangles.
+
+    The bands are polarisations, in any scale. Lengths are in metres, or in pixels with no CRS. A U-Net (Ronneberger
+    et al., 2015) tells ships from land and sea; see help/methods-networks.md.
+    """
     image = open_image(source, progress)
     with Staging(astuple(paths), image.files) as staging:
         image, radar = estimate_radar(image, options.scale, progress.part(0, 0.03))
@@ -56,8 +61,9 @@ def detect_ships(source: Source, paths: ShipPaths, options: ShipOptions, progres
 
 
 def find_fleet(
-    image: Image, radar: Radar, network: UNet, options: ShipOptions, progress: Progress
-) -> tuple[Fleet, Ground]:
+    image: Image, radar: Radiometry, network: UNet, options: ShipOptions, progress: Progress
+) -> tuple[Fleet, LandMask]:
+    """Run the network at each scale, merge its candidates, lower the ambiguities' confidence, and filter."""
     grid, least = image.grid, least_confidence(options.min_confidence)
     levels = levels_for(image, radar, _longest_pixels(grid, options, progress))
     end = 0.98 if len(levels) == 1 else 0.8  # of the finest level's progress
@@ -70,18 +76,17 @@ def find_fleet(
     for level in levels[1:]:
         if coarse_sea := measure_sea(level, progress.part(end, 0.86)):
             findings.append(search(level, replace(operation, sea=coarse_sea), LONGEST_SEEN, progress.part(0.86, 0.98)))
-    ground = Ground(findings[0].ground, image.excluded if has_coastline else None)
+    ground = LandMask(findings[0].ground, image.excluded if has_coastline else None)
     ships = _without_ghosts(find_ships(findings, progress), grid, progress)
-    for ship in ships:  # a long ship's deck looks like land from close by
-        if ship.confidence >= options.min_confidence:
-            ground.paint(ship.outline, WATER, 0.15 * ship.outline.width * ship.level)
     ships = [ship for ship in ships if grid.mapped.holds(ship.outline.y, ship.outline.x)]
     fleet = _choose(Fleet.of(ships, grid), grid, options, progress)
+    for ship in fleet.ships:  # a long ship's deck looks like land from close by
+        ground.paint(ship.outline, WATER, 0.15 * ship.outline.width * ship.level)
     moored = [replace(ship, is_moored=ground.adjoins(ship.outline)) for ship in fleet.ships]
     return replace(fleet, ships=moored), ground
 
 
-def _checked_sea(level: Level, progress: Progress) -> Sea:
+def _checked_sea(level: Level, progress: Progress) -> SeaClutter:
     name, sea = level.image.name, measure_sea(level, progress)
     if sea is None or min(level.grid.window.shape) < BLOCK:
         raise NoisewiseError(
@@ -111,7 +116,7 @@ def _longest_pixels(grid: Grid, options: ShipOptions, progress: Progress) -> flo
 
 
 def _has_coastline(level: Level, operation: Search, progress: Progress) -> bool:
-    """Polygons around a wind farm are none: they leave most of the land in the image, or hold no land themselves."""
+    """Whether EXCLUDE holds most of the detected land, as a coastline does and a wind farm's outline does not."""
     if level.image.excluded is None:
         return False
     inside, outside = land_shares(level, operation, level.image.excluded, progress)
@@ -158,7 +163,7 @@ def _choose(fleet: Fleet, grid: Grid, options: ShipOptions, progress: Progress) 
     )
 
 
-def _describe(image: Image, ground: Ground, fleet: Fleet, progress: Progress) -> None:
+def _describe(image: Image, ground: LandMask, fleet: Fleet, progress: Progress) -> None:
     if (share := ground.land_share(image.grid.mapped)) >= 0.0005:
         progress.info(
             f"{share:.1%} of the image was taken for land; OUTPUT_LAND shows where. Smooth land can pass for sea, so "

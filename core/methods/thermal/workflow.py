@@ -36,6 +36,11 @@ class ThermalResult:
 
 
 def detect_thermal(source: Source, paths: ThermalPaths, options: ThermalOptions, progress: Progress) -> ThermalResult:
+    """Detect small warm or cold objects in a thermal frame, or in each band of a stack of frames, and return points.
+
+    A U-Net (Ronneberger et al., 2015) tells them from clutter; see help/methods-networks.md. The values may have any
+    unit, and an object's contrast is in that unit.
+    """
     image, frames = open_frames(source, progress.part(0, 0.05))
     grid, least = image.grid, least_confidence(0 if paths.score else options.min_confidence)
     if min(grid.window.shape) < _SMALLEST_IMAGE:

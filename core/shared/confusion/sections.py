@@ -81,7 +81,7 @@ def add_headline(page: Page, confusion: Confusion, label: str = "Overall accurac
         ],
         "Accuracy is the share of the checked pixels that were given their right class. Kappa discounts lucky "
         "guesses: 0 is chance, and 1 is perfect."
-        + " The interval counts areas, not pixels, since the pixels of one area are alike." * bool(confusion.interval)
+        + " The interval treats each polygon as one sample, since its pixels are alike." * bool(confusion.interval)
         + _omissions(confusion),
     )
 

@@ -90,7 +90,7 @@ class JobReport:
             )
             return
         apart = (
-            "and the image between them was divided so that no pixel was used for both"
+            "and no pixel served as a neighbour of both training and test pixels"
             if self.cv.is_masked
             else "which is the radius of the neighbourhood that the method uses"
         )

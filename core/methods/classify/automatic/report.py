@@ -30,7 +30,7 @@ class SelectionReport:
     def _choice(self) -> str:
         selection = self.selection
         side = 2 * sum(STEPS[: selection.pooling_passes]) + 1
-        pooling = f"pooled the votes over {side} pixels within edges" if side > 1 else "left the votes unsmoothed"
+        pooling = f"smoothed within edges in a {side} × {side} window" if side > 1 else "applied no smoothing"
         if not selection.brier_scores:
             return f"Automatic weighted its learners equally and {pooling}, because no class has two separate areas."
         around = sum(weight for learner, weight in selection.weights.items() if learner.feature_set != FeatureSet.PIXEL)
@@ -40,8 +40,8 @@ class SelectionReport:
         also = ", and the image is noisy" * selection.is_pooled_for_noise
         also += ", but a class is narrow" * selection.is_limited_by_width
         return (
-            f"Automatic gave {around:.0%} of the vote to learners that see a pixel's surroundings and {pooling}, "
-            f"because on held-out training areas {gain}{also}."
+            f"Automatic gave {around:.0%} of the ensemble's weight to classifiers that use neighbouring pixels, and "
+            f"{pooling}. In cross-validation, {gain}{also}."
         )
 
     def __call__(self, page: Page | None, progress: Progress) -> dict[str, Any]:

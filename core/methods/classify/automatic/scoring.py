@@ -1,4 +1,4 @@
-"""Converting the ensemble's votes to log-likelihoods and calibrated probabilities."""
+"""Converting the ensemble's votes to log-likelihoods and probabilities."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _OWN_FLOOR = 0.1
 
 @dataclass(frozen=True)
 class Scoring:
-    """score = ln(pooled vote + floor). The last three fields are used only by format 1. All are model file keys."""
+    """score = ln(smoothed vote + floor) − ln(sampling prior). All are file keys; the last three are format 1's."""
 
     shares: np.ndarray  # of the classes among the training examples: the priors that the votes already hold
     pooling_passes: int  # of the edge-preserving mean over the votes
@@ -49,7 +49,7 @@ class Scoring:
         votes_to_scores(own, pooled, starts, *self._terms, top, out)
 
     def probabilities(self, scores: np.ndarray) -> np.ndarray:
-        """Return each class's calibrated probability under equal priors, up to a factor for each pixel."""
+        """Return each class's temperature-scaled probability under equal priors, up to a factor for each pixel."""
         relative = self._relative_shares[:, None, None]
         probabilities = np.exp((scores + np.log(relative)) * np.float32(self.sharpness))
         probabilities /= sum(probabilities)

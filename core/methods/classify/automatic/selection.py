@@ -1,4 +1,4 @@
-"""Model selection by cross-validation: the learners' weights, the amount of smoothing, and the priors."""
+"""Choosing the learners' weights and the priors by cross-validation, and the smoothing by thresholds on its scores."""
 
 from __future__ import annotations
 
@@ -72,13 +72,13 @@ def select_model(
     briers = np.average(((votes - truth) ** 2).sum(axis=1), axis=1, weights=as_drawn)
     scores = dict(zip(learners, briers.tolist(), strict=True))
     weights, pixel_weights = _weights(scores), _weights(_of_pixels(scores))
-    alone, pooled = (
+    alone, ensemble = (
         np.tensordot([own.get(each, 0) for each in learners], votes, 1) for own in (pixel_weights, weights)
     )
-    exponent = _prior_exponent(pooled, samples, tested)
+    exponent = _prior_exponent(ensemble, samples, tested)
     passes = max(min(_passes_for_context(scores), _passes_within_classes(samples)), for_noise)
     mapped = np.zeros((2, len(tested)), np.intp)
-    mapped[:, tested] = [_decide(each, samples.totals, exponent) for each in (alone, pooled)]
+    mapped[:, tested] = [_decide(each, samples.totals, exponent) for each in (alone, ensemble)]
     predictions = [HeldOut(samples, own, tested) for own in mapped]
     return Selection(weights, pixel_weights, passes, exponent, scores), predictions
 

@@ -27,7 +27,7 @@ class Ship:
 
 
 def find_ships(levels: Sequence[Findings], progress: Progress) -> list[Ship]:
-    """The surest first."""
+    """Merge all levels' candidates by non-maximum suppression, refit their outlines, and sort by falling confidence."""
     ships = []
     for level, found in enumerate(levels):
         for each in found.candidates:
@@ -45,7 +45,7 @@ def find_ships(levels: Sequence[Findings], progress: Progress) -> list[Ship]:
 
 
 def _precedence(ship: Ship) -> tuple[float, ...]:
-    """A ship too long for the finest level shows there only as parts, however sure the network is of them."""
+    """The order of suppression. Long ships come first, since the finest level sees only their parts."""
     is_long = ship.confidence > 0.5 and ship.level > 0 and ship.outline.length > LONGEST_SEEN
     return -is_long, -ship.confidence, ship.outline.y, ship.outline.x
 
