@@ -74,14 +74,15 @@ def open_frames(source: Source, progress: Progress) -> tuple[Image, list[Frame]]
             f"The three bands of “{stack.name}” are the colours of one frame, so their mean is searched. If they are "
             "frames, list them in BANDS."
         )
-        frames = [Frame.measure(open_image(source, progress), progress.part(0.1, 0.9))]
+        frames = [Frame.measure(open_image(source, progress.part(0.1, 0.1)), progress.part(0.1, 0.9))]
     else:
         singles = [stack.with_bands((band,)) for band in stack.bands]
         frames = [Frame.measure(single, part) for single, part in progress.part(0.1, 0.9).each(singles)]
         # A stack of grey RGB files repeats each frame as red, green and blue.
         frames = [next(same) for _, same in groupby(frames, lambda each: each.checksum if each.step else -each.number)]
         first = next((frame for frame in frames if frame.step), frames[0])
-        open_image(replace(source, bands=(first.number,)) if len(singles) > 1 else source, progress)  # for its notes
+        noted = replace(source, bands=(first.number,)) if len(singles) > 1 else source
+        open_image(noted, progress.part(0.9, 0.9))  # for its notes
     searched = [frame for frame in frames if frame.step]
     if len(searched) < 2:
         image = (searched or frames)[0].image
