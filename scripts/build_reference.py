@@ -11,6 +11,7 @@ from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 import noisewise
 from noisewise.core import api
 from noisewise.core.base.about import PACKAGE_FOLDER
+from noisewise.core.base.calling import REQUIRED
 
 REFERENCE = PACKAGE_FOLDER / "help" / "parameters.md"
 INTERFACE = PACKAGE_FOLDER / "tests" / "fixtures" / "interface.json"
@@ -59,7 +60,7 @@ def python_interface() -> dict[str, Any]:
         else:
             arguments = inspect.signature(item).parameters.values()
             facts |= {f"api.{name}.{argument.name}": place for place, argument in enumerate(arguments)}
-            facts[f"api.{name}"] = sum(argument.default is argument.empty for argument in arguments)
+            facts[f"api.{name}"] = sum(argument.default in (argument.empty, REQUIRED) for argument in arguments)
     return facts
 
 

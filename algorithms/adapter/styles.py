@@ -80,7 +80,7 @@ def score_against(threshold: float) -> Style:
 
 
 def grey(layer: QgsRasterLayer) -> None:
-    """One band stretched so that a few bright pixels do not darken the rest. Others get QGIS's default."""
+    """A stretch in which a few bright pixels do not darken the rest. Three or more bands get QGIS's default."""
     if layer.bandCount() > 2:
         fresh = QgsRasterLayer(layer.source(), "", "gdal", bare_options())
         if fresh.isValid():

@@ -26,7 +26,7 @@ class _Required:
         return "<required>"
 
 
-_REQUIRED = _Required()
+REQUIRED = _Required()
 
 
 def convenient(workflow: Callable[..., Result], **recommended: Any) -> Callable[..., Result]:
@@ -120,12 +120,12 @@ def _default_for(hint: Any) -> Any:
     is_options = hasattr(kind, "__dataclass_fields__")
     if is_options and all(each.default is not each.empty for each in inspect.signature(kind).parameters.values()):
         return kind()
-    return _REQUIRED
+    return REQUIRED
 
 
 def _converted(value: Any, hint: Any, name: str, function: str) -> Any:
     kinds = _alternatives(hint)
-    if value is _REQUIRED:
+    if value is REQUIRED:
         raise TypeError(f"{function}() needs the argument “{name}”.")
     if issubclass(kinds[0], enum.Enum):
         return _choice(kinds[0], value, name)

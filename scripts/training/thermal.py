@@ -21,7 +21,7 @@ from .unet import Batch, Example, TrainableUNet, fit, focal_loss, platt_scaling
 WIDTHS = (16,), (24, 24), (32,), (32, 32)
 STEPS, BATCH = 14_000, 16
 _CALIBRATION_FRAMES = 3000
-_RARITY = 6  # false objects count so many times, since targets are rarer in real frames than in simulated ones
+_RARITY = 14  # false objects count so many times, since targets are rarer in real frames than in simulated ones
 
 
 def losses(outputs: torch.Tensor, batch: Batch) -> dict[str, torch.Tensor]:

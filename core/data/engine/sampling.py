@@ -16,6 +16,11 @@ from ..tiles.tile import Tile
 from .engine import ReadTile, map_tiles, plan_tiles
 
 
+def require_valid_pixels(image: Image, progress: Progress) -> None:
+    """Refuse an image that is all nodata, for jobs that take no sample of their own."""
+    sample_tiles(image, 128, 4, progress)
+
+
 def sample_tiles(
     image: Image, side: int, most: int, progress: Progress, halo: int = 0, within: Window | None = None
 ) -> list[Tile]:

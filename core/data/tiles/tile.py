@@ -57,7 +57,7 @@ class Operation(Protocol[Result]):
 
     @property
     def bytes_per_pixel(self) -> int:
-        """Working memory and results for each pixel of a tile, apart from the tile itself."""
+        """Working memory and results for each pixel of a tile, over all its bands, apart from the tile itself."""
 
     @property
     def __call__(self) -> Callable[..., Result]: ...

@@ -9,7 +9,7 @@ import numpy as np
 from ...base.progress import Progress
 from ...base.sources import Source
 from ...data.engine.engine import write_tiles
-from ...data.engine.sampling import sample_tiles
+from ...data.engine.sampling import require_valid_pixels
 from ...data.files.staging import Staging
 from ...data.raster.opening import open_image
 from ...data.raster.writer import RasterWriter, float_format
@@ -29,7 +29,7 @@ def remove_background(source: Source, output: str, options: BackgroundOptions, p
     image, windows = open_image(source, progress), options.windows
     require_room(image, windows.window)
     with Staging([output], image.files) as staging:
-        sample_tiles(image, 128, 4, progress.part(0, 0.02))  # refuses an image with no valid pixels
+        require_valid_pixels(image, progress.part(0, 0.02))
         ring, length = Ring.of(windows), image.grid.describe_length
         progress.info(
             f"Guard {length(windows.guard)}, window {length(windows.window)}: the background is the "
