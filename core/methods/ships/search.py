@@ -14,6 +14,7 @@ from ...data.engine.engine import map_tiles
 from ...data.engine.sampling import spaced_windows
 from ...data.geo.shapes import Shapes
 from ...data.geo.window import Window
+from ...data.tiles.boxes import Boxes, square
 from ...data.tiles.tile import Tile
 from ...shared.network.response import CELL, network_tiles
 from ...shared.network.unet import UNet, shipped_network
@@ -30,6 +31,7 @@ KINDS = 2  # of image, each with its own calibration: measured values, and quick
 _SURELY_WATER = 0.85
 _LEAST_AUGMENTED, _MOST_AUGMENTED, _CHIP_REACH = 0.05, 0.98, 80  # two confidences, and pixels
 _SAMPLE_SIDE, _SAMPLE_TILES = 256, 48
+_COVERED = 0.65  # of the amplitude
 _HULL_LOGIT = -0.6  # below 0, or the parts of a hull that sidelobes hide would all be left out
 
 
@@ -100,6 +102,7 @@ class Search:
     is_quicklook: bool
     least: float
     is_all_water: bool = False
+    is_coarse: bool = False
     bytes_per_pixel = 64
 
     @property
@@ -128,9 +131,13 @@ class Search:
         is_known = parts > -np.inf
         amplitude = tile.core(tile.values[0])  # 0 in an untagged border, which is no land
         has_echo = sum(amplitude[step::CELL_SIDE, step::CELL_SIDE] for step in range(CELL_SIDE)) > 0
-        is_land = (np.where(is_known, parts, 0).sum(axis=0) < 0) & (not self.is_all_water) & has_echo
+        # Land is wherever the doubt of water begins to lower a ship's score.
+        is_land = np.where(is_known, parts - special.logit(_SURELY_WATER), 0).sum(axis=0) < 0
+        is_land &= has_echo & (not self.is_all_water)
         ground = np.where(is_land, LAND, WATER) * is_known.any(axis=0)
         hulls = (response.of_pixels(HULL, tile.window) > _HULL_LOGIT) & tile.core(tile.valid)
+        if self.is_coarse:
+            hulls &= _is_mostly_covered(tile)
         return Findings(1, candidates, np.packbits(hulls, axis=1), ground.astype(np.uint8))
 
     def _rotated_logits(self, centre: np.ndarray, planes: np.ndarray, tile: Tile) -> list[np.ndarray]:
@@ -150,6 +157,12 @@ class Search:
         rows, columns = outline.pixels(window, 0.5)
         values = contrasts[rows - window.row, columns - window.column]
         return float(np.median(values)), math.expm1(values.max()) / self.sea.variation_at(outline.y, outline.x)
+
+
+def _is_mostly_covered(tile: Tile) -> np.ndarray:
+    """A large pixel that a hull barely touches is bright too, but it has little of its inner neighbours' power."""
+    brightest = Boxes(tile.values[0], tile.window, tile.halo, maximum=True).of(square(3))
+    return tile.core(tile.values[0]) > _COVERED * brightest
 
 
 def _outline(centre: np.ndarray, shape: np.ndarray) -> Rectangle:

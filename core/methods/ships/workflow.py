@@ -75,7 +75,8 @@ def find_fleet(
     findings = [search(levels[0], operation, margin, progress.part(0.15, end))]
     for level in levels[1:]:
         if coarse_sea := measure_sea(level, progress.part(end, 0.86)):
-            findings.append(search(level, replace(operation, sea=coarse_sea), LONGEST_SEEN, progress.part(0.86, 0.98)))
+            coarse = replace(operation, sea=coarse_sea, is_coarse=True)
+            findings.append(search(level, coarse, LONGEST_SEEN, progress.part(0.86, 0.98)))
     ground = LandMask(findings[0].ground, image.excluded if has_coastline else None)
     ships = _without_ghosts(find_ships(findings, progress), grid, progress)
     ships = [ship for ship in ships if grid.mapped.holds(ship.outline.y, ship.outline.x)]
