@@ -16,6 +16,7 @@ from ...data.geo.shapes import Shapes
 from ...data.geo.window import Window
 from ...data.tiles.boxes import Boxes, square
 from ...data.tiles.tile import Tile
+from ...shared.network.augmentation import turned_outputs
 from ...shared.network.response import CELL, network_tiles
 from ...shared.network.unet import UNet, shipped_network
 from .land import CELL_SIDE, LAND, WATER
@@ -119,8 +120,8 @@ class Search:
         centres, outputs = response.peaks(CENTRE, least_logit, tile.window, 1)
         confidences = calibration.confidence(scores_of(outputs, self.is_all_water))
         for index in np.flatnonzero((confidences > _LEAST_AUGMENTED) & (confidences < _MOST_AUGMENTED)):
-            rotated = self._rotated_logits(centres[index], planes, tile)
-            outputs[index, :SHAPE] = np.mean([outputs[index, :SHAPE], *rotated], axis=0)
+            turned = turned_outputs(self.network, planes, tile.valid, tile.padded_window, centres[index], _CHIP_REACH)
+            outputs[index, :SHAPE] = np.mean([outputs[index], *turned], axis=0)[:SHAPE]
         confidences = calibration.confidence(scores_of(outputs, self.is_all_water))
         for index in np.flatnonzero(confidences > self.least):
             outline = _outline(centres[index], outputs[index, SHAPE:HULL])
@@ -139,19 +140,6 @@ class Search:
         if self.is_coarse:
             hulls &= _is_mostly_covered(tile)
         return Findings(1, candidates, np.packbits(hulls, axis=1), ground.astype(np.uint8))
-
-    def _rotated_logits(self, centre: np.ndarray, planes: np.ndarray, tile: Tile) -> list[np.ndarray]:
-        """Test-time augmentation: a peak's centre and water logits with the image turned by 90°, 180° and 270°."""
-        chip = Window(int(centre[1]) - 1, int(centre[0]) - 1, CELL, CELL).grown(_CHIP_REACH)
-        part, rotated = (..., *chip.within(tile.padded_window)), []
-        for turns in (1, 2, 3):
-            turned, valid = (np.rot90(each[part], turns, (-2, -1)) for each in (planes, tile.valid))
-            # Each turn has the peak at another place in the coarsest cells.
-            window = Window(4 * turns, 4 * turns, *chip.shape)
-            response, near = self.network(turned, valid, window), window.grown(CELL - _CHIP_REACH).in_cells(CELL)
-            afloat, water = (response.of_cells(channel, near).ravel() for channel in (CENTRE, IS_WATER))
-            rotated.append(np.array([afloat.max(), water[afloat.argmax()]]))
-        return rotated
 
     def _brightness(self, outline: Rectangle, contrasts: np.ndarray, window: Window) -> tuple[float, float]:
         rows, columns = outline.pixels(window, 0.5)

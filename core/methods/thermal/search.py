@@ -13,6 +13,7 @@ from ...base.progress import Progress
 from ...data.engine.engine import map_tiles
 from ...data.geo.window import Window
 from ...data.tiles.tile import Tile
+from ...shared.network.augmentation import turned_outputs
 from ...shared.network.response import CELL, Response, network_tiles
 from ...shared.network.unet import UNet, shipped_network
 from .contrast import INPUTS, MARGIN, contrast_planes
@@ -23,6 +24,7 @@ WEIGHTS, TASK = Path(__file__).with_name("network.json"), "thermal"
 CENTRE, MASK, OUTPUTS = 0, 1, 5
 MOST_OBJECTS = 250_000
 _REACH = 14  # pixels from an object's centre to its farthest part
+_LEAST_AUGMENTED, _MOST_AUGMENTED, _CHIP_REACH = 0.15, 0.85, 56  # two confidences, and pixels
 _EIGHT_WAY = np.ones((3, 3), bool)
 
 
@@ -87,13 +89,18 @@ class _Search:
         planes, spots = contrast_planes(grey[around], tile.valid[around], window, FLOOR), []
         (calibration,) = self.network.calibrations
         for sign in self.signs:
-            response = self.network(
-                planes if sign > 0 else -planes, tile.valid[window.within(tile.padded_window)], window
-            )
-            centres, outputs = response.peaks(CENTRE, calibration.least_logit(self.least), tile.window, 2)
+            inputs = planes if sign > 0 else -planes, tile.valid[window.within(tile.padded_window)], window
+            response = self.network(*inputs)
+            least_logit = calibration.least_logit(min(self.least, _LEAST_AUGMENTED))
+            centres, outputs = response.peaks(CENTRE, least_logit, tile.window, 2)
+            first = calibration.confidence(special.expit(outputs[:, CENTRE]))
+            for index in np.flatnonzero((first > _LEAST_AUGMENTED) & (first < _MOST_AUGMENTED)):
+                turned = turned_outputs(self.network, *inputs, centres[index], _CHIP_REACH)
+                outputs[index] = np.mean([outputs[index], *turned], axis=0)
             confidences = calibration.confidence(special.expit(outputs[:, CENTRE])).tolist()
             for centre, confidence in zip(centres, confidences, strict=True):
-                spots.append(self._measured(centre, confidence, sign, response, grey, tile))
+                if confidence > self.least:
+                    spots.append(self._measured(centre, confidence, sign, response, grey, tile))
         return spots
 
     def _measured(
