@@ -12,7 +12,7 @@ from qgis.core import QgsProcessingException
 from scipy import ndimage
 
 from support import clutter as c, ships as s
-from support.files import box, read_json, read_raster, write_features, write_raster
+from support.files import box, read_features, read_json, read_raster, write_features, write_raster
 from support.toolbox import run
 
 SHAPE = 480, 480
@@ -283,6 +283,7 @@ def test_refusals(tmp_path, shape, options, message):
 def test_each_large_ship_of_the_north_sea_is_found_once(tmp_path, data, name):
     once, large, others = s.north_sea_counts(name, tmp_path)
     assert once == large >= 15 and others < 10
+    assert not any(ship["moored"] for ship in read_features(tmp_path / "ships.gpkg"))
 
 
 def test_boats_put_into_the_north_sea_are_found(tmp_path, data):

@@ -187,3 +187,20 @@ def test_refusals(tmp_path, values, message):
 @pytest.mark.parametrize(("name", "least"), zip(t.SETS, (0.85, 0.75, 0.72), strict=True))
 def test_the_labelled_frames(tmp_path, data, name, least):
     assert f1([t.counts(mask, tmp_path) for mask in t.masks_of(name)]) >= least
+
+
+@pytest.mark.parametrize("stuck", [0, 16383])
+def test_a_dead_or_stuck_pixel_hides_no_target(tmp_path, stuck):
+    counts = np.rint(7000 + frame()).astype(np.uint16)
+    for row, column in PLACES:
+        counts[int(row) + 8, int(column)] = stuck
+    assert_each_once(t.detect(counts, tmp_path), PLACES)
+
+
+def test_one_odd_value_does_not_change_the_grey_level(tmp_path):
+    values = np.rint(frame() / 2).astype(np.float32)
+    before = [each["confidence"] for each in t.detect(values, tmp_path).objects]
+    values[3, 3] += 0.25
+    assert before and [each["confidence"] for each in t.detect(values, tmp_path).objects] == pytest.approx(
+        before, abs=0.01
+    )

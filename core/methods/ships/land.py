@@ -12,6 +12,7 @@ from .rectangles import Rectangle
 
 CELL_SIDE = 4  # pixels
 WATER, LAND = 1, 2
+_AROUND = 24  # pixels; less land than its square is only sidelobes or a wake
 _ALONGSIDE = 4  # pixels between a moored ship's outline and the land
 
 
@@ -39,7 +40,10 @@ class LandMask:
     def adjoins(self, outline: Rectangle) -> bool:
         window = outline.bounds(_ALONGSIDE)
         if self.coastline is None or not len(self.coastline.touching(window)):
-            return bool((self.cells[self._cells_of(outline, _ALONGSIDE + CELL_SIDE / 2)] == LAND).any())
+            beside, around = (
+                self.cells[self._cells_of(outline, m)] == LAND for m in (_ALONGSIDE + CELL_SIDE / 2, _AROUND)
+            )
+            return bool(beside.any() and around.sum() * CELL_SIDE**2 >= _AROUND**2)
         rows, columns = outline.pixels(window, _ALONGSIDE)
         return bool((self.coastline.burn(window)[rows - window.row, columns - window.column] >= 0).any())
 

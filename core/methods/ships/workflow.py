@@ -168,8 +168,8 @@ def _describe(image: Image, ground: LandMask, fleet: Fleet, progress: Progress) 
     if (share := ground.land_share(image.grid.mapped)) >= 0.0005:
         progress.info(
             f"{share:.1%} of the image was taken for land; OUTPUT_LAND shows where. Smooth land can pass for sea, so "
-            "give a coastline in EXCLUDE if you have one. Rain and ice can pass for land and hide the ships "
-            "among them; turn FIND_LAND off to search there too."
+            "give a coastline in EXCLUDE if you have one. Rain, ice and a patchy sea can pass for land and hide the "
+            "ships among them; turn FIND_LAND off to search there too."
         )
     if min(image.grid.pixel_metres() or (0,)) > _COARSEST_METRES:
         progress.warn(

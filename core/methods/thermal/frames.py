@@ -50,7 +50,10 @@ class Frame:
         if not gaps.any():  # the sample may have missed the one object in a large drawing
             is_whole = sum(tile.valid.size for tile in tiles) == image.grid.height * image.grid.width
             return cls(image, level, 0 if is_whole else max(abs(level), 1) / _FINEST_STEP, checksum)
-        step = max(gaps[gaps > 0].min(), (high - low) / _FINEST_STEP)
+        # Each gap between values counts by the pixels on its rarer side, so that a few odd values decide nothing.
+        counts = np.diff(np.flatnonzero(gaps), prepend=-1, append=len(gaps))
+        usual = np.median(gaps[gaps > 0].repeat(np.minimum(counts[:-1], counts[1:])))
+        step = max(usual, (high - low) / _FINEST_STEP)
         # The gaps between a drawing's few levels are its contrasts.
         return cls(image, level, min(step, gaps.sum() / _DRAWN_LEVELS) if is_drawn else step, checksum)
 

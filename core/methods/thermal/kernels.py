@@ -39,3 +39,17 @@ def ring_statistics(sums: np.ndarray, squares: np.ndarray, counts: np.ndarray) -
             share = f32(1) / max32(count[x], f32(1))
             total[x] *= share
             square[x] = sqrt32(max32(square[x] * share - total[x] * total[x], f32(0)))
+
+
+@kernel
+def limit_spikes(frame: np.ndarray, most: np.float32) -> np.ndarray:
+    """Keep each pixel within `most` times its eight neighbours' range, and a grey level, of that range."""
+    out = frame.copy()
+    for y in range(1, len(frame) - 1):
+        above, own, below, row = frame[y - 1], frame[y], frame[y + 1], out[y, 1:-1]
+        for x in range(len(row)):
+            low = min(above[x], above[x + 1], above[x + 2], own[x], own[x + 2], below[x], below[x + 1], below[x + 2])
+            high = max(above[x], above[x + 1], above[x + 2], own[x], own[x + 2], below[x], below[x + 1], below[x + 2])
+            reach = most * (high - low + np.float32(1))
+            row[x] = min(max(own[x + 1], low - reach), high + reach)
+    return out

@@ -18,6 +18,7 @@ from ...shared.network.response import CELL, Response, network_tiles
 from ...shared.network.unet import UNet, shipped_network
 from .contrast import INPUTS, MARGIN, contrast_planes
 from .frames import FLOOR, Frame
+from .kernels import limit_spikes
 
 WEIGHTS, TASK = Path(__file__).with_name("network.json"), "thermal"
 # The network's output channels: the logit of an object's centre, and each pixel's logit of belonging to an object.
@@ -25,6 +26,7 @@ CENTRE, MASK, OUTPUTS = 0, 1, 5
 MOST_OBJECTS = 250_000
 _REACH = 14  # pixels from an object's centre to its farthest part
 _LEAST_AUGMENTED, _MOST_AUGMENTED, _CHIP_REACH = 0.15, 0.85, 56  # two confidences, and pixels
+_MOST_SPIKE = 8  # times the range of its neighbours, which optics spread a real point over
 _EIGHT_WAY = np.ones((3, 3), bool)
 
 
@@ -79,14 +81,16 @@ class _Search:
 
     @property
     def halo(self) -> int:
-        return MARGIN + self.network.halo + _REACH + CELL
+        return MARGIN + self.network.halo + _REACH + CELL + 1
 
     def __call__(self, tile: Tile) -> list[Spot]:
         if not tile.core(tile.valid).any():
             return []
-        window = tile.window.grown(self.halo - MARGIN).clipped(self.frame.image.grid.window)
+        window = tile.window.grown(self.halo - MARGIN - 1).clipped(self.frame.image.grid.window)
         grey, around = self.frame.grey_levels(tile), window.grown(MARGIN).within(tile.padded_window)
-        planes, spots = contrast_planes(grey[around], tile.valid[around], window, FLOOR), []
+        # A dead or stuck pixel would inflate the clutter around it, and hide the objects there.
+        limited = limit_spikes(grey, np.float32(_MOST_SPIKE))
+        planes, spots = contrast_planes(limited[around], tile.valid[around], window, FLOOR), []
         (calibration,) = self.network.calibrations
         for sign in self.signs:
             inputs = planes if sign > 0 else -planes, tile.valid[window.within(tile.padded_window)], window
