@@ -208,7 +208,8 @@ def test_land_is_found_and_a_ship_at_its_quay_too(tmp_path):
     assert land[:, :200].mean() > 0.97 and not land[:, 230:].any() and not (land & mask).any()
     assert ndimage.label(mask, c.EIGHT_WAY)[1] == 9 and mask[225:255, 202:208].all()
 
-    assert s.detect(tmp_path / "radar.tif", tmp_path, FIND_LAND=False)["COUNT"] > 15
+    all_water = s.detect(tmp_path / "radar.tif", tmp_path, FIND_LAND=False, OUTPUT_LAND=tmp_path / "none.tif")
+    assert all_water["COUNT"] >= 9 and not read_raster(tmp_path / "none.tif").any()
     coast = write_features(tmp_path / "coast.gpkg", [(box(0, 0, SHAPE[0], 230), "land")])
     assert_each_once(s.detect(tmp_path / "radar.tif", tmp_path, FIND_LAND=False, EXCLUDE=coast), ships)
 

@@ -30,6 +30,7 @@ WEIGHTS, TASK = Path(__file__).with_name("network.json"), "ships"
 CENTRE, IS_WATER, SHAPE, HULL, OUTPUTS = 0, 1, 2, 6, 10
 KINDS = 2  # of image, each with its own calibration: measured values, and quicklooks
 _SURELY_WATER = 0.85
+_LIKELY_WATER = 0.65  # less is masked as land, so that the mask shows where ships may be hidden
 _LEAST_AUGMENTED, _MOST_AUGMENTED, _CHIP_REACH = 0.05, 0.98, 80  # two confidences, and pixels
 _SAMPLE_SIDE, _SAMPLE_TILES = 256, 48
 _COVERED = 0.65  # of the amplitude
@@ -132,8 +133,7 @@ class Search:
         is_known = parts > -np.inf
         amplitude = tile.core(tile.values[0])  # 0 in an untagged border, which is no land
         has_echo = sum(amplitude[step::CELL_SIDE, step::CELL_SIDE] for step in range(CELL_SIDE)) > 0
-        # Land is wherever the doubt of water begins to lower a ship's score.
-        is_land = np.where(is_known, parts - special.logit(_SURELY_WATER), 0).sum(axis=0) < 0
+        is_land = np.where(is_known, parts - special.logit(_LIKELY_WATER), 0).sum(axis=0) < 0
         is_land &= has_echo & (not self.is_all_water)
         ground = np.where(is_land, LAND, WATER) * is_known.any(axis=0)
         hulls = (response.of_pixels(HULL, tile.window) > _HULL_LOGIT) & tile.core(tile.valid)
