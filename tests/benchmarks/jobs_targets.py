@@ -62,8 +62,8 @@ SCORE, OBJECTS = ("SCORE", "tif"), ("OBJECTS", "gpkg")
 JOBS = [
     Job("CFAR mean, 56 cells", "detecttargets", on_radar(**RING_OF_56), MEAN, 1.5, is_close=True),
     Job("CFAR mean, with objects (default)", "detecttargets", on_radar(OBJECTS)),
-    Job("Ships in fields of speckle", "detectships", objects_in(Scenes.radar), default_cfar(Scenes.radar), 1 / 4),
-    Job("Ships off a coast", "detectships", objects_in(coast), default_cfar(coast), 1 / 4),
+    Job("Ships in fields of speckle", "detectships", objects_in(Scenes.radar), default_cfar(Scenes.radar)),
+    Job("Ships off a coast", "detectships", objects_in(coast), default_cfar(coast)),
     Job("Ships in a whole scene", "detectships", objects_in(Scenes.whole_scene), scales=False, most_mib=1024),
     Job("Thermal objects", "detectthermal", objects_in(thermal_sea), default_cfar(thermal_sea), 1 / 6),
     Job("CFAR mean, window 61", "detecttargets", on_radar(**WIDE)),

@@ -41,13 +41,14 @@ def find_ships(levels: Sequence[Findings], progress: Progress) -> list[Ship]:
         progress.check()
         rivals = [ships[other].outline for other in neighbours(index) if ships[other].confidence > ship.confidence / 2]
         traced.append(replace(ship, outline=_traced(ship.outline, rivals, levels[ship.level])))
-    return sorted(_with_parts_lowered(_without_repeats(traced, progress)), key=lambda ship: -ship.confidence)
+    return sorted(_with_parts_lowered(_without_repeats(traced, progress), progress), key=lambda ship: -ship.confidence)
 
 
-def _with_parts_lowered(ships: list[Ship]) -> list[Ship]:
+def _with_parts_lowered(ships: list[Ship], progress: Progress) -> list[Ship]:
     """Soft suppression. Motion displaces a ship's masts, so a small object beside it keeps only a strong confidence."""
     neighbours, lowered = _neighbours_of(ships), ships.copy()
     for index, own in enumerate(ship.outline for ship in ships):
+        progress.check()
         for other in neighbours(index):
             part = ships[other].outline
             if part.length < own.length / 2 and own.contains(part.x, part.y, own.length / 3):

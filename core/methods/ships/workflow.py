@@ -81,9 +81,10 @@ def find_fleet(
     ships = _without_ghosts(find_ships(findings, progress), grid, progress)
     ships = [ship for ship in ships if grid.mapped.holds(ship.outline.y, ship.outline.x)]
     fleet = _choose(Fleet.of(ships, grid), grid, options, progress)
-    for ship in fleet.ships:  # a long ship's deck looks like land from close by
+    for ship, _ in progress.part(0.98, 0.99).each(fleet.ships):  # a long ship's deck looks like land from close by
         ground.paint(ship.outline, WATER, 0.15 * ship.outline.width * ship.level)
-    moored = [replace(ship, is_moored=ground.adjoins(ship.outline)) for ship in fleet.ships]
+    steps = progress.part(0.99, 1).each(fleet.ships)
+    moored = [replace(ship, is_moored=ground.adjoins(ship.outline)) for ship, _ in steps]
     return replace(fleet, ships=moored), ground
 
 
