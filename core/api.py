@@ -30,9 +30,13 @@ from .methods.cfar.options import (
     Windows as CfarWindows,
 )
 from .methods.cfar.workflow import detect_targets as _detect_targets
+from .methods.class_polygons.options import PolygonOptions, PolygonPaths
+from .methods.class_polygons.workflow import class_polygons as _class_polygons
 from .methods.classify.applying import apply_classifier as _apply_classifier
 from .methods.classify.options import JohnsonFit, Method as ClassifyMethod, StudyOptions, TrainingOptions
 from .methods.classify.workflow import classify as _classify
+from .methods.composite.options import CompositeOptions, CompositePaths, Method as CompositeMethod, Period
+from .methods.composite.workflow import composite as _composite
 from .methods.despeckle.options import DespeckleOptions, SpeckleFilter
 from .methods.despeckle.workflow import despeckle as _despeckle
 from .methods.edges.detect_workflow import detect_edges as _detect_edges
@@ -50,6 +54,8 @@ from .methods.label_filters.workflow import filter_classes as _filter_classes
 from .methods.noise.options import NoiseKind, NoiseOptions
 from .methods.noise.workflow import add_noise as _add_noise, estimate_noise as _estimate_noise
 from .methods.noise_study.workflow import study_noise as _study_noise
+from .methods.parcels.options import ParcelOptions, ParcelPaths
+from .methods.parcels.workflow import classify_parcels as _classify_parcels
 from .methods.products.options import StackOptions
 from .methods.products.workflow import stack_bands as _stack_bands
 from .methods.regions.options import RegionOptions
@@ -79,6 +85,9 @@ apply_classifier = convenient(_apply_classifier)
 assess_accuracy = convenient(_assess_accuracy)
 cfar_curves = convenient(_cfar_curves)
 classify = convenient(_classify, options=RECOMMENDED_TRAINING)
+class_polygons = convenient(_class_polygons)
+classify_parcels = convenient(_classify_parcels)
+composite = convenient(_composite)
 despeckle = convenient(_despeckle, options=RECOMMENDED_DESPECKLING)
 detect_anomalies = convenient(_detect_anomalies, options=RECOMMENDED_ANOMALIES)
 detect_edges = convenient(_detect_edges)
@@ -113,6 +122,9 @@ __all__ = [
     "CfarWindows",
     "ClassifyMethod",
     "ClutterModel",
+    "CompositeMethod",
+    "CompositeOptions",
+    "CompositePaths",
     "DespeckleOptions",
     "DetectionPaths",
     "EdgeMethod",
@@ -131,7 +143,12 @@ __all__ = [
     "NoisewiseError",
     "NoisewiseWarning",
     "ObjectOptions",
+    "ParcelOptions",
+    "ParcelPaths",
+    "Period",
     "Polarity",
+    "PolygonOptions",
+    "PolygonPaths",
     "Priors",
     "Products",
     "Progress",
@@ -159,7 +176,10 @@ __all__ = [
     "apply_classifier",
     "assess_accuracy",
     "cfar_curves",
+    "class_polygons",
     "classify",
+    "classify_parcels",
+    "composite",
     "despeckle",
     "detect_anomalies",
     "detect_edges",

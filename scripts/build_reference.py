@@ -94,7 +94,7 @@ def parameter_row(parameter: Any) -> str:
     shown = f"{default:g}" if isinstance(default, float) else "" if default is None else str(default).lower()
     cells = (
         name,
-        KINDS.get(parameter.type(), parameter.type()),
+        "files" if parameter.name() == "PRODUCTS" else KINDS.get(parameter.type(), parameter.type()),
         "required" if is_required(parameter) else shown,
         meaning,
     )

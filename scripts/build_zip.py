@@ -13,7 +13,7 @@ from pathlib import Path
 import markdown  # type: ignore[import-untyped]
 
 from noisewise.core.base.about import PACKAGE_FOLDER, version
-from noisewise.core.data.report.page import html_document
+from noisewise.core.data.report.html import html_document
 
 ROOT = PACKAGE_FOLDER.resolve()
 PUBLISHER_FIELDS = ("author", "email", "homepage", "repository", "tracker")

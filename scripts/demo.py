@@ -17,7 +17,7 @@ from noisewise.core.data.engine.sampling import thumbnail
 from noisewise.core.data.geo.geometry import coordinate_runs, editable
 from noisewise.core.data.labels.classmap import open_class_map
 from noisewise.core.data.raster.opening import open_image
-from noisewise.core.data.report.page import html_document
+from noisewise.core.data.report.html import html_document
 from noisewise.core.data.report.plots import PAGE_INCHES, coloured, new_figure, stretched
 
 SCRIPTS = Path(__file__).resolve().parent

@@ -20,8 +20,10 @@ LAYERS = [
 BUILDS_ON = {
     "anomaly": {"simulate"},
     "classify": {"texture"},
+    "composite": {"products"},
     "edges": {"despeckle", "roc", "simulate"},
     "noise_study": {"classify", "label_filters", "noise"},
+    "parcels": {"classify"},
     "regions": {"despeckle"},
 }
 SOURCES = sorted(path for folder in ("provider", "algorithms", "core") for path in (ROOT / folder).rglob("*.py"))

@@ -10,6 +10,7 @@ from typing import Any
 from qgis.core import (
     Qgis,
     QgsCoordinateReferenceSystem,
+    QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
@@ -19,6 +20,7 @@ from qgis.core import (
 
 from ...core.base.progress import Request
 from .inputs import Inputs
+from .pdf import print_pdf
 from .wording import short_label
 
 # Reports are shared, so passwords and the keys in web addresses are removed.
@@ -34,7 +36,8 @@ def request_of(
     given: Inputs,
     destinations: dict[str, str],
 ) -> Request:
-    inputs, settings, caveats = [], {}, []
+    inputs, caveats = [], []
+    settings: dict[str, Any] = {}
     for definition in algorithm.parameterDefinitions():
         name, kind = definition.name(), definition.type()
         if name in destinations:
@@ -45,6 +48,10 @@ def request_of(
             settings[name] = _source(layer)
             inputs.append((short_label(definition.description()), settings[name]))
             caveats += _caveats(layer, parameters[name])
+        elif kind == "multilayer":
+            is_files = definition.layerType() == QgsProcessing.SourceType.TypeFile
+            settings[name] = given.file_list(name) if is_files else [_source(each) for each in given.layer_list(name)]
+            inputs += [(short_label(definition.description()) * (not n), each) for n, each in enumerate(settings[name])]
         elif kind == "file":
             settings[name] = given.file(name) or ""
             inputs.append((short_label(definition.description()), settings[name]))
@@ -55,9 +62,22 @@ def request_of(
             settings[name] = ",".join(map(repr, sides)) + (f" [{crs}]" if crs else "")
         else:
             settings[name] = _value(definition, given)
-    words = (f"{name}={_quoted(value)}" for name, value in settings.items())
+    listed = {name: value if isinstance(value, list) else [value] for name, value in settings.items()}
+    words = (f"{name}={_quoted(value)}" for name, values in listed.items() for value in values)
     command = " ".join(["qgis_process run", algorithm.id(), "--", *words])
-    return Request(tuple(inputs), command, tuple(dict.fromkeys(caveats)), f"QGIS {Qgis.version().partition('-')[0]}")
+    if not given.flag("SHOW_PATHS"):
+        inputs, command = [(label, _without_folders(source)) for label, source in inputs], ""
+    host, title, author = f"QGIS {Qgis.version().partition('-')[0]}", given.text("TITLE"), given.text("AUTHOR")
+    return Request(
+        tuple(inputs), command, tuple(dict.fromkeys(caveats)), host, title.strip(), author.strip(), print_pdf
+    )
+
+
+def _without_folders(source: str) -> str:
+    """A file's name, or a database's table."""
+    if table := re.search(r"\btable=(\S+)", source):
+        return table[1].replace('"', "")
+    return re.split(r"[/\\]", source.partition("|")[0].rstrip("/\\"))[-1]
 
 
 def _crs_name(crs: QgsCoordinateReferenceSystem) -> str:

@@ -167,11 +167,17 @@ class Inputs:
         return self._source_of(self._raster_layer(name))
 
     def rasters(self, name: str) -> list[Source]:
-        """Read a list of rasters. QGIS's own method would silently skip those that it cannot open."""
+        return [self._source_of(layer) for layer in self.layer_list(name)]
+
+    def layer_list(self, name: str) -> list[QgsRasterLayer]:
+        """Open a list of rasters. QGIS's own method would silently skip those that it cannot open."""
         value = self._parameters[name]
-        return [
-            self._source_of(self._listed_raster(name, each)) for each in (value if isinstance(value, list) else [value])
-        ]
+        return [self._listed_raster(name, each) for each in (value if isinstance(value, list) else [value])]
+
+    def file_list(self, name: str) -> list[str]:
+        return (
+            list(self._algorithm.parameterAsFileList(self._parameters, name, self._context)) if self.has(name) else []
+        )
 
     def _listed_raster(self, name: str, value: Any) -> QgsRasterLayer:
         found = self._algorithm.parameterAsLayerList({name: value}, name, self._context)
@@ -241,7 +247,9 @@ class Inputs:
         column = self._field_name(source, title, field, name) if field else None
         is_named = name == "TRAINING" and self.has("NAME_FIELD")
         name_column = self._field_name(source, title, "NAME_FIELD", name) if is_named else None
-        paint = category_colours(layer, self._context) if name == "TRAINING" and layer is not None else None
+        paint = (
+            category_colours(layer, self._context) if name in ("TRAINING", "PARCELS") and layer is not None else None
+        )
         geometries, ids, labels, names, colours = [], [], [], [], []
         for feature in each_feature(source, folders):
             self._progress.check()
@@ -256,12 +264,12 @@ class Inputs:
         if layer is not None and not getattr(self._parameters[name], "selectedFeaturesOnly", False):
             warn_of_rows_without_position(layer, title, self._progress)
         own = crs_of(source, folders)
-        raster, crs = self._raster_layer("INPUT"), wkt_of(own)
-        if not crs and wkt_of(raster.crs()):
+        raster, crs = self._main_raster(), wkt_of(own)
+        if raster is not None and not crs and wkt_of(raster.crs()):
             self._progress.warn(
                 "assumed_crs", f"“{title}” has no CRS, and is assumed to have that of “{raster.name()}”."
             )
-        operation = chosen_operation(self._context, own, raster.crs())
+        operation = "" if raster is None else chosen_operation(self._context, own, raster.crs())
         return Features(
             tuple(geometries), tuple(labels), title, crs, operation, tuple(names), tuple(colours), tuple(ids)
         )
@@ -298,6 +306,10 @@ class Inputs:
         files = [self.file(each.name()) or "" for each in given if each.type() == "file"]
         paths = [layer.file.path for layer in self.layers()]
         return [*filter(None, files), *(file for path in filter(None, paths) for file in files_of(path))]
+
+    def _main_raster(self) -> QgsRasterLayer | None:
+        """The raster on whose grid the algorithm works, if it takes one."""
+        return self._raster_layer("INPUT") if self._algorithm.parameterDefinition("INPUT") else None
 
     def _vector_layer(self, name: str) -> QgsVectorLayer | None:
         value = self._parameters[name]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,7 @@ class Outputs(ExitStack):
         refuse_inputs(whole_files, inputs)
         for definition in algorithm.destinationParameterDefinitions():
             if definition.type() == "fileDestination" and definition.name() in self.results:
-                _refuse_other_format(self.results[definition.name()], definition.defaultFileExtension())
+                _refuse_other_format(self.results[definition.name()], re.findall(r"\*(\.\w+)", definition.fileFilter()))
             if definition.type() == "sink" and (file := self._files.get(definition.name())):
                 require_feature_format(file.path)
                 if not (given.has("REPLACE") and given.flag("REPLACE")):
@@ -238,11 +239,10 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         self._is_done = True
 
 
-def _refuse_other_format(path: str, extension: str) -> None:
+def _refuse_other_format(path: str, suffixes: list[str]) -> None:
     """Refuse a report, table or model whose extension names another format."""
-    if path.lower().endswith(_KNOWN_SUFFIXES) and not path.lower().endswith(f".{extension}"):
-        advice = " To get a PDF, print the report from a browser." * (extension == "html")
-        raise NoisewiseError(f"“{path}” would not be what its name says. End it in .{extension}.{advice}")
+    if path.lower().endswith(_KNOWN_SUFFIXES) and not path.lower().endswith(tuple(suffixes)):
+        raise NoisewiseError(f"“{path}” would not be what its name says. End it in {' or '.join(suffixes)}.")
 
 
 def _refuse_input_layer(destination: str, file: LayerFile | None, layers: list[ReadLayer]) -> None:

@@ -18,14 +18,7 @@ def image(label: str = "", one_band: bool = False, optional: bool = False) -> li
         p.raster("INPUT", label or tr("Image"), tr("Any raster file that GDAL reads."), optional),
         *bands,
         *p.advanced(
-            p.number(
-                "NODATA",
-                tr("Additional nodata value"),
-                tr("One more stored value to treat as nodata, such as the 0 of an untagged border."),
-                None,
-                lowest=None,
-                decimals=6,
-            ),
+            nodata(),
             p.features(
                 "EXCLUDE",
                 tr("Areas to leave out"),
@@ -58,6 +51,11 @@ def image(label: str = "", one_band: bool = False, optional: bool = False) -> li
             p.whole("MASK_BAND", tr("Band of the mask"), tr("By default, its first."), None, 1),
         ),
     ]
+
+
+def nodata() -> Parameter:
+    help_text = tr("One more stored value to treat as nodata, such as the 0 of an untagged border.")
+    return p.number("NODATA", tr("Additional nodata value"), help_text, None, lowest=None, decimals=6)
 
 
 def extent(help_text: str = "") -> Parameter:
@@ -159,10 +157,16 @@ def seed() -> Parameter:
 
 
 def reports(main: bool = False) -> list[Parameter]:
-    """OUTPUT_REPORT and OUTPUT_JSON. The dialog makes the page by default if it is a `main` result."""
-    page_help = tr("One self-contained page with the figures and plots.")
+    """OUTPUT_REPORT with its options, and OUTPUT_JSON. The dialog makes the page if it is a `main` result."""
+    page_help = tr("One self-contained page with the figures and plots. End its name in .pdf for a PDF.")
+    paths_help = tr("Turn it off for a client: the report then gives only the files' names, and no command.")
     return [
-        p.file_output("OUTPUT_REPORT", tr("Report"), page_help, "html", optional=True, ticked=main),
+        *p.advanced(
+            p.text("TITLE", tr("Title of the report"), tr("By default, the kind of report.")),
+            p.text("AUTHOR", tr("Author of the report"), tr("A person or a firm, shown under the title.")),
+            p.added_later(p.flag("SHOW_PATHS", tr("Show file paths in the report"), paths_help, True)),
+        ),
+        p.file_output("OUTPUT_REPORT", tr("Report"), page_help, "html pdf", optional=True, ticked=main),
         json_output(),
     ]
 

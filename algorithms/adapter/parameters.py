@@ -59,8 +59,13 @@ def rasters(name: str, label: str, help_text: str) -> Parameter:
     return _with_help(QgsProcessingParameterMultipleLayers(name, label, kind, optional=True), help_text)
 
 
-def features(name: str, label: str, help_text: str, kinds: list[Any]) -> Parameter:
-    return _with_help(QgsProcessingParameterFeatureSource(name, label, kinds, optional=True), help_text)
+def files(name: str, label: str, help_text: str) -> Parameter:
+    kind = QgsProcessing.SourceType.TypeFile
+    return _with_help(QgsProcessingParameterMultipleLayers(name, label, kind, optional=True), help_text)
+
+
+def features(name: str, label: str, help_text: str, kinds: list[Any], optional: bool = True) -> Parameter:
+    return _with_help(QgsProcessingParameterFeatureSource(name, label, kinds, optional=optional), help_text)
 
 
 def field(name: str, label: str, help_text: str, layer: str) -> Parameter:
@@ -174,9 +179,10 @@ def vector_output(
 
 
 def file_output(
-    name: str, label: str, help_text: str, extension: str, optional: bool = False, ticked: bool = False
+    name: str, label: str, help_text: str, extensions: str, optional: bool = False, ticked: bool = False
 ) -> Parameter:
-    pattern = f"{extension.upper()} files (*.{extension})"
+    """`extensions` are separated by spaces, and the first is the default."""
+    pattern = ";;".join(f"{extension.upper()} files (*.{extension})" for extension in extensions.split())
     parameter = QgsProcessingParameterFileDestination(name, label, pattern, None, optional, ticked or not optional)
     return _with_help(parameter, help_text)
 

@@ -123,7 +123,7 @@ def stage_feature_style(staged: LayerFile, target: str, style: Style, progress: 
     else:
         progress.warn(
             "form_not_saved",
-            f"The form of “{Path(target).name}” cannot be saved as “{present.name}”. Use .gpkg to keep it.",
+            f"The form or style of “{Path(target).name}” cannot be saved as “{present.name}”. Use .gpkg to keep it.",
         )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
+    QgsCategorizedSymbolRenderer,
     QgsColorRampShader,
     QgsContrastEnhancement,
     QgsFillSymbol,
@@ -15,6 +16,7 @@ from qgis.core import (
     QgsPalettedRasterRenderer,
     QgsRasterLayer,
     QgsRasterShader,
+    QgsRendererCategory,
     QgsRuleBasedRenderer,
     QgsSimpleLineSymbolLayer,
     QgsSingleBandGrayRenderer,
@@ -25,7 +27,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...core.data.labels.legend import REJECTED_COLOUR
+from ...core.data.labels.legend import REJECTED_COLOUR, Legend
 from .wording import tr
 
 if TYPE_CHECKING:
@@ -42,6 +44,39 @@ def classes(coding: ClassCoding, show_rejected: bool = False) -> Style:
     if show_rejected and coding.rejected is not None:
         entries.append((coding.rejected, REJECTED_COLOUR, tr("Rejected")))
     return _paletted(entries)
+
+
+def parcels(legend: Legend) -> Style:
+    """Filled by their predicted class, with a red outline where the declared one looks wrong."""
+
+    def apply(layer: QgsVectorLayer) -> None:
+        class_polygons(legend, "predicted")(layer)
+        renderer = QgsRuleBasedRenderer.convertFromRenderer(layer.renderer())
+        for test, label, colour, width in (
+            ('"predicted" IS NULL', tr("No class"), "#7f7f7f", "0.2"),
+            ('"disagrees" = 1', tr("Declared class looks wrong"), _ALERT, "0.8"),
+        ):
+            symbol = QgsFillSymbol.createSimple({"style": "no", "outline_color": colour, "outline_width": width})
+            symbol.symbolLayer(0).setRenderingPass(1)
+            renderer.rootRule().appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, test, label))
+        layer.setRenderer(renderer)
+
+    return apply
+
+
+def class_polygons(legend: Legend, field: str = "code") -> Style:
+    """Polygons filled in their class's colour. `field` holds the code, or else the name."""
+
+    def apply(layer: QgsVectorLayer) -> None:
+        categories = []
+        for entry in legend.classes:
+            symbol = QgsFillSymbol.createSimple(
+                {"color": entry.colour, "outline_color": "0,0,0,90", "outline_width": "0"}
+            )
+            categories.append(QgsRendererCategory(entry.code if field == "code" else entry.name, symbol, entry.name))
+        layer.setRenderer(QgsCategorizedSymbolRenderer(field, categories))
+
+    return apply
 
 
 def mask(label: str, colour: str = _ALERT, opacity: float = 0.4) -> Style:

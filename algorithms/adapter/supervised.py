@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from ...core.base.sources import Features
 from ...core.shared.supervised.options import MappingOptions, Priors, Products
 from . import parameter_sets, parameters as p, styles
+from .copies import reviewed_features
 from .inputs import Inputs
 from .outputs import Outputs
-from .review import reviewed_features
 from .wording import tr
 
 if TYPE_CHECKING:

@@ -1,10 +1,8 @@
 from __future__ import annotations
 
-import re
-
 from ...core.base.errors import NoisewiseError
 from ...core.methods.products.options import StackOptions
-from ..adapter import Algorithm, Inputs, Outputs, Progress, parameters as p, styles, tr
+from ..adapter import Algorithm, Inputs, Outputs, Progress, parameters as p, product_sets, styles, tr
 
 
 class StackBands(Algorithm):
@@ -18,9 +16,7 @@ class StackBands(Algorithm):
         "terrain-corrected.\n"
         "Name the output .vrt to copy no pixels. A .tif is quicker to work on."
     )
-    keywords = tr(
-        "sentinel, landsat, SAFE, GRD, import, merge, composite, layer stack, reflectance, calibrate, cloud mask"
-    )
+    keywords = tr("sentinel, landsat, SAFE, GRD, import, NDVI, index, layer stack, reflectance, calibrate, cloud mask")
 
     def declare(self) -> list[p.Parameter]:
         kinds = "*.zip *.tar *.tar.gz *.tgz MTD_MSI*.xml *_MTD_SAF*.xml *_MTL.txt *_MTL.xml *_MTL.json manifest.safe"
@@ -37,20 +33,9 @@ class StackBands(Algorithm):
                 tr("Rasters, in place of a product"),
                 tr("All their bands are stacked, in this order, on the grid of the finest."),
             ),
-            p.text(
-                "BAND_NAMES",
-                tr("Bands of the product"),
-                tr("Names such as B04, B08 or VV. By default, the bands that show the ground."),
-            ),
-            p.flag("CLOUDS", tr("Leave out cloud and shadow"), tr("As the product's own mask marks them."), True),
-            p.number(
-                "RESOLUTION",
-                tr("Pixel size in metres (0: the finest)"),
-                tr("Larger pixels are averages of the smaller."),
-                0,
-                decimals=2,
-            ),
-            p.extent("EXTENT", tr("Extent"), tr("Keeps only this part, which makes every later step quicker.")),
+            *product_sets.bands_and_grid(),
+            product_sets.indices(),
+            *p.advanced(product_sets.cloud_buffer()),
             p.virtual_raster_output(
                 "OUTPUT", tr("Stacked image"), tr("With .vrt, it points to the pixels and copies none.")
             ),
@@ -58,10 +43,10 @@ class StackBands(Algorithm):
 
     def options(self, given: Inputs) -> StackOptions:
         given.require_either("PRODUCT", "LAYERS")
-        names = tuple(re.findall(r"[^\s,;]+", given.text("BAND_NAMES")))
-        if names and given.has("LAYERS"):
+        options = product_sets.options(given)
+        if options.band_names and given.has("LAYERS"):
             raise NoisewiseError("BAND_NAMES chooses among a product's bands. Leave it empty with LAYERS.")
-        return StackOptions(names, given.flag("CLOUDS"), given.number("RESOLUTION"))
+        return options
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:
         from ...core.methods.products.workflow import stack_bands

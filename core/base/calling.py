@@ -135,9 +135,13 @@ def _converted(value: Any, hint: Any, name: str, function: str) -> Any:
             raise TypeError(f"{function}(): read the features of “{name}” first, with read_features(path, field).")
         if Source in kinds:
             return Source(value)
-        if kinds[0].__name__ in ("Products", "DetectionPaths"):  # their first field is the main output
+        if kinds[0].__name__ in (
+            "Products",
+            "DetectionPaths",
+            "CompositePaths",
+        ):  # their first field is the main output
             return kinds[0](value)
-    if Sequence in kinds and str in kinds and isinstance(value, list | tuple):
+    if hint == str | Sequence[Source] and isinstance(value, list | tuple):
         return [Source(os.fspath(each)) if isinstance(each, str | os.PathLike) else each for each in value]
     # A flag or a list may be any object that acts as one.
     if not isinstance(value, tuple(kinds)) and not {bool, Sequence} & set(kinds):

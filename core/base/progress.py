@@ -30,6 +30,9 @@ class Request:
     command: str = ""
     caveats: tuple[str, ...] = ()  # what the command cannot express
     host: str = ""  # the program that ran the job, with its version
+    title: str = ""  # of the report, in place of its own
+    author: str = ""
+    print_pdf: Callable[..., None] | None = None  # takes a report's blocks, a path and a `Progress`
 
 
 def _ignore(_: object) -> None:

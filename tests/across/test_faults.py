@@ -345,7 +345,7 @@ def test_nothing_is_written_to_an_output_after_it_is_published(tmp_path, monkeyp
 
 def test_an_output_is_what_its_name_says_or_the_run_says_otherwise(tmp_path):
     source = write_raster(tmp_path / "image.tif", scene(0)[0])
-    for name in ("found.pdf", "found.json", "project.qgz"):
+    for name in ("found.docx", "found.json", "project.qgz"):
         with pytest.raises(QgsProcessingException, match="End it in .html"):
             run("detectanomalies", INPUT=source, OUTPUT=tmp_path / "mask.tif", OUTPUT_REPORT=tmp_path / name)
     with pytest.raises(QgsProcessingException, match=".tif is no format for features"):

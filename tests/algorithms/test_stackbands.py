@@ -464,3 +464,41 @@ def test_untagged_classes_decibels_and_fill_survive_a_larger_pixel(tmp_path):
     bands, results = stack(tmp_path, LAYERS=paths, RESOLUTION=50)
     assert set(bands["cover"].flat) == {10, 50} and bands["radar"].mean() == pytest.approx(-10, abs=0.2)
     assert np.nanmin(bands["height"]) > 300 and "-9999 of “height”" in results.warnings
+
+
+@pytest.mark.parametrize(
+    ("sensor", "listed", "red", "nir"),
+    [
+        ("OLI_TIRS", "1234567", 3, 4),
+        ("ETM", "123457", 2, 3),
+        ("TM", "123457", 2, 3),
+        ("MSS", "1234", 1, 3),
+        ("MSS", "4567", 1, 3),
+    ],
+)
+def test_indices_find_their_bands_on_every_landsat_and_again_in_the_stack(tmp_path, sensor, listed, red, nir):
+    product = products.landsat(tmp_path, sensor, "L1TP", list(listed), np.zeros((8, 8), np.uint16))
+    red, nir = ((100 + index) * (index + 1) / 1000 - 0.1 for index in (red, nir))
+    only = run("stackbands", PRODUCT=product, BAND_NAMES=listed[0], INDICES="NDVI", OUTPUT=tmp_path / "only.tif")
+    plain = run("stackbands", PRODUCT=product, OUTPUT=tmp_path / "plain.tif")["OUTPUT"]
+    again = run("stackbands", LAYERS=[plain], INDICES="NDVI", OUTPUT=tmp_path / "again.tif")
+    assert len(read_raster(only["OUTPUT"])) == 2 and "NDVI" in only.notes
+    for made in (only, again):
+        np.testing.assert_allclose(read_raster(made["OUTPUT"])[-1], (nir - red) / (nir + red), 1e-5)
+
+
+def test_a_stack_of_dates_keeps_them_in_its_band_names(tmp_path):
+    files = []
+    for day, nir in (("20230105", 0.3), ("2023-06-30", 0.7)):
+        files.append(write_raster(tmp_path / f"s2_{day}.tif", np.array([0.1, nir])[:, None, None] * np.ones((2, 8, 8))))
+        dataset = gdal.Open(files[-1], gdal.GA_Update)
+        for number, name in enumerate(("B04", "B08"), 1):
+            dataset.GetRasterBand(number).SetDescription(name)
+        del dataset
+    made = run("stackbands", LAYERS=files, INDICES="NDVI", OUTPUT=tmp_path / "stack.tif")
+    assert (
+        "B04 2023-01-05, B08 2023-01-05, B04 2023-06-30, B08 2023-06-30, NDVI 2023-01-05, NDVI 2023-06-30" in made.notes
+    )
+    np.testing.assert_allclose(read_raster(made["OUTPUT"])[4:, 0, 0], [0.5, 0.75], 1e-6)
+    with pytest.raises(QgsProcessingException, match="End .* in .tif"):
+        run("stackbands", LAYERS=files, INDICES="NDVI", OUTPUT=tmp_path / "stack.vrt")

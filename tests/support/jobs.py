@@ -106,6 +106,7 @@ JOBS = [
     Job("filterclasses", LAND, ("OUTPUT",), reads_classes=True),
     Job("assessaccuracy", LAND, ("OUTPUT_JSON",), {}, "REFERENCE_RASTER", reads_classes=True),
     Job("samplepoints", LAND, ("OUTPUT",), {"COUNT": 150, "MIN_PER_CLASS": 20}, reads_classes=True),
+    Job("classpolygons", LAND, ("OUTPUT_MAP", "OUTPUT"), reads_classes=True),
     Job("evaluatedetector", RADAR, ("OUTPUT_JSON",), {"TOLERANCE": 1}, "REFERENCE_RASTER"),
     Job("estimatenoise", LAND, ("OUTPUT_JSON",)),
     Job("addnoise", LAND, ("OUTPUT",), {"SIGMA": 5}),

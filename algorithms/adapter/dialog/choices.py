@@ -16,6 +16,7 @@ _CLASS_NAMES = (
     r"(class|label|lc)_?(id|code|value)",
 )
 _ID_NAMES = r"(ogc_)?fid|(object|g)?id|(shape_)?(area|leng(th)?)"
+_PARCELS = r"parcel|field|lpis"
 _TRAINING, _REFERENCE = r"train", r"refer|valid|truth|(?<![a-z])test"
 
 
@@ -26,6 +27,14 @@ def training_layer(project: QgsProject) -> QgsVectorLayer | None:
     return _only(
         [layer for layer in layers if _is_named(layer, _TRAINING)] or [layer for layer in others if _named_field(layer)]
     )
+
+
+def parcel_layer(project: QgsProject) -> QgsVectorLayer | None:
+    layers = [
+        each for each in _drawn_layers(project) if each.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry
+    ]
+    layers = [layer for layer in layers if layer.fields().lookupField("disagrees") < 0]
+    return _only([layer for layer in layers if _is_named(layer, _PARCELS)] or layers)
 
 
 def reference_layer(project: QgsProject, takes_samples: bool) -> QgsVectorLayer | None:

@@ -44,10 +44,12 @@ class Dialog(AlgorithmDialog):
         if "INPUT" in self._wrappers and not self._is_optional("INPUT"):
             offered, wants_classes = self._layer("INPUT"), bool(self._hint("INPUT", CLASS_MAP))
             # Elsewhere a paletted raster may be an 8-bit quicklook or a score, so QGIS's choice stands.
-            if offered is None or wants_classes or "TRAINING" in self._wrappers:
+            if offered is None or wants_classes or self._wrappers.keys() & {"TRAINING", "PARCELS"}:
                 self._choose("INPUT", choices.raster_layer(project, offered, wants_classes))
             if "TRAINING" in self._wrappers:
                 self._prepare_labels("TRAINING", choices.training_layer(project))
+            if "PARCELS" in self._wrappers:
+                self._prepare_labels("PARCELS", choices.parcel_layer(project))
             if "REFERENCE" in self._wrappers:
                 self._prepare_labels("REFERENCE", choices.reference_layer(project, "CLASS_FIELD" in self._wrappers))
 
@@ -83,7 +85,8 @@ class Dialog(AlgorithmDialog):
                 self._wrappers[name].setParameterValue(None, self._choices_context)
 
         self._wrappers[name].widgetValueHasChanged.connect(on_features)
-        self._wrappers[raster].widgetValueHasChanged.connect(on_raster)
+        if raster in self._wrappers:
+            self._wrappers[raster].widgetValueHasChanged.connect(on_raster)
         self._choose(name, obvious)
         on_features()
 

@@ -73,7 +73,7 @@ def write_features(table: VectorTable, path: str | os.PathLike[str]) -> None:
         layer.CreateFields([ogr.FieldDefn(name, _FIELD_TYPES[kind]) for name, kind in table.fields])
         for wkb, row in zip(table.geometries, table.rows, strict=True):
             feature = ogr.Feature(layer.GetLayerDefn())
-            feature.SetGeometry(ogr.CreateGeometryFromWkb(wkb))
+            feature.SetGeometry(ogr.CreateGeometryFromWkb(wkb) if wkb else None)
             for index, ((_, as_type), value) in enumerate(zip(table.fields, row, strict=True)):
                 if value is not None and (as_type is str or math.isfinite(value)):
                     feature.SetField(index, as_type(value))

@@ -96,6 +96,12 @@ def build(kind: int, runs: Sequence[np.ndarray]) -> ogr.Geometry:
     return ogr.CreateGeometryFromWkb(head + b"".join(body))
 
 
+def as_multipolygon(wkb: bytes) -> bytes:
+    """Flat and without curves, as every format can hold it. It is empty if it has no area."""
+    geometry = parse(wkb)
+    return bytes(editable(ogr.ForceToMultiPolygon(geometry))) if geometry and geometry.GetDimension() == 2 else b""
+
+
 def points_wkb(places: np.ndarray) -> list[bytes]:
     return [struct.pack("<BIdd", 1, POINT, x, y) for x, y in places.tolist()]
 

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from osgeo import gdal, osr
 
+from ..files.dates import DATES_ITEM, dates_of
 from . import crs as systems
 from .sensors import geolocation_of, geolocation_points, rpc_points
 from .swath import Swath
@@ -31,6 +32,7 @@ class Grid:
     rpc: tuple[tuple[str, str], ...] = ()
     geolocation: tuple[tuple[str, str], ...] = ()  # GDAL's metadata on arrays of longitude and latitude
     part: Window | None = field(default=None, compare=False)  # the only pixels to map, if EXTENT is set
+    dates: tuple[str, ...] = field(default=(), compare=False)  # of acquisition, which every result thus inherits
 
     @classmethod
     def of(cls, dataset: gdal.Dataset) -> Grid:
@@ -43,7 +45,9 @@ class Grid:
         if transform:
             points = ()
         crs = dataset.GetGCPProjection() if points else dataset.GetProjection()
-        return cls(dataset.RasterYSize, dataset.RasterXSize, transform, crs or "", points, rpc, arrays)
+        return cls(
+            dataset.RasterYSize, dataset.RasterXSize, transform, crs or "", points, rpc, arrays, None, dates_of(dataset)
+        )
 
     def __getstate__(self) -> dict[str, object]:
         """Pickle without the fitted swath, which a cluster's workers fit again."""
@@ -60,6 +64,8 @@ class Grid:
             dataset.SetMetadata(dict(self.rpc), "RPC")
         if self.geolocation:
             dataset.SetMetadata(dict(self.geolocation), "GEOLOCATION")
+        if self.dates:
+            dataset.SetMetadataItem(DATES_ITEM, ",".join(self.dates))
 
     @property
     def window(self) -> Window:
@@ -111,7 +117,7 @@ class Grid:
         points = tuple((*xyz, column - window.column, row - window.row) for *xyz, column, row in self.control_points)
         rpc = _shifted(self.rpc, SAMP_OFF=window.column, LINE_OFF=window.row)
         geolocation = _shifted(self.geolocation, PIXEL_OFFSET=window.column, LINE_OFFSET=window.row)
-        return Grid(window.height, window.width, transform, self.crs, points, rpc, geolocation)  # type: ignore[arg-type]
+        return Grid(*window.shape, transform, self.crs, points, rpc, geolocation, None, self.dates)  # type: ignore[arg-type]
 
     def coarsened(self, factor: int) -> Grid:
         """Make the grid whose pixels are `factor` times as wide. A swath is then given control points."""
@@ -122,7 +128,8 @@ class Grid:
             pixels = self._lattice(11)
             known = tuple((x, y, 0.0, c, r) for x, y, c, r in np.hstack([self.to_map(pixels), pixels]).tolist())
         points = tuple((x, y, z, column / factor, row / factor) for x, y, z, column, row in known)
-        return Grid(-(-self.height // factor), -(-self.width // factor), transform, self.map_crs or self.crs, points)
+        shape = self.window.in_cells(factor).shape
+        return Grid(*shape, transform, self.map_crs or self.crs, points, dates=self.dates)
 
     def same_pixels_as(self, other: Grid) -> bool:
         """Whether the two overlay each other pixel for pixel."""
@@ -199,6 +206,7 @@ class Grid:
         return [
             ("Coordinate system (CRS)", systems.title_of(self.map_crs) if self.map_crs else "None"),
             ("Size", f"{self.width:,} × {self.height:,} pixels{each}"),
+            *([("Acquired", ", ".join(self.dates))] if self.dates else []),
         ]
 
     def _affine(self) -> tuple[np.ndarray, np.ndarray]:

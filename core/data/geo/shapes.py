@@ -42,10 +42,13 @@ class Shapes:
         return _burn([self.geometries[index] for index in chosen], chosen, window)
 
 
-def place_features(features: Features, grid: Grid, progress: Progress, expect_all: bool = True) -> Shapes:
+def place_features(
+    features: Features, grid: Grid, progress: Progress, expect_all: bool = True, as_drawn: bool = False
+) -> Shapes:
     """Bring features onto the grid, repairing or skipping faulty ones with a warning that counts them.
 
     Without `expect_all`, as for a world's land, features off the raster are ordinary unless all of them are.
+    A polygon that covers no pixel's centre becomes a point, unless the shapes are wanted `as_drawn`.
     """
     if features.crs and not grid.map_crs:
         progress.warn("assumed_crs", f"The raster has no CRS, and is assumed to have that of “{features.name}”.")
@@ -61,9 +64,8 @@ def place_features(features: Features, grid: Grid, progress: Progress, expect_al
         usable, repaired = usable - (valid is None), repaired + (valid is not None and valid is not geometry)
         if valid is not None:
             left, right, top, bottom = valid.GetEnvelope()
-            geometries.append(
-                _at_least_one_pixel(bytes(editable(valid)), np.array([left, top]), np.array([right, bottom]))
-            )
+            wkb = bytes(editable(valid))
+            geometries.append(wkb if as_drawn else _at_least_one_pixel(wkb, *np.array([[left, top], [right, bottom]])))
             bounds.append((left, top, right, bottom))
             positions.append(position)
     for count, what in (

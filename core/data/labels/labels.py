@@ -187,31 +187,39 @@ def require_features(features: Features) -> None:
         raise NoisewiseError(f"“{features.name}” has no features. Check the layer, its filter and its selection.")
 
 
-def place_on_image(features: Features, image: Image, progress: Progress) -> Shapes:
+def place_on_image(features: Features, image: Image, progress: Progress, as_drawn: bool = False) -> Shapes:
     """Place features on the image's grid, and refuse if none lies on it."""
-    shapes = place_features(features, image.grid, progress)
+    shapes = place_features(features, image.grid, progress, as_drawn=as_drawn)
     if not shapes.geometries:
         raise NoisewiseError(f"No feature of “{features.name}” lies on “{image.name}”. Check the CRS of both layers.")
     return shapes
 
 
-def _open_features(features: Features, image: Image, progress: Progress) -> FeatureLabels:
-    require_features(features)
+def legend_of_features(features: Features, progress: Progress, needs_labels: bool = True) -> tuple[Legend, np.ndarray]:
+    """The classes among the features' labels, and each feature's index in them, or −1 if it has no label."""
     labelled = [index for index, label in enumerate(features.labels) if label_key(label) is not None]
-    if not labelled:
+    if needs_labels and not labelled:
         raise NoisewiseError(f"No feature of “{features.name}” has a class label. Check the class field.")
-    if unlabelled := len(features.geometries) - len(labelled):
-        progress.warn(
-            "unlabelled_features", f"{unlabelled:,} features of “{features.name}” have no class label and were skipped."
-        )
     legend, classes = legend_of_labels([features.labels[index] for index in labelled], features.name, progress)
     _warn_of_ids(features, legend, len(labelled), progress)
     names, colours = (
         [given[index] for index in labelled] if given else [] for given in (features.names, features.colours)
     )
-    legend = with_names_and_colours(legend, classes, names, colours, features.name, progress)
+    indices = np.full(len(features.geometries), -1, np.int32)
+    indices[labelled] = classes
+    return with_names_and_colours(legend, classes, names, colours, features.name, progress), indices
+
+
+def _open_features(features: Features, image: Image, progress: Progress) -> FeatureLabels:
+    require_features(features)
+    legend, classes = legend_of_features(features, progress)
+    labelled = np.flatnonzero(classes >= 0)
+    if unlabelled := len(features.geometries) - len(labelled):
+        progress.warn(
+            "unlabelled_features", f"{unlabelled:,} features of “{features.name}” have no class label and were skipped."
+        )
     usable = replace(features, geometries=tuple(features.geometries[index] for index in labelled))
     shapes = place_on_image(usable, image, progress)
-    indices, positions = np.array(classes, np.int32)[shapes.positions], np.array(labelled)[shapes.positions]
+    positions = labelled[shapes.positions]
     ids = np.array(features.ids)[positions] if features.ids else positions + 1
-    return FeatureLabels(features.name, image.grid, legend, shapes, indices, positions, ids)
+    return FeatureLabels(features.name, image.grid, legend, shapes, classes[positions], positions, ids)

@@ -10,10 +10,11 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from ...base.sources import Source
-from .metadata import name_and_unit
+from .metadata import name_and_unit, own_item
 
 # Nodata is often some value near the largest float32. Those, NaN and infinity all fail |value| < this.
 _LARGEST_VALUE = 1e38
+ROLE_ITEM = "NOISEWISE_ROLE"
 _REAL_NAME, _IMAGINARY_NAME = (rf"(?:{words})(?:[ _.-](.*))?" for words in ("i|re|real", "q|im|imag|imaginary"))
 _IS_BEFORE_INT8 = not hasattr(gdal, "GDT_Int8")
 _GOOD_FLAGS = ("bbl", "good_wavelengths", "good_wavelength")
@@ -34,6 +35,7 @@ class Band:
     has_mask: bool = False
     shares_mask: bool = False
     imaginary: int = 0  # the number of the band that holds this one's imaginary part
+    role: str = ""  # such as red or nir, if Noisewise has recorded it
 
     @property
     def title(self) -> str:
@@ -118,6 +120,7 @@ def describe_band(dataset: gdal.Dataset, number: int, source: Source) -> Band:
         palette=np.array([table.GetColorEntry(i) for i in range(table.GetCount())], np.uint8) if table else None,
         has_mask=not flags & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA) and flags != gdal.GMF_NODATA,
         shares_mask=bool(flags & gdal.GMF_PER_DATASET),
+        role=own_item(dataset, band, ROLE_ITEM) or "",
     )
 
 

@@ -49,6 +49,7 @@ class Image:
     mask: Mask | None = None
     bounds: Window | None = None  # pixels outside are invalid
     missing: MissingBands | None = None  # without it, a pixel needs every band
+    cached_bytes: int = CACHED_BYTES
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -169,7 +170,7 @@ class ImageReader:
             for column in range(window.column // width, (window.right - 1) // width + 1)
         }
         if not blocks <= self._cached_blocks:
-            if len(self._cached_blocks | blocks) * height * width * storage.stored_bytes > CACHED_BYTES:
+            if len(self._cached_blocks | blocks) * height * width * storage.stored_bytes > self._image.cached_bytes:
                 self._dataset.FlushCache()
                 self._cached_blocks.clear()
             self._cached_blocks |= blocks

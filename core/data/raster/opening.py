@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,7 @@ from ..files.stamps import stamp
 from ..geo.grid import Grid
 from ..geo.shapes import place_features
 from ..geo.window import Window
-from ..tiles.tile import Storage
+from ..tiles.tile import Storage, Tile
 from . import inspection
 from .bands import Band, bad_bands, describe_band, is_named_as_complex_part, join_complex, list_bands
 from .conversion import LEGEND_ITEM
@@ -234,13 +234,18 @@ def _describe_storage(dataset: gdal.Dataset, bands: tuple[Band, ...]) -> Storage
     )
 
 
-def _warn_of_fill(image: Image, progress: Progress) -> None:
-    if _has_zero_border(image):
+def warn_of_zero_border(image: Image, progress: Progress) -> bool:
+    if has_one := _has_zero_border(image):
         progress.warn(
             "zero_border",
             f"“{image.name}” has zeros along its border, and they count as data. If they are empty pixels, set "
             "NODATA to 0.",
         )
+    return has_one
+
+
+def _warn_of_fill(image: Image, progress: Progress) -> None:
+    if warn_of_zero_border(image, progress):
         return
     bands = image.bands[:: -(-len(image.bands) // _INSPECTED_BANDS)]
     tiles = inspection.stored_sample(image.with_bands(bands), progress)
@@ -264,13 +269,16 @@ def with_background(mask: Image, progress: Progress) -> Image:
     return mask.with_bands((replace(mask.bands[0], nodata=None),))
 
 
-def without_fill(image: Image, progress: Progress, named: Container[int] = (), are_labels: bool = False) -> Image:
+def without_fill(
+    image: Image, progress: Progress, named: Container[int] = (), are_labels: bool = False, tiles: Sequence[Tile] = ()
+) -> Image:
     """Classes, a mask or scores, less an untagged value such as -9999. A code that is `named` is a class.
 
     255 and its like may be a class too, so they are left out only where they are the background of labels.
+    `tiles` is the image's `stored_sample`, if the caller has it.
     """
     band = image.bands[0]
-    values = np.concatenate([tile.values[0][tile.valid] for tile in inspection.stored_sample(image, progress)])
+    values = np.concatenate([tile.values[0][tile.valid] for tile in tiles or inspection.stored_sample(image, progress)])
     marker = find_marker(values, [marker for marker in LOW_MARKERS if marker not in named])
     if marker is None and band.nodata is None:
         marker = find_marker(values, [marker for marker in HIGH_MARKERS if marker not in named])

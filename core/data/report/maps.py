@@ -22,7 +22,7 @@ def map_picture(
     pictures: Sequence[np.ndarray],
     titles: Sequence[str],
     grid: Grid,
-    step: int,
+    step: float,
     places: np.ndarray | None = None,
     numbered: int = 0,
 ) -> tuple[bytes, int]:

@@ -8,10 +8,20 @@ from typing import Any
 import numpy as np
 
 from ...data.labels.legend import Legend
-from ...data.report.page import Page, percent
+from ...data.report.page import Page, percent, sentence
 from ...shared.confusion.matrix import Confusion
-from ...shared.confusion.sections import MappedAreas, class_cell, format_area
+from ...shared.confusion.sections import MOST_CONCLUDED, MappedAreas, class_cell, class_title, format_area
 from .areas import AdjustedAccuracy, Estimate
+
+
+def describe_estimates(legend: Legend, adjusted: AdjustedAccuracy, unit: str, most: int = MOST_CONCLUDED) -> str:
+    """The largest classes, as in “Forest covers 1,240 ha (95% interval: 1,180 to 1,300)”."""
+    areas, clauses = adjusted.areas, []
+    for rank, index in enumerate(np.argsort(-np.nan_to_num(areas.value), kind="stable")[:most]):
+        value, low, high = (format_area(max(float(each[index]), 0)) for each in (areas.value, areas.low, areas.high))
+        verb, level = (" covers", "95% interval: ") if rank == 0 else ("", "")
+        clauses.append(f"{class_title(legend.classes[index])}{verb} {value} {unit} ({level}{low} to {high})")
+    return sentence(clauses)
 
 
 def add_sample_headline(page: Page, confusion: Confusion, adjusted: AdjustedAccuracy, areas: MappedAreas) -> None:

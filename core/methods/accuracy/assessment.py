@@ -112,13 +112,19 @@ def assess_accuracy(
         lead = f"Area-adjusted overall accuracy {float(adjusted.overall.value):.1%}. Unweighted sample accuracy"
         counted = f"{confusion.overall_accuracy:.1%}, kappa {confusion.kappa:.3f}."
         progress.info(f"{lead if design else 'Overall accuracy'} {counted}")
+        if design:
+            progress.info(
+                area_report.describe_estimates(confusion.legend, adjusted, areas.symbol, len(confusion.legend))
+            )
         if report:
             subtitle = f"“{source.title}” against the reference “{labels.name}”"
             page = Page("Accuracy assessment", subtitle, class_map.image)
             if design:
+                page.conclude(area_report.describe_estimates(confusion.legend, adjusted, areas.symbol))
                 area_report.add_sample_headline(page, confusion, adjusted, areas)
                 area_report.add_adjusted(page, confusion.legend, adjusted, mapped, areas.unit, is_random=True)
             else:
+                page.conclude(f"{sections.conclude_accuracy(confusion)} {sections.describe_areas(areas)}")
                 sections.add_headline(page, confusion, unmapped=unmapped)
             picture = thumbnail(class_map.image, progress.part(0.8, 1), sections.MAP_SIDE)
             sections.add_map(page, class_map.image.grid, picture, areas)

@@ -105,8 +105,7 @@ def _page(comparison: Comparison, options: CurveOptions) -> Page:
         "estimate them from the image."
     )
     page.figure(figure, f"Lines are theory; points are {comparison.trials:,} positions of a simulated field.")
-    for case in comparison.cases:
-        page.text(_conclusion(case))
+    page.conclude(" ".join(map(_conclusion, comparison.cases)))
     page.heading("False alarms")
     measured = comparison.cases[0].simulated
     page.table(

@@ -78,6 +78,10 @@ def _page(curves: dict[CfarRule, list[RuleCurve]], sizes: list[int], options: Cu
         f"A one-pixel target in exponential clutter, at a false-alarm rate of {decimal(options.false_alarm)}",
     )
     known = curves[CfarRule.FIXED_LEVEL][0]
+    best = min((by_size[-1] for rule, by_size in curves.items() if rule != known.rule), key=lambda each: each.loss_db)
+    page.conclude(
+        f"With {best.ring_size:,} cells, the least CFAR loss is {best.loss_db:.2f} dB, by “{best.rule.title}”."
+    )
     page.headline(
         [
             (

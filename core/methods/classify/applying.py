@@ -50,23 +50,29 @@ def apply_classifier(
     The raster must have the bands and units of the training image. `confidence` names an optional raster of values from
     0 to 1. With `adapt`, the model allows for any noise beyond the training image's.
     """
-    model = load_model(model_path, _READERS)
-    image = _with_model_bands(source, model, mapping, progress)
-    with Staging([output, confidence], (*image.files, model_path)) as staging:
-        found = record_bands(image, progress.part(0, 0.05))
-        check_bands(model, image, found, bool(source.bands), progress)
-        progress.info(f"The model is {model.rule.title}, with {len(model.legend)} classes.")
+    with Staging([output, confidence], [model_path]) as staging:
+        image, model, share = open_with_model(source, model_path, mapping, progress.part(0, 0.1), adapt)
         if model.rule.pooling == Pooling.COMPLETE:
             progress.info("This model has its own smoothing, so CONTEXT is not used.")
-        if adapt:
-            model = adapt_model(model, image, np.array([band.sigma for band in found]), progress.part(0.05, 0.08))
-        warn_of_class_map(image, progress.part(0.08, 0.08))
-        share = compare_images(image, model, found, progress.part(0.08, 0.1))
-        staged_confidence = staging.path(confidence) if confidence else None
-        write_class_map(
-            image, Classifier(model, mapping), staging.path(output), staged_confidence, progress.part(0.1, 1)
-        )
+        with Staging([output, confidence], image.files):
+            paths = staging.path(output), staging.path(confidence) if confidence else None
+            write_class_map(image, Classifier(model, mapping), *paths, progress.part(0.1, 1))
     return SupervisedResult(model, ClassCoding.for_legend(model.legend), unfamiliar_share=share)
+
+
+def open_with_model(
+    source: Source, model_path: str, mapping: MappingOptions, progress: Progress, adapt: bool = True
+) -> tuple[Image, Model, float]:
+    """Open an image and a saved model, and check that they fit. Also returns the share that the model has not seen."""
+    model = load_model(model_path, _READERS)
+    image = _with_model_bands(source, model, mapping, progress)
+    found = record_bands(image, progress.part(0, 0.5))
+    check_bands(model, image, found, bool(source.bands), progress)
+    progress.info(f"The model is {model.rule.title}, with {len(model.legend)} classes.")
+    if adapt:
+        model = adapt_model(model, image, np.array([band.sigma for band in found]), progress.part(0.5, 0.8))
+    warn_of_class_map(image, progress.part(0.8, 0.8))
+    return image, model, compare_images(image, model, found, progress.part(0.8, 1))
 
 
 def _with_model_bands(source: Source, model: Model, mapping: MappingOptions, progress: Progress) -> Image:

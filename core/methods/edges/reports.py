@@ -32,6 +32,8 @@ def write_tuning_page(
     ranked = ranked_methods(trials)
     page, best = Page("Edge detectors compared", subtitle, image), ranked[0]
     is_found = chance.is_beaten_by(best.roc.auc)
+    winner = f"The best detector is “{best.method.label}”, with an AUC of {best.roc.auc:.3f}."
+    page.conclude(winner if is_found else "No detector finds the reference edges better than chance.")
     page.headline(
         [
             ("Best detector", best.method.label if is_found else "None"),
@@ -92,6 +94,8 @@ def write_training_page(
     progress: Progress,
 ) -> None:
     page = Page("Edge network training", f"{method.label}, trained on {origin}", image)
+    leader = max(curves, key=lambda name: curves[name].auc)
+    page.conclude(f"“{leader}” has the highest AUC on held-out pixels, {curves[leader].auc:.3f}.")
     page.headline(
         [
             (auc_label(f"AUC: {name[0].lower()}{name[1:]}", roc, chance), f"{roc.auc:.4f}")

@@ -67,7 +67,8 @@ def check_installation(
             progress.info("Compiling the algorithms for this computer.")
             warm_up(progress)
         if report:
-            page = Page("Noisewise installation", result.answer)
+            page = Page("Noisewise installation")
+            page.conclude(result.answer)
             page.facts(versions.items())
             page.write(staging.path(report), progress)
         if json:

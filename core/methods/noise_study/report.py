@@ -29,7 +29,7 @@ def study_page(study: Study, image: Image) -> Page:
         "one alone. σ is the standard deviation of the added noise, in the image’s units.",
     )
     basis = f"For “{study.forecast.image_name}”" if study.forecast else "Over these noise levels"
-    page.text(f"{basis} the best method is: {study.recommended.title}. Use {study.recommended.recipe}.")
+    page.conclude(f"{basis} the best method is: {study.recommended.title}. Use {study.recommended.recipe}.")
     if study.caution:
         page.text(study.caution)
     page.heading("Accuracy against noise")

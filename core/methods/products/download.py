@@ -8,12 +8,13 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...base.errors import NoisewiseError
+from ...base.progress import Progress
 from .xml_tree import Node, parse
 
 SENTINEL_2, LANDSAT, SENTINEL_1 = "Sentinel-2", "Landsat", "Sentinel-1"
@@ -25,9 +26,9 @@ _METADATA = (
     (SENTINEL_1, r"manifest\.safe"),
 )
 _ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz")
-_PRODUCT_FOLDERS = re.compile(
-    r"\.SAFE|^(GRANULE|measurement|annotation)(/|$)|^(S[12][A-Z]|L[COTEM]0\d)_", re.IGNORECASE
-)
+_UNFINISHED = (".part", ".crdownload", ".incomplete")
+_PRODUCT_NAME = r"(S[12][A-Z]|L[COTEM]0\d)_"
+_PRODUCT_FOLDERS = re.compile(rf"\.SAFE|^(GRANULE|measurement|annotation)(/|$)|^{_PRODUCT_NAME}", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,16 @@ class Download:
             raise self.damaged(member, "complete XML")
         return tree
 
+    def verify(self, paths: Collection[str], progress: Progress) -> None:
+        """In a zip, check the members with these GDAL paths against their checksums."""
+        if not (self.is_archive and _is_zip(self.path)):
+            return
+        with _reading(self.title), zipfile.ZipFile(self.path) as zipped:
+            for member in (member for member in self.members if self.gdal_path(member) in paths):
+                with zipped.open(member) as file:
+                    while file.read(2**22):
+                        progress.check()
+
     def damaged(self, member: str, lack: str) -> NoisewiseError:
         return NoisewiseError(f"“{self.title}” is damaged: {posixpath.basename(member)} gives no {lack}. {AGAIN}")
 
@@ -103,6 +114,25 @@ def open_download(path: str) -> Download:
         f"“{title}” is no Sentinel-2, Landsat or Sentinel-1 product, or lacks its metadata. Choose the archive, or its "
         "MTD_MSIL….xml, …_MTL.txt or manifest.safe. Give other rasters as LAYERS."
     )
+
+
+def downloads_in(path: str) -> list[str]:
+    """The products in a folder, whole or not, or `path` itself if it is one product."""
+    folder = Path(path)
+    if not folder.is_dir():
+        return [path]
+    entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    if any(re.fullmatch(p, e.name, re.IGNORECASE) for e in entries for kind, p in _METADATA if kind != LANDSAT):
+        return [path]
+    # Landsat has its metadata in three formats, and many scenes may be unpacked in one folder.
+    scenes = {e.stem: e for e in entries if re.fullmatch(r"L\w+_MTL\.(txt|xml|json)", e.name, re.IGNORECASE)}
+    packed = [entry for entry in entries if entry.is_dir() or entry.name.lower().endswith(_ARCHIVES + _UNFINISHED)]
+    found = [entry for entry in packed if re.match(_PRODUCT_NAME, entry.name) or kind_of_product(str(entry))]
+    if not (scenes or found):
+        raise NoisewiseError(
+            f"The folder “{path}” holds no Sentinel or Landsat download. Give other rasters as LAYERS."
+        )
+    return [str(entry) for entry in (*scenes.values(), *found)]
 
 
 def kind_of_product(path: str) -> str:

@@ -8,6 +8,8 @@ import re
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
+from ...data.files.dates import time_in
+from ...shared.spectral.roles import landsat_roles, role_by_number
 from . import xml_tree
 from .download import Download
 from .options import StackOptions
@@ -91,15 +93,12 @@ def read_landsat(download: Download, options: StackOptions, _vrt: VrtWriter, pro
     colours = tuple(f"{'SR_' * is_surface}B{number + is_oli}" for number in (3, 2, 1))
     if sensor == "MSS":  # it has no blue, so near infrared, red and green; Landsat 1 to 3 count from 4
         colours = ("B6", "B5", "B4") if keys.keys() & {"B5", "B6", "B7"} else ("B3", "B2", "B1")
-    return Stack(
-        download.title,
-        tuple(bands),
-        "uint16",
-        0,
-        files_read(download, download.find(r"(^|/)L[COTEM]0\d_\w+\.TIF")),
-        flags,
-        colours,
-    )
+    numbered = landsat_roles(sensor, is_early=colours[0] == "B6")
+    roles = {name: role_by_number(name, numbered) for name in keys if name not in absent}
+    level = f"Landsat {'OLI' if is_oli else sensor.replace('ETM', 'TM')} Level-{1 + is_surface}"
+    time = time_in(f"{scene.get('DATE_ACQUIRED', '')}T{scene.get('SCENE_CENTER_TIME', '')}")
+    files = files_read(download, download.find(r"(^|/)L[COTEM]0\d_\w+\.TIF"))
+    return Stack(download.title, tuple(bands), "uint16", 0, files, flags, colours, roles, level, time)
 
 
 def _factors(text: str, key: str, is_surface: bool, sun_elevation: float) -> tuple[float, float, str]:

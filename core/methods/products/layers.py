@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Source
+from ...data.files.dates import acquisition_time, as_dates, time_in
 from ...data.raster.bands import Band
 from ...data.raster.fill import HIGH_MARKERS
 from ...data.raster.image import Image
@@ -22,6 +25,7 @@ from ...data.tiles.tile import Tile
 from ...shared.speckle.scale import Scale
 from ...shared.speckle.scale_choice import declared_scale
 from ...shared.speckle.shape import resembles_decibels
+from ...shared.spectral.roles import roles_of
 from .stack import FILL, IN_DECIBELS, LookupTable, SourceBand, Stack, StackBand, require_whole, step_table
 from .vrt import VrtWriter
 
@@ -34,10 +38,14 @@ _SIGNED_BYTES = (0, 0), (127, 127), (128, -128), (255, -1)
 def read_layers(sources: Sequence[Source], vrt: VrtWriter, may_coarsen: bool, progress: Progress) -> Stack:
     images = [open_image(source, progress, as_stored=True) for source, _ in progress.each(sources)]
     if may_coarsen:
-        images = [_prepared_for_averaging(image, progress.part(1, 1)) for image in images]
-    pairs = [(image, band) for image in images for band in image.bands]
-    if len(pairs) > MAX_BANDS:
-        raise NoisewiseError(f"LAYERS have {len(pairs):,} bands; the limit is {MAX_BANDS:,}. Choose fewer.")
+        images = [_with_class_codes(*inspected(image, progress.part(1, 1)), progress) for image in images]
+    if (count := sum(len(image.bands) for image in images)) > MAX_BANDS:
+        raise NoisewiseError(f"LAYERS have {count:,} bands; the limit is {MAX_BANDS:,}. Choose fewer.")
+    check_layers(images, progress)
+    return stack_of(images, vrt)
+
+
+def check_layers(images: Sequence[Image], progress: Progress) -> None:
     for image in images:
         progress.check()
         require_whole(image.open_dataset(), image.name, max(band.number for band in image.bands))
@@ -47,40 +55,79 @@ def read_layers(sources: Sequence[Source], vrt: VrtWriter, may_coarsen: bool, pr
             "Some LAYERS are bands of a Sentinel-2 or Landsat product, and keep their raw numbers and clouds. For "
             "reflectance without cloud, give the product's archive or metadata file as PRODUCT.",
         )
-    dtype, nodata = _storage([band for _, band in pairs])
-    names = [_name(image, band) for image, band in pairs]
+
+
+def stack_of(images: Sequence[Image], vrt: VrtWriter) -> Stack:
+    dtype, nodata = _storage([band for image in images for band in image.bands])
+    bands, times, dates = [], [], set()
+    for image in images:
+        time, names = layer_time(image), [_name(image, band) for band in image.bands]
+        dates |= set(image.grid.dates or as_dates([time]))
+        for band, name, guess in zip(image.bands, names, roles_of(names, image.path), strict=True):
+            pieces = (_source_band(image, band, dtype, nodata, vrt),)
+            unit = "amplitude" if band.dtype.kind == "c" else band.unit
+            stacked = StackBand(name, pieces, band.scale, band.offset, unit, _resampling(image, band), image.name)
+            bands.append(replace(stacked, role=band.role or guess))
+            times.append(time)
+    files = tuple(file for image in images for file in image.files)
+    return Stack("LAYERS", _named_apart(bands, times), dtype, nodata, files, dates=tuple(sorted(dates)))
+
+
+def layer_time(image: Image) -> datetime | None:
+    """From the metadata, or else from the file's name or the layer's. None for a layer of several dates."""
+    if len(image.grid.dates) > 1:
+        return None
+    names = *image.grid.dates, os.path.basename(image.path), image.name
+    return acquisition_time(image.open_dataset()) or next(filter(None, map(time_in, names)), None)
+
+
+def _named_apart(bands: Sequence[StackBand], times: Sequence[datetime | None]) -> tuple[StackBand, ...]:
+    """Bands of the same name get their dates, or else a number."""
+    dates = [time and time.date() for time in times]
+    dated = Counter(zip((band.name for band in bands), dates, strict=True))
+    is_series = len(set(filter(None, dates))) > 1
+    names = [
+        f"{band.name} {date}"
+        if date and is_series and dated[band.name, date] == 1 and not time_in(band.name)
+        else band.name
+        for band, date in zip(bands, dates, strict=True)
+    ]
     seen: Counter[str] = Counter()
-    bands = []
-    for (image, band), name in zip(pairs, names, strict=True):
+    for index, name in enumerate(plain := names.copy()):
         seen[name] += 1
-        own = f"{name} ({seen[name]})" if names.count(name) > 1 else name
-        piece = _source_band(image, band, dtype, nodata, vrt)
-        unit = "amplitude" if band.dtype.kind == "c" else band.unit
-        bands.append(StackBand(own, (piece,), band.scale, band.offset, unit, _resampling(image, band), image.name))
-    return Stack("LAYERS", tuple(bands), dtype, nodata, tuple(file for image in images for file in image.files))
+        names[index] = f"{name} ({seen[name]})" if plain.count(name) > 1 else name
+    return tuple(replace(band, name=name) for band, name in zip(bands, names, strict=True))
 
 
-def _prepared_for_averaging(image: Image, progress: Progress) -> Image:
-    """Detect untagged fill, class codes and decibels in a sample, since plain averaging would corrupt them."""
+def inspected(image: Image, progress: Progress) -> tuple[Image, list[Tile]]:
+    """The image with its untagged fill and its decibels marked, which averaging would corrupt, and a sample of it."""
+    if image.is_class_map or image.is_complex or image.bands[0].palette is not None:
+        return image, []
     first = image.with_bands(image.bands[:1])
-    if image.is_class_map or image.is_complex or first.bands[0].palette is not None:
-        return image
-    first = without_fill(first, progress, named=HIGH_MARKERS)
-    added = first.bands[0].nodata_ranges[len(image.bands[0].nodata_ranges) :]
-    image = image.with_bands(tuple(replace(band, nodata_ranges=band.nodata_ranges + added) for band in image.bands))
     tiles = stored_sample(first, progress)
-    values = np.concatenate([tile.values[0][tile.valid] for tile in tiles])
-    if len(values) < 2 or (image.bands[0].scale, image.bands[0].offset) != (1, 0):
+    marked = without_fill(first, progress, named=HIGH_MARKERS, tiles=tiles)
+    if added := marked.bands[0].nodata_ranges[len(first.bands[0].nodata_ranges) :]:
+        image = image.with_bands(tuple(replace(b, nodata_ranges=b.nodata_ranges + added) for b in image.bands))
+        tiles = stored_sample(marked, progress)
+    if (image.bands[0].scale, image.bands[0].offset) != (1, 0):
+        return image, tiles
+    if _are_decibels(tiles):
+        image = image.with_bands(tuple(_with_decibels(image, band, progress) for band in image.bands))
+    return image, tiles
+
+
+def _with_class_codes(image: Image, tiles: Sequence[Tile], progress: Progress) -> Image:
+    values = np.concatenate([np.empty(0), *(tile.values[0][tile.valid] for tile in tiles)])
+    if len(values) < 2 or len(image.bands) > 1 or (image.bands[0].scale, image.bands[0].offset) != (1, 0):
         return image
-    is_patchy = not (values % 1).any() and np.mean(values[1:] == values[:-1]) > _PATCHY
-    if len(image.bands) == 1 and is_patchy and 1 < len(np.unique(values)) <= _MOST_CODES:
-        progress.info(f"“{image.name}” holds patches of a few codes, so a larger pixel takes the commonest.")
-        return replace(image, is_class_map=True)
-    return (
-        image.with_bands(tuple(_with_decibels(image, band, progress) for band in image.bands))
-        if _are_decibels(tiles)
-        else image
-    )
+    if (
+        (values % 1).any()
+        or np.mean(values[1:] == values[:-1]) <= _PATCHY
+        or not 1 < len(np.unique(values)) <= _MOST_CODES
+    ):
+        return image
+    progress.info(f"“{image.name}” holds patches of a few codes, so a larger pixel takes the commonest.")
+    return replace(image, is_class_map=True)
 
 
 def _with_decibels(image: Image, band: Band, progress: Progress) -> Band:

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from osgeo import osr
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress, Severity
@@ -13,6 +14,7 @@ from ...base.sources import Features
 from ...data.geo import crs
 from ...data.geo.alignment import align
 from ...data.geo.grid import Grid
+from ...data.geo.window import Window
 from ...data.raster.opening import part_within
 from .stack import SourceBand, Stack
 from .vrt import downsampling, in_pixels, is_upright
@@ -34,6 +36,9 @@ class Layout:
 
     def on_canvas(self, piece: SourceBand) -> SourceBand:
         return replace(piece, grid=self.shared) if self.shared else piece
+
+    def cropped(self, window: Window) -> Layout:
+        return Layout(self.grid.cropped(window), self.canvas.cropped(window), self.shared)
 
 
 def lay_out(stack: Stack, resolution: float, extent: Features | None, progress: Progress) -> Layout:
@@ -74,7 +79,7 @@ def lay_out(stack: Stack, resolution: float, extent: Features | None, progress: 
         )
     for name, own in dict.fromkeys((band.layer, band.pieces[0].grid) for band in stack.bands if band.layer):
         _report_cut(name, own, base, grid, bool(extent), progress)
-    return Layout(grid, canvas, shared)
+    return Layout(replace(grid, dates=stack.dates), canvas, shared)
 
 
 def _report_cut(name: str, own: Grid, base: Grid, grid: Grid, has_extent: bool, progress: Progress) -> None:
@@ -91,8 +96,7 @@ def _report_cut(name: str, own: Grid, base: Grid, grid: Grid, has_extent: bool, 
     if cut > _NOTABLE_SHARE and covered < 1 - _NOTABLE_SHARE:
         progress.warn(
             "layers_do_not_overlap",
-            f"{message} LAYERS become bands of one area. To join neighbouring tiles, first make a mosaic with Raster ▸ "
-            "Miscellaneous ▸ Build Virtual Raster.",
+            f"{message} LAYERS become bands of one area. To join neighbouring tiles, use “Combine scenes” (composite).",
         )
     elif cut > 0.5 and not has_extent:
         progress.warn(
@@ -100,6 +104,26 @@ def _report_cut(name: str, own: Grid, base: Grid, grid: Grid, has_extent: bool, 
         )
     else:
         progress.info(message)
+
+
+def utm_grid_at(swath: Grid) -> Grid:
+    """One pixel of a swath's own size at its centre, in the UTM zone there, on multiples of that size."""
+    centre = swath.to_map(np.array([swath.width, swath.height]) / 2)
+    (longitude, latitude), side = centre[0], float(f"{np.sqrt(np.prod(swath.pixel_metres() or 1)):.1g}")
+    zone = osr.GetUserInputAsWKT(f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6)}")
+    x, y = (np.round(crs.converter(swath.map_crs, zone)(centre)[0] / side) * side).tolist()
+    return Grid(1, 1, (x, side, 0.0, y, 0.0, -side), zone)
+
+
+def footprint(grid: Grid, on: Grid) -> Window:
+    """The pixels of `on` that `grid` may cover."""
+    if grid.same_pixels_as(on) or not (grid.is_georeferenced and on.is_georeferenced):
+        return on.window
+    at = on.to_pixels(crs.converter(grid.map_crs, on.map_crs)(_lattice(grid, np.linspace(0, 1, 33))))
+    if not np.isfinite(at).all():
+        return on.window
+    (left, top), (right, bottom) = np.floor(at.min(axis=0) + 1e-3), np.ceil(at.max(axis=0) - 1e-3)
+    return Window(int(top), int(left), int(bottom - top), int(right - left)).clipped(on.window)
 
 
 def _share_within(grid: Grid, other: Grid) -> float:
@@ -148,6 +172,11 @@ def _around(base: Grid, grids: list[Grid]) -> Grid:
     points = np.vstack([crs.converter(g.map_crs, base.map_crs)(_lattice(g, np.linspace(0, 1, 9))) for g in grids])
     origin, *ends = base.to_map(np.array([[0, 0], [1, 0], [0, 1]]))
     side = math.sqrt(abs(np.linalg.det(np.array(ends) - origin)))
+    side = (
+        abs(base.transform[1])
+        if base.transform and _is_north_up(base) and math.isclose(base.transform[1], side)
+        else side
+    )
     first = np.floor((points.min(axis=0) - origin) / side + 1e-3)
     last = np.ceil((points.max(axis=0) - origin) / side - 1e-3)
     (width, height), (left, top) = (

@@ -11,6 +11,7 @@ import numpy as np
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.waiting import in_background
+from ...data.files.dates import time_in
 from ...data.files.gdal_calls import open_dataset
 from ...data.geo.grid import Grid
 from .download import AGAIN, Download
@@ -60,7 +61,8 @@ def read_sentinel1(download: Download, options: StackOptions, vrt: VrtWriter, pr
         "Sentinel-1 GRD: linear σ⁰, which is intensity. It is placed by control points and is not terrain-corrected, "
         "so hills are displaced and their slopes are too bright or too dark."
     )
-    return Stack(download.title, tuple(bands), "float32", 0, files_read(download, download.members))
+    files, time = files_read(download, download.members), time_in("".join(texts(manifest, "startTime")[:1]))
+    return Stack(download.title, tuple(bands), "float32", 0, files, level="Sentinel-1 GRD", time=time)
 
 
 def _warn_of_border_noise(title: str, manifest: Node, progress: Progress) -> None:

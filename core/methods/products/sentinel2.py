@@ -10,9 +10,11 @@ from osgeo import gdal, ogr
 
 from ...base.progress import Progress
 from ...base.sources import Features
+from ...data.files.dates import time_in
 from ...data.files.gdal_calls import gdal_errors
 from ...data.geo.grid import Grid
 from ...data.geo.shapes import place_features
+from ...shared.spectral.roles import SENTINEL_2, role_by_number
 from .download import AGAIN, Download
 from .options import StackOptions
 from .stack import (
@@ -77,12 +79,16 @@ def read_sentinel2(download: Download, options: StackOptions, vrt: VrtWriter, pr
         elif options.clouds:
             flags += _level1_clouds(download, tile, piece.grid, vrt, progress)
     baseline = "".join(texts(xml, "PROCESSING_BASELINE")[:1]) or "unknown"
+    level = f"Sentinel-2 Level-{'2A' if is_surface else '1C'}"
     progress.info(
-        f"Sentinel-2 Level-{'2A' if is_surface else '1C'}, baseline {baseline}: reflectance at the "
-        f"{'surface' if is_surface else 'top of the atmosphere'}."
+        f"{level}, baseline {baseline}: reflectance at the {'surface' if is_surface else 'top of the atmosphere'}."
     )
+    roles = {name: role_by_number(name, SENTINEL_2) for name in offered}
+    time = time_in("".join(texts(xml, "PRODUCT_START_TIME")[:1]))
     files = files_read(download, download.members)
-    return Stack(download.title, tuple(bands), "uint16", 0, files, tuple(flags), ("B04", "B03", "B02"))
+    return Stack(
+        download.title, tuple(bands), "uint16", 0, files, tuple(flags), ("B04", "B03", "B02"), roles, level, time
+    )
 
 
 def _band_file(download: Download, tile: str, name: str, resolution: float) -> str:

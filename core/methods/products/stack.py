@@ -5,16 +5,19 @@ from __future__ import annotations
 import posixpath
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 
 from osgeo import gdal
 
 from ...base.errors import NoisewiseError
+from ...base.progress import Progress
 from ...data.files.gdal_calls import open_dataset
 from ...data.geo.grid import Grid
 from ...data.geo.window import Window
 from ...data.raster.image import read_stored
 from .download import AGAIN, Download
+from .options import StackOptions
 
 LookupTable = tuple[tuple[float, float], ...]  # (input, output) pairs, interpolated linearly
 FILL, CLOUD = 1, 2
@@ -45,6 +48,8 @@ class StackBand:
     resampling: str = "average"  # GDAL's method for downsampling, or IN_DECIBELS
     layer: str = ""  # the name of the raster that it comes from, if the user chose that
     losses: tuple[SourceBand, ...] = ()  # FILL where this band's packets were lost in transmission
+    role: str = ""  # such as red or nir
+    is_hidden: bool = False  # it is read only for an index
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,19 @@ class Stack:
     files: tuple[str, ...]
     flags: tuple[SourceBand, ...] = ()  # 0, FILL or CLOUD, for all bands
     colours: tuple[str, ...] = ()  # the names of red, green and blue
+    roles: dict[str, str] = field(default_factory=dict)  # of all the bands that a product offers, by name
+    level: str = ""  # the mission and processing level of a product, which scenes must share to be combined
+    time: datetime | None = None  # of a product's acquisition
+    dates: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [band.name for band in self.bands]
+
+
+def warn_of_idle_buffer(stack: Stack, options: StackOptions, progress: Progress) -> None:
+    if options.cloud_buffer and not (stack.flags and options.clouds):
+        progress.warn("unused_parameter", "CLOUD_BUFFER has no effect, because no product's cloud mask is applied.")
 
 
 def choose_bands(asked: Sequence[str], offered: Sequence[str], usual: Sequence[str], title: str) -> list[str]:

@@ -9,13 +9,12 @@ import numpy as np
 
 from ...base.errors import NoisewiseError
 from ...base.vectors import Batches, VectorTable
-from ...data.geo.geometry import POLYGON, build
 from ...data.geo.grid import Grid
-from ...data.geo.shapes import geometries_to_map
 from ...data.raster.bands import Band, numbered_fields
 from ...data.raster.image import Image
+from ...shared.outlines import run_kernels as kernels
+from ...shared.outlines.outlines import Outlines
 from ...shared.speckle.scale import Scale, from_intensity
-from . import polygon_kernels as kernels
 from .pieces import FEWER
 
 MAX_RUNS = 12_000_000
@@ -50,15 +49,8 @@ class RegionPolygons:
             return np.full(len(self.numbers), np.nan)
         return kernels.areas(self._rows, self._runs, part.width, by_row[part.row :], len(self.numbers))
 
-    def polygons(self, start: int, end: int) -> list[bytes]:
-        """WKB in map coordinates, of the regions after the first `start` and up to the number `end`."""
-        part = self._grid.mapped
-        polygons: list[list[np.ndarray]] = [[] for _ in range(start, end)]
-        labels, rings = kernels.trace(self._rows, self._runs[: self._rows[-1]], part.width, start + 1, end)
-        origin = np.array([part.column, part.row], float)
-        for label, ring in zip(labels, rings, strict=True):
-            polygons[label - start - 1].append(ring + origin)
-        return geometries_to_map([build(POLYGON, each) for each in polygons], self._grid)
+    def outlines(self) -> Outlines:
+        return Outlines(self._grid, self._rows, self._runs[: self._rows[-1]], len(self.numbers))
 
 
 def region_table(
@@ -74,7 +66,7 @@ def region_table(
         return [[n + 1, int(counts[n]), *measures[n].tolist()] for n in range(start, end)]
 
     count = len(pixels)
-    return VectorTable("Polygon", image.grid.map_crs, fields, Batches(count, traced.polygons), Batches(count, rows))
+    return VectorTable("Polygon", image.grid.map_crs, fields, traced.outlines().polygons(), Batches(count, rows))
 
 
 def _mean_fields(bands: Sequence[Band]) -> list[str]:

@@ -44,6 +44,8 @@ def write_evaluation_page(
     path: str, roc: Roc, chance: Chance, options: EvaluationOptions, scores: Image, reference: str, progress: Progress
 ) -> None:
     page = Page("Detector evaluation", f"“{scores.name}” against “{reference}”", scores)
+    verdict = "better" if chance.is_beaten_by(roc.auc) else "no better"
+    page.conclude(f"The score separates targets from background {verdict} than chance, with an AUC of {roc.auc:.3f}.")
     page.headline(
         [
             (auc_label("AUC", roc, chance), f"{roc.auc:.4f}"),

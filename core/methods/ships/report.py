@@ -16,7 +16,7 @@ from ...data.geo.window import Window
 from ...data.raster.image import Image
 from ...data.report.data import write_json
 from ...data.report.maps import MARK_COLOUR, map_picture
-from ...data.report.page import Drawing, Page, number, percent
+from ...data.report.page import Drawing, Page, counted, number, percent
 from ...data.tiles.tile import Tile
 from ...shared.objects.report import position_cells, position_headers
 from .land import LandMask
@@ -61,6 +61,8 @@ def write_reports(
     units = "m" if image.grid.map_crs else "pixels"
     page = Page("Ships", f"“{image.name}”", image)
     longest = number(fleet.length.max() if len(fleet) else None, ",.0f")
+    size = f" The longest measures {longest} {units}." * bool(len(fleet))
+    page.conclude(f"The search found {counted(len(fleet), 'ship')}.{size}")
     page.headline(
         [
             ("Ships", f"{len(fleet):,}"),

@@ -13,7 +13,7 @@ from ...data.files.staging import Staging
 from ...data.geo.window import Window
 from ...data.raster.image import Image
 from ...data.report.data import write_json
-from ...data.report.page import Page, number
+from ...data.report.page import Page, counted, number
 from ...shared.objects.report import LISTED, PICTURED, Chip, chip_figure, overview, position_cells, position_headers
 from .frames import Frame
 from .options import ThermalPaths
@@ -48,6 +48,7 @@ def write_reports(
         return
     page, is_stack = Page("Thermal objects", f"“{image.name}”", image), len(frames) > 1
     stack = [("Frames", f"{len(frames):,}"), ("Sensor defects dropped", f"{len(defects):,}")]
+    page.conclude(f"The search found {counted(len(spots), 'small object')} in {counted(len(frames), 'frame')}.")
     page.headline(
         [("Objects", f"{len(spots):,}"), *stack * is_stack],
         "An object's confidence is the probability that it is a small target, in frames like the simulated ones that "

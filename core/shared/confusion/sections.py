@@ -13,14 +13,14 @@ from ...data.geo.grid import Grid
 from ...data.labels.census import Census
 from ...data.labels.legend import REJECTED_COLOUR, REJECTED_NAME, Legend, MapClass
 from ...data.report.maps import map_picture
-from ...data.report.page import Cell, Page, number, percent
+from ...data.report.page import Cell, Page, number, percent, sentence
 from ...data.report.plots import coloured, stretched
 from .matrix import Confusion
 
 SQUARE_METRES_IN_A_HECTARE = 10_000
 _MOST_NAMED_COLUMNS = 8
 _WORTH_STATING = 0.0005
-MAP_SIDE = 700
+MAP_SIDE, MOST_CONCLUDED = 700, 3
 Thumbnail = tuple[np.ndarray, np.ndarray]  # a thumbnail's values and validity
 
 
@@ -49,6 +49,10 @@ class MappedAreas:
     def unit(self) -> str:
         return "pixels" if self.hectares is None else "hectares"
 
+    @property
+    def symbol(self) -> str:
+        return "pixels" if self.hectares is None else "ha"
+
     def to_json(self) -> list[dict[str, Any]]:
         hectares = [None] * len(self.classes) if self.hectares is None else self.hectares
         return [
@@ -65,6 +69,25 @@ def describe_accuracy(confusion: Confusion) -> str:
     """Summarise the accuracy in a sentence for the log."""
     interval = f" (95% interval {_range(confusion.interval)})" if confusion.interval else ""
     return f"{confusion.overall_accuracy:.1%}{interval}, kappa {confusion.kappa:.3f}.{_omissions(confusion)}"
+
+
+def describe_areas(areas: MappedAreas) -> str:
+    """The largest classes, in a sentence for a report's opening."""
+    largest = [index for index in np.argsort(-areas.amounts, kind="stable")[:MOST_CONCLUDED] if areas.amounts[index]]
+    clauses = [
+        f"{class_title(areas.classes[i])}{' covers' * (not rank)} {format_area(areas.amounts[i])} {areas.symbol}"
+        for rank, i in enumerate(largest)
+    ]
+    return sentence([f"as mapped, {clauses[0]}", *clauses[1:]]) if clauses else "The map is empty."
+
+
+def class_title(entry: MapClass) -> str:
+    return entry.name if entry.is_named else f"class {entry.code}"
+
+
+def conclude_accuracy(confusion: Confusion, checked: str = "checked pixels") -> str:
+    interval = f" (95% interval: {_range(confusion.interval)})" if confusion.interval else ""
+    return f"The class is right at {percent(confusion.overall_accuracy)} of the {checked}{interval}."
 
 
 def add_headline(page: Page, confusion: Confusion, label: str = "Overall accuracy", unmapped: float = 0.0) -> None:
@@ -133,7 +156,7 @@ def column_cells(legend: Legend) -> tuple[list[Cell], list[Cell]]:
     return rows, [Cell(str(index)) for index in range(1, len(legend) + 1)]
 
 
-def add_confusion(page: Page, confusion: Confusion) -> None:
+def add_confusion(page: Page, confusion: Confusion, unit: str = "pixel") -> None:
     names, columns = column_cells(confusion.legend)
     totals = np.maximum(confusion.reference_totals, 1)
 
@@ -151,14 +174,14 @@ def add_confusion(page: Page, confusion: Confusion) -> None:
     page.table(
         ["Map class", *columns, "Total"],
         rows,
-        "Confusion matrix, in pixels. Each row is what the map says; each column is what the reference says.",
+        f"Confusion matrix, in {unit}s. Each row is what the map says; each column is what the reference says.",
         over="Reference class",
     )
     measures = zip(confusion.users_accuracy, confusion.producers_accuracy, confusion.f1, strict=True)
     page.table(
         ["Class", "User’s accuracy", "Producer’s accuracy", "F1"],
         [[name, percent(u), percent(p), number(f1, ".3f")] for name, (u, p, f1) in zip(names, measures, strict=True)],
-        "User’s accuracy: how often a pixel mapped as the class is that class. Producer’s accuracy: how much "
+        f"User’s accuracy: how often a {unit} mapped as the class is that class. Producer’s accuracy: how much "
         "of the class the map found. F1 is their harmonic mean.",
     )
 

@@ -15,7 +15,7 @@ from ...data.geo.grid import Grid
 from ...data.geo.window import Window
 from ...data.raster.image import Image
 from ...data.report.maps import MARK_COLOUR, map_picture
-from ...data.report.page import MISSING, Drawing, Page, decimal, number
+from ...data.report.page import MISSING, Drawing, Page, counted, decimal, number
 from ...data.report.plots import PAGE_INCHES, new_figure, stretched
 from ...data.tiles.tile import Tile
 from .detections import Detections
@@ -51,11 +51,16 @@ def detection_figures(
 
 
 def add_headline(page: Page, found: Detections, false_alarm: float, *more: tuple[str, str]) -> None:
+    objects = "too many objects to list" if found.count is None else counted(found.count, "object")
+    chance = f"{found.tested * false_alarm:,.1f}"
+    page.conclude(
+        f"The search found {objects}. It marked {counted(found.marked, 'pixel')}; chance would mark {chance}."
+    )
     page.headline(
         [
             ("Objects", MISSING if found.count is None else f"{found.count:,}"),
             ("Pixels marked", f"{found.marked:,}"),
-            ("Pixels expected by chance", f"{found.tested * false_alarm:,.1f}"),
+            ("Pixels expected by chance", chance),
             *more,
         ],
         f"A pixel is marked where it stands out from its background, and marked pixels that touch are one object. Of "

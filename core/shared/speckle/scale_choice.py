@@ -31,8 +31,12 @@ class ScaleGuess(NamedTuple):
 
 
 def declared_scale(band: Band) -> Scale:
+    return scale_in(band.unit, band.name)
+
+
+def scale_in(unit: str, name: str) -> Scale:
     """Read the scale from a band's unit or name, such as SNAP's Amplitude_VV. Return AUTOMATIC if neither says."""
-    for text in (band.unit, band.name):
+    for text in (unit, name):
         words = re.findall("[a-z]+", text.lower())
         if _DECIBEL_WORDS.intersection(words[-1:]):
             return Scale.DECIBELS

@@ -36,16 +36,19 @@ class JobReport:
         page = Page(title, subtitle, training.image) if products.report else None
         figures = self._figures(accuracy)
         figures["unmapped_share"] = unmapped = self.statistics.unmapped_share if self.statistics else None
+        conclusions = [sections.conclude_accuracy(accuracy) if accuracy else "The accuracy could not be measured."]
         if page and accuracy:
             label = f"{'Validated' if self.validated else 'Cross-validated'} accuracy"
             sections.add_headline(page, accuracy, label, unmapped or 0)
         if statistics := self.statistics:
             areas = sections.MappedAreas.of(statistics.rejected, training.model.legend, statistics.tally.census())
             figures["areas"] = areas.to_json()
+            conclusions.insert(0, sections.describe_areas(areas))
             if page:
                 classes, image = ((thumb.values, thumb.valid) for thumb in (statistics.classes, statistics.image))
                 sections.add_map(page, statistics.grid, classes, areas, image, statistics.bands)
         if page:
+            page.conclude(" ".join(conclusions))
             self._add_accuracy(page)
             self.review.add_to(page)
             self._add_training(page)

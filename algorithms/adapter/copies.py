@@ -1,12 +1,14 @@
-"""The review of the training areas as a copy of the training layer."""
+"""Results that are a copy of the user's layer, with more fields."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsField, QgsGeometry, QgsProcessingFeatureSource, QgsVectorLayer, QgsWkbTypes
+from qgis.core import QgsFeature, QgsField, QgsGeometry, QgsProcessingFeatureSource, QgsVectorLayer, QgsWkbTypes
 
-from ...core.base.vectors import VectorTable
+from ...core.base.vectors import Batches, VectorTable
 from .feature_input import crs_of, each_feature, wkt_of
 
 if TYPE_CHECKING:
@@ -14,7 +16,17 @@ if TYPE_CHECKING:
 
 _ADDED = {"feature_id": int, "agreement": float, "suggested": str}
 # A GeoPackage would take “fid” for its key, and put the features back in that order.
-_RESERVED = "fid", "geom", *_ADDED
+_RESERVED = "fid", "geom"
+
+
+def with_own_fields(
+    table: VectorTable, source: QgsProcessingFeatureSource, folders: list[QgsVectorLayer]
+) -> VectorTable:
+    """Put a layer's own fields before those of a table that has a row for each of its features, in their order."""
+    names = source.fields().names()
+    own = [_values(feature, names) for feature in each_feature(source, folders)]
+    rows = Batches(len(own), lambda start, end: [[*own[at], *table.rows[at]] for at in range(start, end)])
+    return replace(table, fields=[*_own_fields(source, dict(table.fields)), *table.fields], rows=rows)
 
 
 def reviewed_features(review: Review, source: QgsProcessingFeatureSource, folders: list[QgsVectorLayer]) -> VectorTable:
@@ -22,20 +34,23 @@ def reviewed_features(review: Review, source: QgsProcessingFeatureSource, folder
     features, names = list(each_feature(source, folders)), source.fields().names()
     findings = {area.position: (area.agreement, review.suggested(area)) for area in review.areas}
     order = [*(at for at in findings if at is not None), *(at for at in range(len(features)) if at not in findings)]
-    rows = []
-    for at in order:
-        own = dict(zip(features[at].fields().names(), features[at].attributes()))  # noqa: B905 (Python 3.9)
-        rows.append([*map(own.get, names), features[at].id(), *findings.get(at, (None, ""))])
+    rows = [[*_values(features[at], names), features[at].id(), *findings.get(at, (None, ""))] for at in order]
     kind, shapes = _of_one_type([QgsGeometry(features[at].geometry()) for at in order])
-    fields = [*_own_fields(source), *_ADDED.items()]
+    fields = [*_own_fields(source, _ADDED), *_ADDED.items()]
     return VectorTable(kind, wkt_of(crs_of(source, folders)), fields, [bytes(shape.asWkb()) for shape in shapes], rows)
 
 
-def _own_fields(source: QgsProcessingFeatureSource) -> list[tuple[str, Any]]:
+def _values(feature: QgsFeature, names: list[str]) -> list[Any]:
+    """By name, since the folders of a KML file may differ in their fields."""
+    return list(map(dict(zip(feature.fields().names(), feature.attributes())).get, names))  # noqa: B905 (Python 3.9)
+
+
+def _own_fields(source: QgsProcessingFeatureSource, added: Iterable[str]) -> list[tuple[str, Any]]:
     """List the layer's fields, adding the prefix “source_” to any whose name is reserved."""
-    taken, fields = {*_RESERVED, *map(str.lower, source.fields().names())}, []
+    reserved = {*_RESERVED, *added}
+    taken, fields = {*reserved, *map(str.lower, source.fields().names())}, []
     for field in map(QgsField, source.fields()):
-        if field.name().lower() in _RESERVED:
+        if field.name().lower() in reserved:
             while field.name().lower() in taken:
                 field.setName(f"source_{field.name()}")
             taken.add(field.name().lower())

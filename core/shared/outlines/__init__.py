@@ -1,0 +1,1 @@
+"""Polygons with shared borders, traced from a run-length encoded raster of labels."""

@@ -1,0 +1,1 @@
+"""The patches of a class map, with a minimum mapping unit, as a raster and as polygons."""
