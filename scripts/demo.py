@@ -48,6 +48,17 @@ JOBS = (
         "map.tif",
     ),
     Job(
+        "polygons",
+        "Polygons to deliver",
+        (
+            f"{SIMULATE} SCENE=0 SIZE=160 OUTPUT_TRAINING=training.gpkg",
+            f"classify {TRAINED} METHOD=4 CONTEXT=0",
+            "classpolygons INPUT=map.tif MIN_AREA=0.5 OUTPUT=polygons.gpkg OUTPUT_REPORT=polygons.pdf",
+        ),
+        "map.tif",
+        "polygons.gpkg",
+    ),
+    Job(
         "radar",
         "Radar edges",
         (
@@ -171,7 +182,7 @@ def draw_other_pages(folder: Path, pictures: Path) -> None:
 
 
 def section(job: Job, folder: Path) -> str:
-    files = sorted(path.name for pattern in ("*.html", "*.tif", "*.gpkg") for path in folder.glob(pattern))
+    files = sorted(path.name for pattern in ("*.html", "*.pdf", "*.tif", "*.gpkg") for path in folder.glob(pattern))
     links = " · ".join(
         f'<a href="{job.page}/{name}">{name}</a>' for name in sorted(files, key=lambda n: ".html" not in n)
     )

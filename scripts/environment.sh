@@ -15,7 +15,7 @@ qgis_python="$qgis_prefix/bin/python3" # the one QGIS is built against; PATH may
 install_system_packages() {
     local package missing=() as_root=()
     for package in qgis python3-qgis qgis-providers python3-gdal python3-numpy python3-scipy \
-        python3-matplotlib python3-venv ca-certificates git; do
+        python3-matplotlib python3-venv ca-certificates git poppler-utils; do
         dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
     done
     [ ${#missing[@]} -eq 0 ] && return

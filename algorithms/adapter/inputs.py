@@ -164,7 +164,11 @@ class Inputs:
         return type(value) is QgsRectangle or bool(is_numbers)
 
     def raster(self, name: str) -> Source:
-        return self._source_of(self._raster_layer(name))
+        source = self._source_of(self._raster_layer(name))
+        # QGIS names a model's intermediate files after their parameters, which mean nothing to a report's reader.
+        is_intermediate = source.name.startswith("OUTPUT") and source.name.isupper()
+        label = self._algorithm.parameterDefinition(name).description()
+        return replace(source, name=label) if is_intermediate else source
 
     def rasters(self, name: str) -> list[Source]:
         return [self._source_of(layer) for layer in self.layer_list(name)]

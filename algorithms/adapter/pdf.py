@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from html import escape
 from pathlib import Path
+from typing import Any
 
 from qgis.PyQt.QtCore import QBuffer, QIODevice, QMarginsF, QRectF, QUrl
 from qgis.PyQt.QtGui import QFont, QImage, QPageSize, QPainter, QPdfWriter, QTextDocument, QTextOption
@@ -88,7 +89,8 @@ def _fitting_a_page(block: b.Block) -> Iterator[QTextDocument]:
     if len(items) < 2 or _height(document) <= _HEIGHT * (0.9 if name == "rows" else 0.3):
         yield document
         return
-    first, second = (replace(block, **{name: part}) for part in (items[: len(items) // 2], items[len(items) // 2 :]))
+    whole: Any = block
+    first, second = (replace(whole, **{name: part}) for part in (items[: len(items) // 2], items[len(items) // 2 :]))
     yield from _fitting_a_page(replace(first, caption="") if isinstance(first, b.Table) else first)
     yield from _fitting_a_page(second)
 

@@ -16,8 +16,9 @@ from noisewise.core.base.sources import Source
 from noisewise.core.methods.label_filters.options import FilterOptions
 from noisewise.core.methods.label_filters.workflow import filter_classes
 from support.cluster import LocalCluster
-from support.files import files_in, write_raster
+from support.files import files_in, read_raster, write_raster
 from support.jobs import JOBS, outcome
+from support.parcels import declared, farmland
 from support.toolbox import Log, run
 
 CLASSIFY = next(job for job in JOBS if job.algorithm == "classify" and job.options.get("METHOD") == 4)
@@ -154,3 +155,23 @@ def test_workers_from_pip_of_this_version_and_of_another(tmp_path, use, pip_inst
             cluster.kill(stranger)
     finally:
         cluster.close()
+
+
+@pytest.mark.parametrize("algorithm", ["composite", "classifyparcels"])
+def test_jobs_on_several_dates_equal_the_local_ones(tmp_path, cluster, use, algorithm):
+    series, shapes, crops = farmland(tmp_path)
+    dates = [write_raster(tmp_path / f"2023-0{n}-15.tif", band) for n, band in enumerate(read_raster(series)[:9], 1)]
+    parameters = {
+        "composite": {"LAYERS": dates, "PERIOD": 2, "OUTPUT": tmp_path / "a.tif", "OUTPUT_COUNT": tmp_path / "b.tif"},
+        "classifyparcels": {
+            "INPUT": series,
+            "PARCELS": declared(tmp_path, shapes, crops),
+            "CLASS_FIELD": "class",
+            "OUTPUT": tmp_path / "a.gpkg",
+        },
+    }[algorithm]
+    local = outcome(run(algorithm, **parameters))
+    use(cluster.address)
+    results = run(algorithm, **parameters)
+    assert "with 2 workers" in results.notes
+    np.testing.assert_equal(outcome(results), local)

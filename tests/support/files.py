@@ -2,6 +2,7 @@
 
 import json
 import os
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -78,3 +79,9 @@ def read_features(path):
 def files_in(folder):
     """The names in a folder, without the statistics that QGIS saves beside any raster that it opens."""
     return sorted(path.name for path in Path(folder).iterdir() if not path.name.endswith(".aux.xml"))
+
+
+def pdf_pages(path):
+    """Each page's words, as Poppler reads them."""
+    text = subprocess.run(["pdftotext", "-layout", str(path), "-"], capture_output=True, check=True).stdout.decode()
+    return [" ".join(page.split()) for page in text.split("\f")[:-1]]

@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from ...base.about import version
 from ...base.errors import NoisewiseError
@@ -116,7 +116,7 @@ class Page:
     def _with_pictures(self, progress: Progress) -> list[Block]:
         blocks = self._blocks.copy()
         for index, (png, width) in zip(self._drawings, on_threads([*self._drawings.values()], progress), strict=True):
-            blocks[index] = replace(blocks[index], png=png, width=width)  # type: ignore[call-arg]
+            blocks[index] = replace(cast(Picture, blocks[index]), png=png, width=width)
         return blocks
 
     def _add_origin(self, progress: Progress, now: datetime) -> None:

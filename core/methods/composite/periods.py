@@ -23,7 +23,8 @@ class Span:
 
 def number_observations(scenes: Sequence[Scene]) -> list[int]:
     """Number each scene by its observation. The tiles of one pass are one, so their overlap does not count twice."""
-    numbers, group = [], [scenes[0]]
+    numbers: list[int] = []
+    group = [scenes[0]]
     for scene in scenes:
         first = group[0]
         is_one_pass = bool(scene.time and first.time and scene.time - first.time <= _ONE_PASS)

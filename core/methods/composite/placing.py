@@ -71,7 +71,7 @@ class Placement:
         if not (part.height and part.width):
             yield None
         elif self._reader is None:
-            yield self.scene.image and (self.scene.image, self._window)
+            yield (self.scene.image, self._window) if self.scene.image else None
         else:
             own = Window(part.row - self._window.row, part.column - self._window.column, *part.shape)
             stack, path = self.scene.stack, self.scene.vrt.path.with_suffix(f".{strip.row}.tif")

@@ -104,9 +104,9 @@ class CompositeReport:
             for period, clear in zip(self.periods, self.coverage.by_period, strict=True)
         ]
         if paths.json:
-            figures = {"method": self.options.method.name.lower(), "bands": self.names, "scenes": scenes}
-            figures |= {"periods": periods, "clear_share": self.coverage.clear_share}
-            write_json(staging.path(paths.json), "composite", figures, progress)
+            made = {"method": self.options.method.name.lower(), "bands": self.names, "scenes": scenes}
+            seen = {"periods": periods, "clear_share": self.coverage.clear_share}
+            write_json(staging.path(paths.json), "composite", {**made, **seen}, progress)
         if not paths.report:
             return
         page = Page("Composite", f"The {self.options.method.name.lower()} of the clear observations", grid=self.grid)

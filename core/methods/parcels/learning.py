@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -70,7 +71,7 @@ def cross_predict(
     evidence is then scaled by a temperature that fits the held-out parcels, so that noise gives only the priors.
     """
     declared, numbers = classes >= 0, np.unique(folds[folds >= 0])
-    learners = [_discriminant, *[_trees] * has_trees]
+    learners: list[Callable[..., np.ndarray]] = [_discriminant, *[_trees] * has_trees]
     votes = np.zeros((len(classes), count), np.float32)
     for fold, step in progress.each(numbers):
         trained, judged = np.flatnonzero(declared & (folds != fold)), np.flatnonzero(~declared | (folds == fold))
