@@ -5,6 +5,7 @@ Qt's rich text knows only a part of HTML, and breaks pages poorly. So each block
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from html import escape
@@ -20,7 +21,8 @@ from ...core.data.report import blocks as b
 
 # In pixels of 1/96 inch.
 _WIDTH, _HEIGHT, _LEFT, _TOP = 680, 990, 57, 57
-_GAP, _TALLEST_PICTURE, _TYPE, _LETTERS = 8, 480, 12.5, 95
+_GAP, _TALLEST_PICTURE, _TYPE = 8, 480, 12
+_INTERVAL = re.compile(r"\(\S+ to \S+\)")
 _STYLE = """
 body, td, th, p, li { color: #1f2a30; } p, ul { margin-top: 0; margin-bottom: 0; }
 .title { font-size: 25px; font-weight: bold; color: #17465c; } .muted { color: #56656d; }
@@ -111,16 +113,17 @@ def _lay_out(block: b.Block) -> QTextDocument:
         key = " &nbsp; ".join(f"<nobr>{_swatch(colour)}{escape(name)}</nobr>" for name, colour in block.key)
         tag = f'<img src="picture" width="{width:.0f}" height="{width * image.height() / image.width():.0f}">'
         return _document(f"<p>{tag}</p>{f'<p>{key}</p>' * bool(key)}{_text(block.caption, 'note')}", image=image)
-    width = _WIDTH * max(block.least_width / _LETTERS, 1) if isinstance(block, b.Table) else _WIDTH
-    return _document(_rich_text(block), width)
+    return _document(_rich_text(block), keeps_words=isinstance(block, b.Table))
 
 
-def _document(html: str, width: float = _WIDTH, image: QImage | None = None) -> QTextDocument:
+def _document(html: str, image: QImage | None = None, keeps_words: bool = False) -> QTextDocument:
+    """With `keeps_words`, it grows wider than the page rather than break a word."""
     document, font, wrapping = QTextDocument(), QFont("Helvetica"), QTextOption()
     font.setStyleHint(QFont.StyleHint.SansSerif)
-    font.setPixelSize(int(_TYPE))
+    font.setPixelSize(_TYPE)
     font.setHintingPreference(QFont.HintingPreference.PreferNoHinting)
-    wrapping.setWrapMode(QTextOption.WrapMode.WrapAtWordBoundaryOrAnywhere)
+    modes = QTextOption.WrapMode
+    wrapping.setWrapMode(modes.WordWrap if keeps_words else modes.WrapAtWordBoundaryOrAnywhere)
     document.setDefaultFont(font)
     document.setDefaultTextOption(wrapping)
     document.setUseDesignMetrics(True)
@@ -130,7 +133,7 @@ def _document(html: str, width: float = _WIDTH, image: QImage | None = None) -> 
     if image is not None:
         document.addResource(QTextDocument.ResourceType.ImageResource, QUrl("picture"), image)
     document.setHtml(html)
-    document.setTextWidth(width)
+    document.setTextWidth(_WIDTH)
     return document
 
 
@@ -165,7 +168,8 @@ def _table(table: b.Table) -> str:
 
 
 def _cell(cell: b.Cell, is_first: bool, is_header: bool) -> str:
-    text = f"<b>{escape(cell.text)}</b>" if cell.strong or is_header else escape(cell.text)
+    text = _INTERVAL.sub(lambda match: match[0].replace(" ", "&nbsp;"), escape(cell.text))
+    text = f"<b>{text}</b>" if cell.strong or is_header else text
     style = f"padding: 3px 7px; border-bottom: 1px solid {'#9fb1ba' if is_header else '#e3e9ec'}"
     *colour, opacity = cell.tint
     tint = bytes(round(255 + opacity * (part - 255)) for part in colour).hex() if cell.shade else "ffffff"

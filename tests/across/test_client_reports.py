@@ -12,7 +12,7 @@ from qgis.core import QgsApplication
 
 from noisewise.core import api
 from support import jobs
-from support.files import files_in, pdf_pages, write_raster
+from support.files import box, files_in, pdf_pages, write_features, write_raster
 from support.toolbox import run, start_qgis
 
 CLIENT = {"TITLE": "Лес <b>&</b> поле", "AUTHOR": "Müller & Søn", "SHOW_PATHS": False}
@@ -62,6 +62,18 @@ def test_a_pdf_has_the_pages_figures_and_keeps_a_wide_matrix_inside_its_margins(
     for picture in tmp_path.glob("page*.pgm"):
         is_ink = np.asarray(Image.open(picture)) < 250
         assert is_ink.shape == (562, 397) and is_ink.sum() == is_ink[25:-20, 25:-25].sum() > 0
+
+
+def test_a_table_breaks_no_class_name(tmp_path):
+    names = "herbaceous", "developed", "shrubland", "sediment", "wetlands", "agriculture", "woodland", "seagrass"
+    areas = write_features(tmp_path / "areas.gpkg", [(box(3 * n, 0, 3, 40), name) for n, name in enumerate(names)])
+    given = {"INPUT": write_raster(tmp_path / "image.tif", np.random.default_rng(0).random((2, 24, 40), np.float32))}
+    mapped = run("classify", **given, TRAINING=areas, CLASS_FIELD="class", METHOD=1, OUTPUT=tmp_path / "map.tif")
+    run(
+        "assessaccuracy", INPUT=mapped["OUTPUT"], REFERENCE=areas, CLASS_FIELD="class", OUTPUT_REPORT=tmp_path / "a.pdf"
+    )
+    header = " ".join(pdf_pages(tmp_path / "a.pdf")).partition("Reference class")[2].partition("Total")[0]
+    assert all(name in header for name in names)
 
 
 def test_python_alone_refuses_a_pdf_and_leaves_nothing(tmp_path):

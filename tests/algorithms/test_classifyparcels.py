@@ -10,7 +10,7 @@ from noisewise.core.data.geo.shapes import place_features
 from noisewise.core.data.raster.opening import open_image
 from noisewise.core.methods.parcels import workflow
 from noisewise.core.methods.parcels.statistics import measure_parcels
-from support.files import box, read_json, write_raster
+from support.files import box, pdf_pages, read_json, write_raster
 from support.parcels import CROPS, declared, farmland, plain_forest
 from support.toolbox import run
 
@@ -138,3 +138,14 @@ def test_real_parcels_are_classified_as_well_as_by_a_plain_forest_with_the_same_
         ours.append(made["OVERALL_ACCURACY"])
         theirs.append(plain_forest(folder / "image.tif", [row for row in made.rows if row["fold"]], "LULC_NAME", seed))
     assert np.mean(ours) >= np.mean(theirs), (ours, theirs)
+
+
+def test_a_parcel_that_is_mostly_off_the_image_is_not_flagged_and_counts_with_its_whole_area(tmp_path):
+    image, shapes, truth = farmland(tmp_path)
+    shapes[0], labels = box(-92, 0, 100, 8), [CROPS[CROPS.index(truth[0]) - 1], *truth[1:]]
+    made = classify(tmp_path, image, declared(tmp_path, shapes, labels), OUTPUT_REPORT=tmp_path / "a.pdf")
+    first = made.rows[0]
+    assert (first["predicted"], first["disagrees"], first["pixels"]) == (truth[0], None, 64)
+    assert first["note"] == "Mostly off the image or on nodata" and "mostly off the image" in made.warnings
+    count = truth.count(truth[0])
+    assert f"{truth[0]} {count} {0.64 * (count - 1) + 8:.1f}" in " ".join(pdf_pages(tmp_path / "a.pdf"))

@@ -24,7 +24,7 @@ from .options import PolygonOptions, PolygonPaths
 from .report import Generalisation
 
 _USUAL_PIXELS = 10
-_MUCH_LOST, _MOST_NAMED = 0.5, 5
+_MUCH_LOST, _MOST_NAMED = 0.25, 5
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,6 @@ def _log(result: Generalisation, name: str, progress: Progress) -> None:
     if shrunk:
         progress.warn(
             "classes_shrunk",
-            f"MIN_AREA shrank {', '.join(shrunk[:_MOST_NAMED])}, since most of it lay in small patches. If those are "
+            f"MIN_AREA shrank {', '.join(shrunk[:_MOST_NAMED])}, since that much lay in small patches. If those are "
             "real, lower MIN_AREA.",
         )

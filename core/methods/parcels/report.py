@@ -21,6 +21,7 @@ from ...data.report.page import Page, counted, percent
 from ...data.report.plots import coloured
 from ...shared.confusion import sections
 from ...shared.confusion.matrix import Confusion
+from ...shared.patches.patches import row_sizes
 from .options import ParcelPaths
 from .verdicts import Verdicts
 
@@ -80,8 +81,14 @@ def write_reports(
     )
     page.headline(cards, f"{judge} A flag is a reason to look at a parcel, and no proof.")
     _add_map(page, image, shapes, verdicts, progress)
-    rows = zip(verdicts.legend.classes, counts, strict=True)
-    page.table(["Predicted class", "Parcels"], [[sections.class_cell(entry), f"{count:,}"] for entry, count in rows])
+    areas = np.bincount(verdicts.predicted + 1, verdicts.areas, len(counts) + 1)[1:] * row_sizes(image.grid).mean()
+    page.table(
+        ["Predicted class", "Parcels", "Hectares" if image.grid.map_crs else "Pixels"],
+        [
+            [sections.class_cell(entry), f"{count:,}", sections.format_area(area)]
+            for entry, count, area in zip(verdicts.legend.classes, counts, areas, strict=True)
+        ],
+    )
     if notes:
         page.table(["Note", "Parcels"], [[note, f"{count:,}"] for note, count in notes.items()])
     if accuracy:

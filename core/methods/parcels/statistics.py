@@ -25,6 +25,7 @@ class ParcelStatistics:
     deviations: np.ndarray
     pixels: np.ndarray  # its valid area
     purity: np.ndarray  # the greatest share that it has of any valid pixel
+    areas: np.ndarray  # in pixels, on the image or off it
 
 
 def measure_parcels(
@@ -45,7 +46,8 @@ def measure_parcels(
     squares -= means**2
     # What is left of a constant parcel's variance is rounding, which follows the tiles.
     squares[squares < 1e-12 * means**2] = 0
-    return ParcelStatistics(means.astype(np.float32), np.sqrt(squares, out=squares).astype(np.float32), *covers.T)
+    deviations = np.sqrt(squares, out=squares).astype(np.float32)
+    return ParcelStatistics(means.astype(np.float32), deviations, covers[:, 0], covers[:, 1], operation.areas)
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class _ZonalSums:
     bounds: np.ndarray  # (parcels, 4): top, left, bottom and right, in whole pixels
     ring_ranges: np.ndarray
     rings: tuple[np.ndarray, np.ndarray, np.ndarray]
+    areas: np.ndarray
     classifier: Classifier | None
     bytes_per_pixel: int
 
@@ -69,10 +72,12 @@ class _ZonalSums:
         points, starts = np.concatenate(rings), np.cumsum([len(ring) for ring in rings])
         terms = np.append((points[:-1, 0] + points[1:, 0]) * np.diff(points[:, 1]), 0)
         terms[starts[1:] - 1] = 0
-        signs = np.sign(np.add.reduceat(terms, starts[:-1])) * np.where(are_holes, 1, -1)
+        ring_areas, owners = np.add.reduceat(terms, starts[:-1]) / 2, np.arange(len(firsts) - 1).repeat(np.diff(firsts))
+        signs = np.sign(ring_areas) * np.where(are_holes, 1, -1)
+        areas = np.bincount(owners, -signs * ring_areas, len(firsts) - 1)
         bounds = np.floor(shapes.bounds[:, [1, 0, 3, 2]]).astype(np.int64) + np.array([0, 0, 1, 1])
         cost = 24 + (classifier.bytes_per_pixel + 12 * len(classifier.model.legend) if classifier else 4 * bands)
-        return cls(bounds, np.column_stack([firsts[:-1], firsts[1:]]), (points, starts, signs), classifier, cost)
+        return cls(bounds, np.column_stack([firsts[:-1], firsts[1:]]), (points, starts, signs), areas, classifier, cost)
 
     @property
     def halo(self) -> int:

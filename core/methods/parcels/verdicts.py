@@ -25,6 +25,7 @@ class Note(Enum):
     NO_PIXELS = "No valid pixel"
     TOO_MANY_GAPS = "Nodata in too many bands"
     MIXED = "Too narrow or small to fill a pixel"
+    MOSTLY_UNSEEN = "Mostly off the image or on nodata"
     RARE_CLASS = "Too few parcels of its declared class to check it"
     UNKNOWN_CLASS = "The model lacks its declared class"
 
@@ -40,6 +41,7 @@ class Verdicts:
     runner_up: np.ndarray
     confidence: np.ndarray
     pixels: np.ndarray
+    areas: np.ndarray  # of the whole parcel, in pixels
     disagrees: np.ndarray  # 1, 0, or −1 where it was not checked
     folds: np.ndarray
     notes: np.ndarray  # of `Note`

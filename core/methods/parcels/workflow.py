@@ -34,6 +34,7 @@ from .statistics import ParcelStatistics, measure_parcels
 from .verdicts import FIELDS, Note, Verdicts, find_disagreements
 
 _PURE = 0.75  # of a pixel
+_LEAST_SEEN = 0.5  # of a parcel
 _FEWEST_OF_A_CLASS = 5
 
 
@@ -173,14 +174,26 @@ def _verdicts(
     # A mixed pixel shows the neighbours too, so the confidence falls towards the parcel's share of it.
     confidence[at] = prediction.confidence * np.minimum(0.5 + statistics.purity[prediction.usable] / (2 * _PURE), 1)
     folds[at], notes[at] = prediction.folds, np.where(is_pure, Note.NONE, Note.MIXED)
+    is_seen = (statistics.pixels >= _LEAST_SEEN * statistics.areas)[prediction.usable]
+    notes[at[~is_seen]], areas = Note.MOSTLY_UNSEEN, np.bincount(shapes.positions, statistics.areas, count)
     found = [prediction.legend.find(entry) for entry in declared_legend.classes]
     own = np.array([*(-1 if index is None else index for index in found), -1])[declared[at]]
     is_rare = is_learned & (own >= 0) & (np.bincount(own + 1)[own + 1] < _FEWEST_OF_A_CLASS)
     notes[at[is_rare]], notes[at[(own < 0) & (declared[at] >= 0)]] = Note.RARE_CLASS, Note.UNKNOWN_CLASS
-    is_checked = (own >= 0) & is_pure & ~is_rare
+    is_checked = (own >= 0) & is_pure & is_seen & ~is_rare
     disagrees[at[is_checked]] = find_disagreements(prediction.probabilities, own, prediction.shares)[is_checked]
     return Verdicts(
-        prediction.legend, declared_legend, declared, predicted, runner_up, confidence, pixels, disagrees, folds, notes
+        prediction.legend,
+        declared_legend,
+        declared,
+        predicted,
+        runner_up,
+        confidence,
+        pixels,
+        areas,
+        disagrees,
+        folds,
+        notes,
     )
 
 
@@ -214,6 +227,12 @@ def _log(verdicts: Verdicts, progress: Progress) -> None:
             "parcels_unchecked",
             f"The declared class of {unchecked:,} parcels could not be checked, because too few examples of it were "
             f"trained on. Each class needs {_FEWEST_OF_A_CLASS} parcels; merge the rare ones into wider classes.",
+        )
+    if notes[Note.MOSTLY_UNSEEN]:
+        progress.warn(
+            "parcels_mostly_unseen",
+            f"Parcels that lie mostly off the image or on nodata: {notes[Note.MOSTLY_UNSEEN]:,}. Their class is that "
+            "of the part that is seen, and their declarations are not checked. Use an image that covers them.",
         )
     if notes[Note.MIXED]:
         progress.info(
