@@ -47,7 +47,10 @@ def require_openable(
         for item in value if definition.type() == "multilayer" and isinstance(value, list) else ():
             if not definition.checkValueIsAcceptable([item], context):
                 explain_raster(item)
-                raise NoisewiseError(f"Cannot open the raster “{item}” given in {definition.name()}. Check the path.")
+                raise NoisewiseError(
+                    f"Cannot open the raster “{item}” given in {definition.name()}. Check the path. QGIS lists a "
+                    "sub-dataset or a file in an archive only once it is loaded as a layer."
+                )
         if (
             definition.type() in ("raster", "source")
             and value

@@ -1,4 +1,4 @@
-"""Printing a report's blocks as an A4 PDF with Qt, which needs no browser and has fonts for every script.
+"""Printing a report's blocks as an A4 PDF with Qt, which needs no browser and uses the fonts of the computer.
 
 Qt's rich text knows only a part of HTML, and breaks pages poorly. So each block is laid out alone, and placed whole.
 """
@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis.PyQt.QtCore import QBuffer, QIODevice, QMarginsF, QRectF, QUrl
-from qgis.PyQt.QtGui import QFont, QImage, QPageSize, QPainter, QPdfWriter, QTextDocument, QTextOption
+from qgis.PyQt.QtGui import QFont, QFontMetrics, QImage, QPageSize, QPainter, QPdfWriter, QTextDocument, QTextOption
 
 from ...core.base.about import version
 from ...core.base.progress import Progress
@@ -35,6 +35,7 @@ body, td, th, p, li { color: #1f2a30; } p, ul { margin-top: 0; margin-bottom: 0;
 def print_pdf(blocks: Sequence[b.Block], path: str, progress: Progress) -> None:
     pages = _paginate([block for block in blocks if getattr(block, "text", None) != ""], progress)
     title = blocks[0].text if isinstance(blocks[0], b.Title) else ""
+    _warn_of_missing_letters([document for page in pages for _, document in page], progress)
     # Qt reports no failure to write a file, so Python writes it.
     buffer = QBuffer()
     buffer.open(QIODevice.OpenModeFlag.WriteOnly)
@@ -60,6 +61,16 @@ def print_pdf(blocks: Sequence[b.Block], path: str, progress: Progress) -> None:
     finally:
         painter.end()
     Path(path).write_bytes(bytes(buffer.data()))
+
+
+def _warn_of_missing_letters(documents: Sequence[QTextDocument], progress: Progress) -> None:
+    fonts, used = QFontMetrics(documents[0].defaultFont()), {c for each in documents for c in each.toPlainText()}
+    if missing := sorted(c for c in used if c.isalpha() and not fonts.inFontUcs4(ord(c))):
+        progress.warn(
+            "font_missing",
+            f"No font on this computer has the letters “{''.join(missing[:12])}”, so the PDF shows boxes for them. "
+            "Install a font for that script, such as Noto Sans, or end the report's name in .html.",
+        )
 
 
 def _paginate(blocks: Sequence[b.Block], progress: Progress) -> list[list[tuple[float, QTextDocument]]]:

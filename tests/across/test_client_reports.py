@@ -81,3 +81,9 @@ def test_python_alone_refuses_a_pdf_and_leaves_nothing(tmp_path):
     with pytest.raises(api.NoisewiseError, match=r"without QGIS.*\.html"):
         api.class_polygons(given["INPUT"], api.PolygonPaths(str(tmp_path / "out.tif"), str(tmp_path / "report.pdf")))
     assert files_in(tmp_path) == ["map.tif", "truth.tif"]
+
+
+def test_a_letter_that_no_font_has_is_warned_of(tmp_path):
+    given = many_classes(tmp_path, 3) | {"OUTPUT_REPORT": tmp_path / "a.pdf"}
+    assert "No font" in run("assessaccuracy", **given, TITLE="\U0002ceb0").warnings
+    assert "No font" not in run("assessaccuracy", **given, **CLIENT).warnings

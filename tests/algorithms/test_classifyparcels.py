@@ -10,7 +10,7 @@ from noisewise.core.data.geo.shapes import place_features
 from noisewise.core.data.raster.opening import open_image
 from noisewise.core.methods.parcels import workflow
 from noisewise.core.methods.parcels.statistics import measure_parcels
-from support.files import box, pdf_pages, read_json, write_raster
+from support.files import box, pdf_pages, read_json, read_raster, write_raster
 from support.parcels import CROPS, declared, farmland, plain_forest
 from support.toolbox import run
 
@@ -46,10 +46,11 @@ def test_wrong_declarations_are_flagged_and_undeclared_parcels_get_their_class(t
     np.testing.assert_array_equal(classify(tmp_path, image, parcels).column("confidence"), made.column("confidence"))
 
 
-@pytest.mark.parametrize("copies", [1, 2])
+@pytest.mark.parametrize("copies", [1, 2, 3])
 def test_where_the_image_holds_nothing_no_parcel_is_flagged_and_none_judges_itself(tmp_path, copies):
     image, shapes, labels = farmland(tmp_path, contrast=0, seed=copies)
-    made = classify(tmp_path, image, declared(tmp_path, shapes * copies, labels * copies))
+    again = [box(8 * row + 0.2, 8 * column + 0.01, 7.7, 7.9) for row, column in np.ndindex(12, 12)]
+    made = classify(tmp_path, image, declared(tmp_path, shapes + again * (copies - 1), labels * copies))
     assert made["DISAGREEING"] == 0 and made["OVERALL_ACCURACY"] < 0.66 and "no better than chance" in made.warnings
     assert made.column("confidence").mean() == pytest.approx(made["OVERALL_ACCURACY"], abs=0.1)
 
@@ -149,3 +150,13 @@ def test_a_parcel_that_is_mostly_off_the_image_is_not_flagged_and_counts_with_it
     assert first["note"] == "Mostly off the image or on nodata" and "mostly off the image" in made.warnings
     count = truth.count(truth[0])
     assert f"{truth[0]} {count} {0.64 * (count - 1) + 8:.1f}" in " ".join(pdf_pages(tmp_path / "a.pdf"))
+
+
+def test_a_model_of_any_method_bears_gaps(tmp_path):
+    image, shapes, truth = farmland(tmp_path, cloud=0)
+    given = {"TRAINING": (parcels := declared(tmp_path, shapes, truth)), "CLASS_FIELD": "class", "METHOD": 1}
+    model = run("trainclassifier", INPUT=image, **given, OUTPUT_MODEL=tmp_path / "model.json")["OUTPUT_MODEL"]
+    values = read_raster(image)
+    values[3, :, :48] = values[7, 40:] = np.nan
+    made = classify(tmp_path, write_raster(tmp_path / "cloudy.tif", values), parcels, MODEL=model)
+    assert made.column("predicted").tolist() == truth

@@ -88,6 +88,15 @@ def test_a_road_of_one_pixel_stays_if_it_is_long_enough(tmp_path, slope):
     assert_deliverable(made, 5.5)
 
 
+@pytest.mark.parametrize("turns", range(4))
+def test_a_diagonal_river_stays_though_water_is_the_commonest_class(tmp_path, turns):
+    codes, along = np.ones((120, 400), np.uint8), np.arange(5, 105)
+    codes[along, along] = codes[:, 120:] = 2
+    made = polygons(tmp_path, np.rot90(codes, turns), MIN_AREA=0.5)
+    np.testing.assert_array_equal(made.map, np.rot90(codes, turns))
+    assert_deliverable(made, 0.5)
+
+
 def test_a_speck_takes_the_class_of_its_longest_border_and_a_lone_island_is_told_of(tmp_path):
     codes = np.ones((20, 30), np.uint8)
     codes[:, 10:], codes[:, 20:], codes[5:7, 9:13], codes[3, 25] = 2, 0, 3, 1

@@ -91,7 +91,7 @@ def test_a_monthly_series_is_regular_and_its_gaps_are_interpolated(tmp_path):
     plain = combine(tmp_path, LAYERS=files, PERIOD=1, FILL_GAPS=False)
     assert plain.names[:3] == ["red 2023-01", "nir 2023-01", "red 2023-02"] and len(plain.names) == 14
     np.testing.assert_array_equal(plain.values.reshape(medians.shape), medians)
-    assert "none at all in 2023-03, 2023-05, 2023-06" in plain.warnings and not plain.counts[2].any()
+    assert "none at all: 2023-03, 2023-05, 2023-06" in plain.warnings and not plain.counts[2].any()
     filled = combine(tmp_path, LAYERS=files, PERIOD=1, INDICES="ndvi")
     starts = np.array([date(2023, month, 1).toordinal() for month in range(1, 9)])
     middles, series = (starts[1:] + starts[:-1]) / 2, filled.values.reshape(7, 3, -1)
@@ -297,3 +297,50 @@ def test_one_real_product_gives_what_stackbands_gives_and_its_date(tmp_path, dat
     )
     np.testing.assert_allclose(made.values[-3][red > 1e-4], ((nir - red) / (nir + red))[red > 1e-4], atol=1e-6)
     assert f"Imagery of {'2023-08-21' if start == 'S2A' else '2019-12-01'}" in (tmp_path / "a.html").read_text()
+
+
+def flat(*levels):
+    return (np.array(levels)[:, None, None] * np.random.default_rng(0).normal(1, 1e-3, (40, 50))).astype(np.float32)
+
+
+@pytest.mark.parametrize("chosen", ["", "nir"])
+def test_other_units_are_refused_whatever_the_order_of_the_bands(tmp_path, chosen):
+    first = layer(tmp_path / "20230601.tif", flat(0.05, 0.4))
+    second = layer(tmp_path / "20230701.tif", flat(4000, 500), ("nir", "red"))
+    assert "Rescale them to one unit" in refusal(tmp_path, LAYERS=[first, second], BAND_NAMES=chosen)
+
+
+def test_rasters_of_one_day_and_nearly_one_place_are_separate_observations(tmp_path):
+    files = [
+        layer(tmp_path / f"{n}_2023-05-01.tif", flat(level), transform=(TRANSFORM[0] + 10 * n, *TRANSFORM[1:]))
+        for n, level in enumerate((0.9, 0.1, 0.1))
+    ]
+    made = combine(tmp_path, LAYERS=files)
+    assert made.counts.max() == 3 and np.median(made.values) == pytest.approx(0.1, rel=0.01)
+    assert "same place on the same date" in made.warnings
+
+
+def test_a_monthly_series_can_be_combined_again(tmp_path):
+    files = [layer(tmp_path / f"2023-0{month}-10.tif", flat(month / 10)) for month in (3, 4, 5)]
+    series = combine(tmp_path, LAYERS=files, PERIOD=1, OUTPUT=tmp_path / "months.tif")["OUTPUT"]
+    quarters = combine(tmp_path, LAYERS=[series], PERIOD=2, OUTPUT=tmp_path / "quarters.tif")
+    assert quarters.names == ["red 2023-Q1", "red 2023-Q2"]
+    np.testing.assert_allclose(quarters.values, flat(0.3, 0.45), rtol=1e-5)
+    np.testing.assert_allclose(combine(tmp_path, LAYERS=[quarters["OUTPUT"]]).values, flat(0.375)[0], rtol=1e-5)
+
+
+def test_indices_take_the_sensor_from_all_the_files_and_never_guess_it(tmp_path):
+    oli = {f"SR_B{number}": level for number, level in enumerate((0.02, 0.03, 0.08, 0.05, 0.4, 0.2, 0.1), 1)}
+
+    def ndvi(*files):
+        made = run("stackbands", LAYERS=list(files), INDICES="NDVI", OUTPUT=tmp_path / "out.tif")
+        return read_raster(made["OUTPUT"])[-1], made
+
+    values, made = ndvi(*(layer(tmp_path / f"{name}.tif", flat(level), ()) for name, level in oli.items()))
+    assert values == pytest.approx(0.35 / 0.45) and "nir from SR_B5" in made.notes and not made.warnings
+    raw = layer(tmp_path / "raw.tif", ((flat(*oli.values()) + 0.2) / 2.75e-5).astype(np.uint16), list(oli))
+    assert "makes “Spectral indices to add” (INDICES) wrong" in ndvi(raw)[1].warnings
+    del oli["SR_B1"], oli["SR_B6"]
+    with pytest.raises(QgsProcessingException, match="mission in the file's name"):
+        ndvi(layer(tmp_path / "five.tif", flat(*oli.values()), list(oli)))
+    assert ndvi(layer(tmp_path / "LC08_five.tif", flat(*oli.values()), list(oli)))[0] == pytest.approx(0.35 / 0.45)

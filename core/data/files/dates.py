@@ -33,6 +33,13 @@ def time_in(text: str) -> datetime | None:
     return None
 
 
+def time_of_series_band(name: str) -> datetime | None:
+    """The date that ends a band's name. A month or a quarter stands for its middle."""
+    if period := re.search(r"[ _](\d{4})-(?:Q([1-4])|(0[1-9]|1[0-2]))$", name):
+        return datetime(int(period[1]), int(period[3] or 3 * int(period[2]) - 1), 15)
+    return time_in(suffix[0]) if (suffix := SERIES_SUFFIX.search(name)) else None
+
+
 def acquisition_time(dataset: gdal.Dataset) -> datetime | None:
     """The one time that the metadata gives. None for a stack of several dates."""
     items = _items(dataset)

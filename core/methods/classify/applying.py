@@ -18,6 +18,7 @@ from ...data.raster.image import Image
 from ...data.raster.missing import MissingBands
 from ...data.raster.opening import open_image
 from ...shared.supervised.diagnostics import warn_of_class_map
+from ...shared.supervised.imputation import with_fitted_imputer
 from ...shared.supervised.job import SupervisedResult
 from ...shared.supervised.mapping import Classifier, write_class_map
 from ...shared.supervised.model import Model, RuleReader, check_bands, load_model, record_bands
@@ -61,11 +62,22 @@ def apply_classifier(
 
 
 def open_with_model(
-    source: Source, model_path: str, mapping: MappingOptions, progress: Progress, adapt: bool = True
+    source: Source,
+    model_path: str,
+    mapping: MappingOptions,
+    progress: Progress,
+    adapt: bool = True,
+    always_imputes: bool = False,
 ) -> tuple[Image, Model, float]:
-    """Open an image and a saved model, and check that they fit. Also returns the share that the model has not seen."""
+    """Open an image and a saved model, and check that they fit. Also returns the share that the model has not seen.
+
+    With `always_imputes`, a model that has no imputer gets one that is fitted to this image.
+    """
     model = load_model(model_path, _READERS)
-    image = _with_model_bands(source, model, mapping, progress)
+    missing = MissingBands(mapping.max_missing, model.imputer) if model.imputer or always_imputes else None
+    image = _with_model_bands(source, model, missing, progress)
+    if not model.imputer:
+        image = with_fitted_imputer(image, progress.part(0, 0))
     found = record_bands(image, progress.part(0, 0.5))
     check_bands(model, image, found, bool(source.bands), progress)
     progress.info(f"The model is {model.rule.title}, with {len(model.legend)} classes.")
@@ -75,7 +87,7 @@ def open_with_model(
     return image, model, compare_images(image, model, found, progress.part(0.8, 1))
 
 
-def _with_model_bands(source: Source, model: Model, mapping: MappingOptions, progress: Progress) -> Image:
+def _with_model_bands(source: Source, model: Model, missing: MissingBands | None, progress: Progress) -> Image:
     """Open the image with the model's band numbers, unless the user chose bands or the band count differs."""
     numbers = tuple(band.number for band in model.bands)
     band_count = open_dataset(os.fspath(source.path), source.title, source.open_options).RasterCount
@@ -83,7 +95,6 @@ def _with_model_bands(source: Source, model: Model, mapping: MappingOptions, pro
         if len(numbers) < band_count or list(numbers) != sorted(numbers):
             progress.info(f"Using bands {', '.join(map(str, numbers))} of “{source.title}”, as in training.")
         source = replace(source, bands=numbers)
-    missing = MissingBands(mapping.max_missing, model.imputer) if model.imputer else None
     image = open_image(source, progress, missing=missing)
     if len(image.bands) == len(numbers):
         return image

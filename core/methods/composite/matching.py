@@ -10,7 +10,10 @@ from osgeo import osr
 from scipy.sparse.csgraph import connected_components
 
 from ...base.errors import NoisewiseError
+from ...base.progress import Progress
 from ...data.geo import crs
+from ...data.raster.image import Image
+from ...data.raster.inspection import stored_sample
 from ...shared.speckle.scale import Scale, to_intensity
 from ...shared.speckle.scale_choice import scale_in
 from .scenes import Scene
@@ -19,13 +22,13 @@ _MOST_RATIO = 100  # between two scenes' bright values; cloud over water gives a
 _NEAR = 1.5  # times the sum of two scenes' radii
 
 
-def match_bands(scenes: Sequence[Scene]) -> list[Scene]:
+def match_bands(scenes: Sequence[Scene], progress: Progress) -> list[Scene]:
     """The scenes with their bands in one order. Refuses those that do not measure the same things."""
     model = next((scene for scene in scenes if _is_named(scene)), scenes[0])
     matched = [_in_order_of(model, scene) for scene in scenes]
     for scene in matched:
         _require_same_units(model, scene)
-    _require_same_range(matched)
+    _require_same_range(matched, progress)
     # The first scene gives the composite its band names.
     bands = tuple(
         replace(own, name=its.name, role=its.role)
@@ -99,11 +102,11 @@ def _require_same_units(model: Scene, scene: Scene) -> None:
             raise _refusal(model, scene, cause, "Convert them to one unit")
 
 
-def _require_same_range(scenes: Sequence[Scene]) -> None:
+def _require_same_range(scenes: Sequence[Scene], progress: Progress) -> None:
     """Reflectance from 0 to 1 and from 0 to 10,000 have no unit that tells them apart."""
     levels = []
     for scene in scenes:
-        if (sample := scene.sample) is not None and len(sample):
+        if scene.image and len(sample := _first_band(scene.image, progress)):
             scale = radar_scales(scene)[0]
             values = to_intensity(sample, np.ones(len(sample), bool), scale) if scale else np.abs(sample)
             levels += [(level, scene)] if (level := float(np.quantile(values, 0.9))) > 0 else []
@@ -111,6 +114,12 @@ def _require_same_range(scenes: Sequence[Scene]) -> None:
     if levels and levels[-1][0] > _MOST_RATIO * levels[0][0]:
         cause = f"their values reach about {levels[0][0]:.3g} in one and {levels[-1][0]:.3g} in the other"
         raise _refusal(levels[0][1], levels[-1][1], cause, "Rescale them to one unit")
+
+
+def _first_band(image: Image, progress: Progress) -> np.ndarray:
+    """A sample of its physical values."""
+    band, tiles = image.bands[0], stored_sample(image.with_bands(image.bands[:1]), progress)
+    return np.concatenate([tile.values[0][tile.valid][::37] for tile in tiles]) * band.scale + band.offset
 
 
 def _refusal(first: Scene, second: Scene, cause: str, remedy: str) -> NoisewiseError:

@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+from ...base.progress import Progress
+from ..products.layout import footprint
 from .options import CompositeOptions, Period
 from .scenes import Scene
 
 _ONE_PASS = timedelta(minutes=10)
+_MOST_OVERLAP = 0.5  # of rasters that are tiles
 
 
 @dataclass(frozen=True)
@@ -21,19 +24,33 @@ class Span:
     observations: range
 
 
-def number_observations(scenes: Sequence[Scene]) -> list[int]:
+def number_observations(scenes: Sequence[Scene], progress: Progress) -> list[int]:
     """Number each scene by its observation. The tiles of one pass are one, so their overlap does not count twice."""
     numbers: list[int] = []
-    group = [scenes[0]]
+    group, twins = [scenes[0]], ""
     for scene in scenes:
         first = group[0]
         is_one_pass = bool(scene.time and first.time and scene.time - first.time <= _ONE_PASS)
-        # Layers with the same pixels cannot be tiles, whatever their dates say.
-        is_tile = scene.download or not any(scene.grids[0].same_pixels_as(other.grids[0]) for other in group)
-        is_joined = bool(numbers) and is_one_pass and is_tile
+        is_joined = bool(numbers) and is_one_pass
+        if is_joined and not scene.download and any(_overlap(scene, other) > _MOST_OVERLAP for other in group):
+            is_joined = False
+            twins = twins or f"“{first.name}” and “{scene.name}”"
         numbers.append(numbers[-1] + (not is_joined) if numbers else 0)
         group = [*group, scene] if is_joined else [scene]
+    if twins:
+        progress.warn(
+            "same_date_and_place",
+            f"{twins} show the same place on the same date, and are combined as two observations. If they are "
+            "different bands, such as VV and VH, stack each date's files first.",
+        )
     return numbers
+
+
+def _overlap(scene: Scene, other: Scene) -> float:
+    """The share of `other` that `scene` covers."""
+    grid = other.grids[0]
+    shared = footprint(scene.grids[0], grid)
+    return shared.height * shared.width / (grid.height * grid.width)
 
 
 def plan_periods(days: Sequence[date | None], options: CompositeOptions) -> list[Span]:

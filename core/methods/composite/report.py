@@ -84,7 +84,7 @@ class CompositeReport:
                 bool(empty) or gaps.mean() > 0.5,
                 "periods_unobserved",
                 f"{gaps.mean():.1%} of the series' values have no clear observation in their period, and {fate}."
-                + f" There is none at all in {describe_dates(tuple(empty))}." * bool(empty)
+                + f" Periods with none at all: {', '.join(empty[:12])}{' and more' * (len(empty) > 12)}." * bool(empty)
                 + " OUTPUT_COUNT is 0 there. Longer periods or more scenes leave fewer gaps.",
             )
 
@@ -129,7 +129,7 @@ class CompositeReport:
 
     def _conclusion(self) -> str:
         dates = f" ({describe_dates(self.grid.dates)})" if self.grid.dates else ""
-        series = f", in {len(self.periods)} periods" * (len(self.periods) > 1)
+        series = f" in at least one of its {len(self.periods)} periods" * (len(self.periods) > 1)
         return (
             f"The composite of {counted(len(self.scenes), 'scene')}{dates} has a clear view of "
             f"{percent(self.coverage.clear_share)} of its area{series}."

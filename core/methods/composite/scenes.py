@@ -10,13 +10,11 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress
 from ...base.sources import Features, Source
 from ...base.waiting import in_background
-from ...data.files.dates import SERIES_SUFFIX, time_in
+from ...data.files.dates import SERIES_SUFFIX, time_of_series_band
 from ...data.files.gdal_calls import open_dataset
 from ...data.geo.grid import Grid
 from ...data.geo.shapes import place_features
@@ -41,7 +39,6 @@ class Scene:
     vrt: VrtWriter
     download: Download | None = None
     image: Image | None = None  # of a layer, with the same bands as `stack`
-    sample: np.ndarray | None = None  # of a layer's first band, as physical values
 
     @property
     def grids(self) -> list[Grid]:
@@ -50,7 +47,7 @@ class Scene:
     def with_bands(self, order: Sequence[int]) -> Scene:
         stack = replace(self.stack, bands=tuple(self.stack.bands[index] for index in order))
         image = self.image and self.image.with_bands(tuple(self.image.bands[index] for index in order))
-        return replace(self, stack=stack, image=image, sample=self.sample if order[0] == 0 else None)
+        return replace(self, stack=stack, image=image)
 
 
 def open_scenes(
@@ -66,9 +63,9 @@ def open_scenes(
     for item, step in progress.each(listed):
         _require_few(max(len(listed), len(scenes)))
         if isinstance(item, Source):
-            for image, time, sample in _dates_of_layer(item, step):
+            for image, time in _dates_of_layer(item, step):
                 vrt = VrtWriter(str(folder / f"{len(scenes)}.vrt"))
-                scene = Scene(image.name, time, stack_of([image], vrt), vrt, None, image, sample)
+                scene = Scene(image.name, time, stack_of([image], vrt), vrt, None, image)
                 scenes.append(_with_chosen_bands(scene, options.stack.band_names, roles))
         else:
             vrt, download = VrtWriter(str(folder / f"{len(scenes)}.vrt")), open_download(item)
@@ -144,23 +141,22 @@ def _naming(title: str) -> Iterator[None]:
         raise error if title in str(error) else NoisewiseError(f"In the product “{title}”: {error}") from None
 
 
-def _dates_of_layer(source: Source, progress: Progress) -> Iterator[tuple[Image, datetime | None, np.ndarray | None]]:
+def _dates_of_layer(source: Source, progress: Progress) -> Iterator[tuple[Image, datetime | None]]:
     """A layer is one scene, or one for each date if all its bands' names end in dates."""
     image = open_image(source, progress, as_stored=True)
     if image.is_class_map:
         raise NoisewiseError(f"“{image.name}” is a class map, whose codes cannot be combined. Give images as LAYERS.")
     check_layers([image], progress)
-    image, tiles = inspected(image, progress)
+    image = inspected(image, progress)[0]
     warn_of_zero_border(image, progress)
-    times = [time_in(suffix[0]) if (suffix := SERIES_SUFFIX.search(band.name)) else None for band in image.bands]
+    times = [time_of_series_band(band.name) for band in image.bands]
     if not all(times):
-        values = np.concatenate([np.empty(0), *(tile.values[0][tile.valid][::37] for tile in tiles)])
-        yield image, layer_time(image), values * image.bands[0].scale + image.bands[0].offset
+        yield image, layer_time(image)
         return
     for time in dict.fromkeys(times):
         own = [band for band, its in zip(image.bands, times, strict=True) if its == time]
         bands = tuple(replace(band, name=SERIES_SUFFIX.sub("", band.name)) for band in own)
-        yield replace(image, name=f"{image.name} {time:%Y-%m-%d}", bands=bands), time, None
+        yield replace(image, name=f"{image.name} {time:%Y-%m-%d}", bands=bands), time
 
 
 def _with_chosen_bands(scene: Scene, asked: Sequence[str], roles: Sequence[str]) -> Scene:

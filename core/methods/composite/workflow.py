@@ -76,7 +76,7 @@ def composite(
         files = [file for scene in scenes for file in scene.stack.files]
         with Staging(astuple(paths), files):
             stamps = stamp(files)
-            scenes = match_bands(select_scenes(scenes, options, places, progress))
+            scenes = match_bands(select_scenes(scenes, options, places, progress), progress.part(0.02, 0.02))
             require_same_ground(scenes, may_be_apart=bool(places))
             result = _combine(scenes, paths, staging, options, places, progress.part(0.02, 1))
             require_unchanged(stamps)
@@ -92,20 +92,22 @@ def _combine(
     places: dict[str, Features],
     progress: Progress,
 ) -> Composite:
-    stack, observations = scenes[0].stack, number_observations(scenes)
+    stack, observations = scenes[0].stack, number_observations(scenes, progress)
     warn_of_idle_buffer(stack, options.stack, progress)
     days = {
         number: scene.time and scene.time.date()
         for number, scene in reversed(list(zip(observations, scenes, strict=True)))
     }
     periods = plan_periods([days[number] for number in sorted(days)], options)
-    indices = plan_indices(options.stack.indices, stack.names, [band.role for band in stack.bands], scenes[0].name)
+    indices = plan_indices(
+        options.stack.indices, stack.names, [band.role for band in stack.bands], scenes[0].name, progress
+    )
     bands = _output_bands(stack, indices, periods)
     layout = common_layout(scenes, options.stack.resolution, list(places.values()), progress)
     grid, names = layout.grid, tuple(band.name for band in bands)
     area = place_features(places["AREA"], grid, progress, expect_all=False) if "AREA" in places else None
     finish = Finish(len(periods), radar_scales(scenes[0]), sum(not band.is_hidden for band in stack.bands), indices)
-    has_gaps, greenness = options.fill_gaps and len(periods) > 1, _greenness(scenes[0], options.method)
+    has_gaps, greenness = options.fill_gaps and len(periods) > 1, _greenness(scenes[0], options.method, progress)
     operation = Combine(options.method, periods, len(stack.bands), greenness, area, None if has_gaps else finish)
     colours = _colour_bands(stack, names, periods)
     coverage = Coverage(grid, len(periods), len(days), colours or [len(names) // 2])
@@ -185,7 +187,7 @@ def _output_bands(stack: Stack, indices: Sequence[IndexBand], periods: Sequence[
     ]
 
 
-def _greenness(scene: Scene, method: Method) -> IndexBand | int | None:
+def _greenness(scene: Scene, method: Method, progress: Progress) -> IndexBand | int | None:
     if method != Method.GREENEST:
         return None
     names, roles = [name.upper() for name in scene.stack.names], [band.role for band in scene.stack.bands]
@@ -196,7 +198,7 @@ def _greenness(scene: Scene, method: Method) -> IndexBand | int | None:
             f"The method Greenest needs bands named NDVI, or red and nir, and “{scene.name}” has none. Choose another "
             "METHOD."
         )
-    return plan_indices(["NDVI"], names, roles, scene.name)[0]
+    return plan_indices(["NDVI"], names, roles, scene.name, progress)[0]
 
 
 def _colour_bands(stack: Stack, names: Sequence[str], periods: Sequence[Span]) -> list[int]:

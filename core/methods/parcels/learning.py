@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, optimize, sparse, special
+from scipy.sparse.csgraph import connected_components
 
 from ...base.progress import Progress
 from ...base.threads import on_threads
@@ -45,11 +46,16 @@ def parcel_features(statistics: ParcelStatistics, chosen: np.ndarray) -> ParcelF
     return ParcelFeatures(np.ascontiguousarray(values, np.float32), len(planes), uncertainty, np.maximum(weights, 0.01))
 
 
-def assign_folds(features: ParcelFeatures, classes: np.ndarray, seed: int) -> np.ndarray:
-    """Stratified folds, or −1 for an undeclared parcel. Copies of one parcel share a fold."""
+def assign_folds(features: ParcelFeatures, classes: np.ndarray, twins: np.ndarray, seed: int) -> np.ndarray:
+    """Stratified folds, or −1 for an undeclared parcel.
+
+    Parcels with the same values share a fold, and so does each of the (n, 2) pairs of `twins`.
+    """
     declared, folds = np.flatnonzero(classes >= 0), np.full(len(classes), -1)
-    summaries = features.values[declared, features.bands :]
-    _, first, group = np.unique(summaries, axis=0, return_index=True, return_inverse=True)
+    _, originals, copies = np.unique(features.values[:, features.bands :], True, True, axis=0)
+    pairs = np.hstack([twins.T, [np.arange(len(classes)), originals[copies.ravel()]]])
+    links = sparse.coo_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (len(classes),) * 2)
+    _, first, group = np.unique(connected_components(links, directed=False)[1][declared], True, True)
     order = np.random.default_rng(seed).permutation(len(first))
     order = order[np.argsort(classes[declared[first[order]]], kind="stable")]
     folds[declared] = (np.argsort(order) % (_MOST_FOLDS if len(first) <= _FEW else _FEWEST_FOLDS))[group.ravel()]

@@ -31,6 +31,7 @@ from .learning import assign_folds, cross_predict, parcel_features
 from .options import MAX_PARCELS, MAX_VALUES, ParcelOptions, ParcelPaths
 from .report import write_reports
 from .statistics import ParcelStatistics, measure_parcels
+from .twins import find_twins
 from .verdicts import FIELDS, Note, Verdicts, find_disagreements
 
 _PURE = 0.75  # of a pixel
@@ -78,7 +79,7 @@ def classify_parcels(
     classifier = None
     if model:
         image, trained = open_with_model(
-            source, model, MappingOptions(max_missing=options.max_missing), progress.part(0, 0.03)
+            source, model, MappingOptions(max_missing=options.max_missing), progress.part(0, 0.03), always_imputes=True
         )[:2]
         classifier = Classifier(trained, MappingOptions(context=0))
     else:
@@ -93,7 +94,9 @@ def classify_parcels(
             prediction = _from_model(classifier, statistics)
         else:
             own = declared[shapes.positions]
-            prediction = _learned(statistics, declared_legend, own, parcels.name, options, progress.part(0.5, 0.9))
+            prediction = _learned(
+                shapes, statistics, declared_legend, own, parcels.name, options, progress.part(0.5, 0.9)
+            )
         verdicts = _verdicts(prediction, statistics, shapes, declared_legend, declared)
         accuracy = _accuracy(verdicts, progress)
         _log(verdicts, progress)
@@ -129,6 +132,7 @@ def _from_model(classifier: Classifier, statistics: ParcelStatistics) -> _Predic
 
 
 def _learned(
+    shapes: Shapes,
     statistics: ParcelStatistics,
     legend: Legend,
     declared: np.ndarray,
@@ -151,7 +155,7 @@ def _learned(
             "installation” can install it.",
         )
     features = parcel_features(statistics, usable)
-    folds = assign_folds(features, classes, options.seed)
+    folds = assign_folds(features, classes, find_twins(shapes, usable, statistics.areas, progress), options.seed)
     if folds.max() < 1:
         raise NoisewiseError(f"All the parcels of “{name}” have the same values. Check the image and its bands.")
     probabilities = cross_predict(features, classes, folds, len(legend), has_trees, options.seed, progress)

@@ -49,21 +49,25 @@ def check_layers(images: Sequence[Image], progress: Progress) -> None:
     for image in images:
         progress.check()
         require_whole(image.open_dataset(), image.name, max(band.number for band in image.bands))
-    if any(_PRODUCT_BAND.search(image.path) for image in images):
+    bands = [band for image in images for band in image.bands]
+    is_unscaled = any(band.name.startswith("SR_B") and band.dtype == np.uint16 and band.scale == 1 for band in bands)
+    if is_unscaled or any(_PRODUCT_BAND.search(image.path) for image in images):
         progress.warn(
             "raw_product",
-            "Some LAYERS are bands of a Sentinel-2 or Landsat product, and keep their raw numbers and clouds. For "
-            "reflectance without cloud, give the product's archive or metadata file as PRODUCT.",
+            "Some LAYERS are bands of a Sentinel-2 or Landsat product, and keep their raw numbers and clouds. Those "
+            "numbers have an offset, which makes INDICES wrong. For reflectance without cloud, give the product's "
+            "archive or metadata file as PRODUCT.",
         )
 
 
 def stack_of(images: Sequence[Image], vrt: VrtWriter) -> Stack:
     dtype, nodata = _storage([band for image in images for band in image.bands])
     bands, times, dates = [], [], set()
+    every = list({_name(image, band) for image in images for band in image.bands})
     for image in images:
         time, names = layer_time(image), [_name(image, band) for band in image.bands]
         dates |= set(image.grid.dates or as_dates([time]))
-        for band, name, guess in zip(image.bands, names, roles_of(names, image.path), strict=True):
+        for band, name, guess in zip(image.bands, names, roles_of(names, image.path, every), strict=True):
             pieces = (_source_band(image, band, dtype, nodata, vrt),)
             unit = "amplitude" if band.dtype.kind == "c" else band.unit
             stacked = StackBand(name, pieces, band.scale, band.offset, unit, _resampling(image, band), image.name)

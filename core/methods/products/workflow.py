@@ -65,7 +65,7 @@ def stack_bands(
         else:
             stack = read_layers(given, vrt, bool(options.resolution), progress.part(0, 0.02))
         warn_of_idle_buffer(stack, options, progress)
-        indices = plan_indices(options.indices, stack.names, [band.role for band in stack.bands], stack.title)
+        indices = plan_indices(options.indices, stack.names, [band.role for band in stack.bands], stack.title, progress)
         with Staging([output], stack.files):
             stamps = stamp(stack.files)
             layout = lay_out(stack, options.resolution, extent, progress)

@@ -23,7 +23,7 @@ class Outlines:
 
     Neighbours share each border point for point, so there is no gap or overlap. Without `ranks`, a region must be
     connected by its pixels' sides. With them, it may pass diagonally between two valid pixels; where two regions would
-    cross, the one whose label has the lower rank does.
+    cross, the one with the shorter runs there does, or else the one whose label has the lower rank.
     """
 
     grid: Grid

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.compiled.jit import inline, kernel
 from .border_kernels import exact_border, smooth_border
-from .run_kernels import run_at
+from .run_kernels import diagonal_excess, run_at
 
 # South, east, north and west; the next is a left turn.
 ACROSS, DOWN = (0, 1, 0, -1), (1, 0, -1, 0)
@@ -40,7 +40,10 @@ def _walk(
         is_node = int(left != own) + int(left != right) + int(right != other) > 1
         is_neck = turns_left = False
         if len(ranks) and left and right and other and left != own:
-            turns_left = left == other and left != right and (right != own or ranks[left] < ranks[own])
+            turns_left = left == other and left != right
+            if turns_left and right == own:
+                excess = diagonal_excess(rows, runs, width, y, x) * (-1 if heading % 2 else 1)
+                turns_left = excess < 0 or (excess == 0 and ranks[left] < ranks[own])
             is_neck = turns_left or right == own
         if right == own and not turns_left:
             heading = (heading + 3) % 4

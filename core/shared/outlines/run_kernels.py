@@ -24,6 +24,14 @@ def run_end(rows: np.ndarray, runs: np.ndarray, width: int, y: int, run: int) ->
     return runs[run + 1, 0] if run + 1 < rows[y + 1] else width
 
 
+@inline
+def diagonal_excess(rows: np.ndarray, runs: np.ndarray, width: int, y: int, x: int) -> int:
+    """At a corner where four runs meet: by how much the upper left and lower right are longer than the other two."""
+    upper, lower = run_at(rows, runs, y - 1, x), run_at(rows, runs, y, x)
+    falling = run_end(rows, runs, width, y, lower) - runs[upper - 1, 0]
+    return falling - (run_end(rows, runs, width, y - 1, upper) - runs[lower - 1, 0])
+
+
 @kernel
 def add_runs(labels: np.ndarray, numbers: np.ndarray, rows: np.ndarray, runs: np.ndarray, count: int) -> int:
     """Number the regions as they first appear, in `numbers` and in place, and append their runs after `rows[0]`.

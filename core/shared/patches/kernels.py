@@ -1,7 +1,7 @@
 """Connected patches and the sieve, on runs whose labels are classes (see `outlines.run_kernels`).
 
 A patch passes diagonally between two valid pixels, so that a road one pixel wide is one patch. Where two would cross,
-the lower class does.
+the one with the shorter runs there does, or else the lower class.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.compiled.jit import inline, kernel
 from ...base.compiled.set_kernels import number_sets, root_of, unite
-from ..outlines.run_kernels import run_at, run_end
+from ..outlines.run_kernels import diagonal_excess, run_at, run_end
 
 i32 = np.int32
 
@@ -81,7 +81,8 @@ def _link(rows: np.ndarray, runs: np.ndarray, width: int, parents: np.ndarray, i
             first, second = run_end(rows, runs, width, y - 1, upper), run_end(rows, runs, width, y, lower)
             if first == second < width and len(is_loose):
                 b, d = runs[upper + 1, 1], runs[lower + 1, 1]
-                if a == d and a and b and c and (b != c or a < b):
+                excess = diagonal_excess(rows, runs, width, y, first) if a == d and b == c else -1
+                if a == d and a and b and c and (excess < 0 or (excess == 0 and a < b)):
                     if is_loose[upper] or is_loose[lower + 1]:
                         unite(parents, upper, lower + 1)
                 elif b == c and a and b and d and (is_loose[upper + 1] or is_loose[lower]):

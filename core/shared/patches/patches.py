@@ -98,7 +98,7 @@ class Patches:
 def find_patches(layer: Layer, name: str, codes: Sequence[int], min_area: float, progress: Progress) -> Patches:
     """Merge each patch under `min_area` into the class with which it has the longest border.
 
-    `codes` are all the layer's codes, the rarest first: where two patches would cross at a corner, the earlier does.
+    `codes` are all the layer's codes, the rarest first: of two equally narrow patches that cross, the earlier passes.
     Strips are sieved first, so that the specks of a noisy map never have to be in memory together.
     """
     grid, sizes, least = layer.grid, row_sizes(layer.grid), min_area * (1 - 1e-9)

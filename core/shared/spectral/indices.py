@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...base.errors import NoisewiseError
+from ...base.progress import Progress
 from ...data.files.dates import SERIES_SUFFIX
 
 _DARKEST = 1e-4  # dark water can be below 0, where a ratio would change sign or grow without bound
@@ -68,7 +69,9 @@ def roles_for(indices: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(role for index in indices for role in FORMULAS[index.upper()][0]))
 
 
-def plan_indices(indices: Sequence[str], names: Sequence[str], roles: Sequence[str], title: str) -> list[IndexBand]:
+def plan_indices(
+    indices: Sequence[str], names: Sequence[str], roles: Sequence[str], title: str, progress: Progress
+) -> list[IndexBand]:
     """Find each index's bands, once for each date in a stack whose names end in dates."""
     dates: dict[str, dict[str, int]] = {}
     for position, (name, role) in enumerate(zip(names, roles)):  # noqa: B905 (Python 3.9)
@@ -80,7 +83,10 @@ def plan_indices(indices: Sequence[str], names: Sequence[str], roles: Sequence[s
         if not (complete := {date: own for date, own in dates.items() if own.keys() >= set(needed)}):
             raise NoisewiseError(
                 f"{index} needs the bands {' and '.join(needed)}, which “{title}” does not have or does not name. "
-                "Take it out of INDICES, or give the bands those names."
+                "Take it out of INDICES, or give the bands those names. Landsat's band numbers depend on its sensor, "
+                "so they need the mission in the file's name, as in LC08_scene.tif."
             )
         planned += [IndexBand(index, tuple(own[role] for role in needed), date) for date, own in complete.items()]
+        used = (f"{role} from {names[band]}" for role, band in zip(needed, planned[-1].inputs))  # noqa: B905
+        progress.info(f"{index} takes {', '.join(used)}.")
     return planned

@@ -38,10 +38,13 @@ def role_by_number(name: str, roles: dict[int, str]) -> str:
     return roles.get(int(match[1]), "") if match else ""
 
 
-def roles_of(names: Sequence[str], file: str = "") -> list[str]:
-    """The roles that bands' names give: as words, or as the numbers of the sensor that they or the file's name show."""
+def roles_of(names: Sequence[str], file: str = "", stacked_with: Sequence[str] = ()) -> list[str]:
+    """The roles that bands' names give: as words, or as a sensor's band numbers.
+
+    The sensor is known from the file's name, or else from these names and those that they are `stacked_with`.
+    """
     names = [SERIES_SUFFIX.sub("", name).strip() for name in names]
-    numbered = _sensor_roles({name.upper() for name in names}, os.path.basename(file).upper())
+    numbered = _sensor_roles({name.upper() for name in (*names, *stacked_with)}, os.path.basename(file).upper())
     return [
         next((role for role, words in _WORDS.items() if re.fullmatch(words, name, re.IGNORECASE)), "")
         or role_by_number(name, numbered)
@@ -61,7 +64,7 @@ def _sensor_roles(names: set[str], file: str) -> dict[int, str]:
         return landsat_roles("MSS" if mission[1] == "M" else "OLI" if number > 7 else "TM", number < 4)
     if "SR_B6" in names:
         return _OLI
-    if names >= {"SR_B5", "SR_B7"}:
+    if names >= {f"SR_B{number}" for number in _TM}:  # fewer could be a choice of OLI's
         return _TM
     is_sentinel = any(re.fullmatch(r"B(0\d|8A|12)", name) for name in names) or ("B8" in names and "B5" not in names)
     # Harmonized Landsat writes B05 as Sentinel-2 does, and means near infrared.
