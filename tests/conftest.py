@@ -5,6 +5,8 @@ import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
+from qgis.core import QgsMapLayer
+from qgis.PyQt import sip
 
 from support import files, toolbox
 
@@ -18,7 +20,10 @@ settings.load_profile("seeded")
 def _plugin(qgis_app):
     toolbox.start_qgis()
     yield
-    gc.collect()  # a refusal's traceback holds layers, which crash if they are freed after QGIS has stopped
+    # QGIS leaks each refusal's traceback, and so the test's layers, which crash if they are freed after it has stopped.
+    for each in gc.get_objects():
+        if issubclass(type(each), QgsMapLayer) and not sip.isdeleted(each) and sip.ispyowned(each):
+            sip.delete(each)
 
 
 @pytest.fixture(autouse=True)

@@ -149,11 +149,14 @@ class Algorithm(QgsProcessingAlgorithm):
             with cancellable(progress):
                 outputs = self._run(parameters, context, given, progress)
         except Cancelled:
-            raise QgsProcessingException(tr("Cancelled. No output was written.")) from None
+            refusal = tr("Cancelled. No output was written.")
         except NoisewiseError as error:
-            raise QgsProcessingException(with_labels(self, str(error))) from None
-        progress.on_fraction(1.0)
-        return outputs.results
+            refusal = with_labels(self, str(error))
+        else:
+            progress.on_fraction(1.0)
+            return outputs.results
+        # QGIS never frees this exception. Raised inside the handler, it would keep the job's arrays and open files.
+        raise QgsProcessingException(refusal)
 
     def _run(
         self, parameters: dict[str, Any], context: QgsProcessingContext, given: Inputs, progress: Progress

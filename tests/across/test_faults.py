@@ -1,5 +1,6 @@
 """Faults in files and runs: every algorithm refuses clearly, and loses nothing."""
 
+import gc
 import json
 import os
 import re
@@ -16,6 +17,7 @@ from osgeo import gdal, ogr
 from qgis.core import QgsProcessingException, QgsProcessingOutputLayerDefinition, QgsProject, QgsRasterLayer
 
 from noisewise.algorithms.adapter import style_files
+from noisewise.core.base.errors import NoisewiseError
 from noisewise.core.data.files.staging import Staging
 from support.files import ROOT, box, files_in, read_raster, write_features, write_raster
 from support.jobs import JOBS, outcome, scene
@@ -384,3 +386,14 @@ def test_the_rows_of_a_batch_load_under_their_files_names(tmp_path):
     )
     details.setOutputLayerName(layer)
     assert layer.name() == "june"
+
+
+def test_a_refusal_keeps_nothing_of_its_job_in_memory(tmp_path):
+    def refusals():
+        gc.collect()
+        return sum(isinstance(each, NoisewiseError) for each in gc.get_objects())
+
+    before = refusals()
+    with pytest.raises(QgsProcessingException, match="no valid pixel"):
+        run("despeckle", INPUT=write_raster(tmp_path / "a.tif", np.full((40, 40), np.nan)), OUTPUT=tmp_path / "b.tif")
+    assert refusals() <= before
