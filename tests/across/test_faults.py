@@ -73,7 +73,7 @@ def test_an_image_with_nothing_to_work_on_is_refused_or_gives_finite_values_and_
         assert "Traceback" not in str(refused) and len(str(refused).split()) > 8
         assert files_in(tmp_path) == ["image.tif", "t.tif"]
         return
-    assert not results.get("COUNT") or form in ("3 × 2", "one row")
+    assert results.get("COUNT", 0) == (job.algorithm == "classpolygons") or form in ("3 × 2", "one row")
     for array in outcome(results).values():
         if isinstance(array, np.ndarray):
             assert not np.isinf(array).any()

@@ -28,7 +28,8 @@ def test_every_image_algorithm_has_a_mask_and_those_that_map_an_extent():
         kinds = {each.name(): each.type() for each in algorithm.parameterDefinitions()}
         if "INPUT" in kinds and algorithm.name() != "samplepoints":
             assert {"MASK", "MASK_VALUES", "EXCLUDE_BUFFER"} <= set(kinds), algorithm.name()
-            assert ("EXTENT" in kinds) == ("rasterDestination" in kinds.values()), algorithm.name()
+            is_mapped = "rasterDestination" in kinds.values() or algorithm.name() == "classifyparcels"
+            assert ("EXTENT" in kinds) == is_mapped, algorithm.name()
 
 
 @pytest.mark.parametrize("job", QUICK, ids=str)
@@ -88,6 +89,10 @@ def test_an_extent_is_that_part_of_the_whole_map(tmp_path, job):
         if isinstance(part, np.ndarray):
             np.testing.assert_array_equal(part, whole[name][PART])
             assert gdal.Open(results[name]).GetGeoTransform() == (500_330, 10, 0, 3_999_800, 0, -10)
+        elif name == "OUTPUT_AREAS":  # they come from the whole image, as training does
+            assert part == whole[name]
+        elif job.algorithm == "classpolygons" and name == "OUTPUT":
+            assert sum(row["area"] for row in part) == pytest.approx(57 * 50 / 100)
         elif name == "OUTPUT_LINES":
             x, y = np.concatenate([ogr.CreateGeometryFromWkt(row["geometry"]).GetPoints() for row in part]).T
             assert x.min() > 500_330 and x.max() < 500_900 and y.min() > 3_999_300 and y.max() < 3_999_800

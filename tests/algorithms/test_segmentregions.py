@@ -95,7 +95,7 @@ def test_any_labels_become_valid_polygons(seed):
     labels = np.unique(areas_of(labels) * (labels > 0), return_inverse=True)[1].reshape(labels.shape).astype(np.int32)
     made = polygons.RegionPolygons(Grid(40, 50, TRANSFORM), labels.max(), "noise")
     numbers = np.concatenate([made.add(labels[:17] - 1), made.add(labels[17:] - 1)])
-    assert_tiling([ogr.CreateGeometryFromWkb(wkb) for wkb in made.polygons(0, int(labels.max()))], numbers)
+    assert_tiling([ogr.CreateGeometryFromWkb(wkb) for wkb in made.outlines().polygons()], numbers)
 
 
 def test_borders_are_smooth(tmp_path):

@@ -392,7 +392,7 @@ def test_what_is_cut_from_a_layer_is_told(tmp_path):
         ]
         return stack(tmp_path, LAYERS=layers, **options)[1]
 
-    assert all(part in told(15, 20).warnings for part in ("75% of “b”", "covers 25%", "mosaic"))
+    assert all(part in told(15, 20).warnings for part in ("75% of “b”", "covers 25%", "Combine scenes"))
     assert "80% of “b”" in told(-40, 100).warnings
     assert not told(-40, 100, EXTENT="500000,500100,3999900,4000000").warnings
     shifted = told(1, 20)

@@ -98,7 +98,7 @@ class Page:
         self._add_origin(progress, now)
         title = self._title_block(progress, now)
         blocks = [title, *top, *self._with_pictures(progress.part(1, 1))]
-        if not path.lower().endswith(".pdf"):
+        if not str(path).lower().endswith(".pdf"):
             body = "\n".join(map(as_html, blocks))
             Path(path).write_text(html_document(title.text, body), encoding="utf-8", errors="replace")
         elif request.print_pdf:

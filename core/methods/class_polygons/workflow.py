@@ -13,6 +13,7 @@ from ...base.summary import summary
 from ...base.vectors import VectorTable
 from ...data.engine.sampling import no_valid_pixels
 from ...data.files.staging import Staging
+from ...data.geo.grid import Grid
 from ...data.labels.census import take_census
 from ...data.labels.classmap import ClassCoding, ClassMap, open_class_map
 from ...data.labels.legend import REJECTED_COLOUR, REJECTED_NAME, Legend, MapClass
@@ -55,7 +56,7 @@ def class_polygons(
         pixels = take_census(class_map, progress.part(0, 0.1)).pixels
         if not (legend := class_map.legend(list(pixels))).classes or not pixels:
             raise no_valid_pixels(image)
-        min_area = _USUAL_PIXELS * float(row_sizes(image.grid).mean()) if options.min_area is None else options.min_area
+        min_area = _usual_area(image.grid) if options.min_area is None else options.min_area
         progress.info(f"The minimum mapping unit is {format_area(min_area)} {unit}.")
         codes = sorted(pixels, key=lambda code: (pixels[code], code))
         patches = find_patches(image, image.name, codes, min_area, progress.part(0.1, 0.7))
@@ -74,6 +75,7 @@ def class_polygons(
         if paths.class_map:
             _write_map(staging.path(paths.class_map), class_map, patches, coding, progress.part(0.8, 0.9))
         result.write(paths, staging, image, progress.part(0.9, 1))
+        progress.update(1)
     return ClassPolygons(table, legend, coding)
 
 
@@ -82,6 +84,12 @@ def _write_map(path: str, class_map: ClassMap, patches: Patches, coding: ClassCo
     with RasterWriter(path, patches.grid, coding.raster_format(class_map.trained_at), progress) as writer:
         for strip, codes in patches.strips(table, progress):
             writer.write(strip, codes)
+
+
+def _usual_area(grid: Grid) -> float:
+    """Where the pixels' sizes vary a little, a patch of that many of the smallest still stays."""
+    sizes = row_sizes(grid)
+    return _USUAL_PIXELS * float(max(sizes.min(), 0.95 * sizes.mean()))
 
 
 def _log(result: Generalisation, name: str, progress: Progress) -> None:
