@@ -1,5 +1,7 @@
 """MASK, EXCLUDE_BUFFER and EXTENT, in every algorithm that has them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from osgeo import gdal, ogr, osr
@@ -83,6 +85,8 @@ def test_the_buffer_is_in_metres_on_a_raster_in_degrees(tmp_path):
 @pytest.mark.parametrize("job", [job for job in MAPPING if job.algorithm != "segmentregions"], ids=str)
 def test_an_extent_is_that_part_of_the_whole_map(tmp_path, job):
     image = write_raster(tmp_path / "image.tif", job.values)
+    if job.algorithm == "classpolygons":  # a patch that the extent cuts may fall under any minimum
+        job = replace(job, options={"MIN_AREA": 0})
     whole = jobs.outcome(job.run(tmp_path, image))
     results = job.run(tmp_path, image, EXTENT=EXTENT)
     for name, part in jobs.outcome(results).items():
