@@ -36,10 +36,11 @@ def sample_windows(whole: Window, storage: Storage) -> list[Window]:
     return [Window(row, column, _SIDE, _SIDE).clipped(whole) for row in rows for column in columns]
 
 
-def stored_sample(image: Image, progress: Progress, layer: Layer | None = None) -> list[Tile]:
+def stored_sample(image: Image, progress: Progress, layer: Layer | None = None, most: int = 0) -> list[Tile]:
     """Read an image's stored values in its sample windows, or read another `layer` in the same windows."""
     with closing((layer or replace(image, as_stored=True)).open()) as reader:
         windows = sample_windows(image.grid.window, image.storage)
+        windows = windows[:: len(windows) // most | 1] if most else windows
         return [reader.fetch(window, 0)() for window, _ in progress.part(0, 0).each(windows)]
 
 

@@ -19,6 +19,7 @@ from ...shared.speckle.scale_choice import scale_in
 from .scenes import Scene
 
 _MOST_RATIO = 100  # between two scenes' bright values; cloud over water gives about 20
+_MOST_WINDOWS = 20
 _NEAR = 1.5  # times the sum of two scenes' radii
 
 
@@ -118,8 +119,8 @@ def _require_same_range(scenes: Sequence[Scene], progress: Progress) -> None:
 
 def _first_band(image: Image, progress: Progress) -> np.ndarray:
     """A sample of its physical values."""
-    band, tiles = image.bands[0], stored_sample(image.with_bands(image.bands[:1]), progress)
-    return np.concatenate([tile.values[0][tile.valid][::37] for tile in tiles]) * band.scale + band.offset
+    band, tiles = image.bands[0], stored_sample(image.with_bands(image.bands[:1]), progress, most=_MOST_WINDOWS)
+    return np.concatenate([tile.values[0][tile.valid][::7] for tile in tiles]) * band.scale + band.offset
 
 
 def _refusal(first: Scene, second: Scene, cause: str, remedy: str) -> NoisewiseError:
