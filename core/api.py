@@ -30,11 +30,15 @@ from .methods.cfar.options import (
     Windows as CfarWindows,
 )
 from .methods.cfar.workflow import detect_targets as _detect_targets
+from .methods.change.options import ChangeOptions, ChangePaths, Kind as ImageKind
+from .methods.change.workflow import detect_change as _detect_change
 from .methods.class_polygons.options import PolygonOptions, PolygonPaths
 from .methods.class_polygons.workflow import class_polygons as _class_polygons
 from .methods.classify.applying import apply_classifier as _apply_classifier
 from .methods.classify.options import JohnsonFit, Method as ClassifyMethod, StudyOptions, TrainingOptions
 from .methods.classify.workflow import classify as _classify
+from .methods.clusters.options import ClusterOptions, ClusterPaths
+from .methods.clusters.workflow import cluster_image as _cluster_image
 from .methods.composite.options import CompositeOptions, CompositePaths, Method as CompositeMethod, Period
 from .methods.composite.workflow import composite as _composite
 from .methods.despeckle.options import DespeckleOptions, SpeckleFilter
@@ -70,6 +74,8 @@ from .methods.texture.options import TextureMethod, TextureOptions
 from .methods.texture.workflow import segment_texture as _segment_texture
 from .methods.thermal.options import Polarity, ThermalOptions, ThermalPaths
 from .methods.thermal.workflow import detect_thermal as _detect_thermal
+from .methods.transitions.options import ComparisonOptions, ComparisonPaths
+from .methods.transitions.workflow import compare_maps as _compare_maps
 from .shared.objects.options import DetectionPaths, ObjectOptions
 from .shared.speckle.scale import Scale
 from .shared.supervised.options import MappingOptions, Priors, Products
@@ -87,9 +93,12 @@ cfar_curves = convenient(_cfar_curves)
 classify = convenient(_classify, options=RECOMMENDED_TRAINING)
 class_polygons = convenient(_class_polygons)
 classify_parcels = convenient(_classify_parcels)
+cluster_image = convenient(_cluster_image)
+compare_maps = convenient(_compare_maps)
 composite = convenient(_composite)
 despeckle = convenient(_despeckle, options=RECOMMENDED_DESPECKLING)
 detect_anomalies = convenient(_detect_anomalies, options=RECOMMENDED_ANOMALIES)
+detect_change = convenient(_detect_change)
 detect_edges = convenient(_detect_edges)
 detect_ships = convenient(_detect_ships)
 detect_targets = convenient(_detect_targets)
@@ -120,8 +129,14 @@ __all__ = [
     "CfarRule",
     "CfarSplit",
     "CfarWindows",
+    "ChangeOptions",
+    "ChangePaths",
     "ClassifyMethod",
+    "ClusterOptions",
+    "ClusterPaths",
     "ClutterModel",
+    "ComparisonOptions",
+    "ComparisonPaths",
     "CompositeMethod",
     "CompositeOptions",
     "CompositePaths",
@@ -134,6 +149,7 @@ __all__ = [
     "EvaluationOptions",
     "Features",
     "FilterOptions",
+    "ImageKind",
     "JohnsonFit",
     "LabelFilter",
     "MappingOptions",
@@ -179,9 +195,12 @@ __all__ = [
     "class_polygons",
     "classify",
     "classify_parcels",
+    "cluster_image",
+    "compare_maps",
     "composite",
     "despeckle",
     "detect_anomalies",
+    "detect_change",
     "detect_edges",
     "detect_ships",
     "detect_targets",

@@ -19,7 +19,9 @@ LAYERS = [
 # The few methods that are built from others' models. The list is explicit, so that it grows only on purpose.
 BUILDS_ON = {
     "anomaly": {"simulate"},
+    "change": {"classify"},
     "classify": {"texture"},
+    "clusters": {"classify"},
     "composite": {"products"},
     "edges": {"despeckle", "roc", "simulate"},
     "noise_study": {"classify", "label_filters", "noise"},

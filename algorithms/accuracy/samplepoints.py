@@ -17,6 +17,7 @@ class SamplePoints(Algorithm):
     keywords = tr("stratified, random, sampling design, validation, reference, ground truth, olofsson, sample size")
 
     def declare(self) -> list[p.Parameter]:
+        buffer_help = tr("Two or three pixels. Most missed change lies there, so its area gets a narrower interval.")
         return [
             *parameter_sets.class_map(),
             p.whole("COUNT", tr("Number of points (0: from the standard error)"), tr("In all classes together."), 0),
@@ -30,7 +31,13 @@ class SamplePoints(Algorithm):
             p.whole(
                 "MIN_PER_CLASS", tr("Fewest points in a class"), tr("The rest go to the classes by their areas."), 50
             ),
+            p.number("BUFFER", tr("Buffer stratum around change, in metres"), buffer_help, None, decimals=1, step=10),
             *p.advanced(
+                p.text(
+                    "BUFFER_AROUND",
+                    tr("Classes of change"),
+                    tr("Their codes, such as 1, 2. By default, the falls, rises and transitions of a map of change."),
+                ),
                 p.text(
                     "EXPECTED_ACCURACY",
                     tr("Expected user's accuracy"),
@@ -59,6 +66,8 @@ class SamplePoints(Algorithm):
             given.whole("MIN_PER_CLASS"),
             given.numbers("EXPECTED_ACCURACY") or SampleOptions.expected_accuracy,
             given.whole("SEED"),
+            given.optional_number("BUFFER") or 0.0,
+            given.whole_numbers("BUFFER_AROUND"),
         )
 
     def execute(self, given: Inputs, outputs: Outputs, progress: Progress) -> None:

@@ -37,6 +37,7 @@ def _group_titles() -> dict[str, str]:
     return {
         "preparation": tr("Prepare imagery"),
         "classification": tr("Map land cover"),
+        "change": tr("Map change"),
         "accuracy": tr("Assess accuracy"),
         "boundaries": tr("Find edges and boundaries"),
         "detection": tr("Detect objects"),

@@ -119,31 +119,35 @@ class Inputs:
             parameters = {**parameters, name: values[0]}
         return self._algorithm.parameterAsFile(parameters, name, self._context) or None
 
-    def image(self) -> Source:
-        """INPUT, with its bands, the pixels to leave out and EXTENT, as far as the algorithm has them."""
+    def image(self, name: str = "INPUT") -> Source:
+        """The raster, with its bands, the pixels to leave out and EXTENT, as far as the algorithm has them."""
         bands: tuple[int, ...] = ()
         if self.has("BANDS"):
             bands = self.band_numbers()
         elif self._algorithm.parameterDefinition("BAND"):
             bands = (self.whole("BAND") if self.has("BAND") else 1,)
-        raster = self.raster("INPUT")
+        raster = self.raster(name)
         nodata = self.optional_number("NODATA")
         exclude = self.features("EXCLUDE") if self.has("EXCLUDE") else None
         margin = self.optional_number("EXCLUDE_BUFFER") or 0.0
-        mask = self.raster("MASK") if self.has("MASK") else None
+        raster = self.with_mask(replace(raster, bands=bands, nodata=nodata), "MASK")
+        has_mask = raster.mask or self.has("AFTER_MASK")
+        for option, is_idle, layer in (
+            ("MASK_BITS", raster.mask_bits and not has_mask, "MASK"),
+            ("EXCLUDE_BUFFER", margin and not exclude, "EXCLUDE"),
+            ("MASK_VALUES", raster.mask_values and not has_mask, "MASK"),
+        ):
+            if is_idle:
+                self._progress.warn("unused_parameter", f"{option} has no effect, because {layer} is empty.")
+        return replace(raster, exclude=exclude, exclude_buffer=margin, extent=self.extent())
+
+    def with_mask(self, raster: Source, name: str) -> Source:
+        mask = self.raster(name) if self.has(name) else None
         values = self.numbers("MASK_VALUES") if self.has("MASK_VALUES") else ()
         bits = self.whole_numbers("MASK_BITS") if self.has("MASK_BITS") else ()
         if mask and self.has("MASK_BAND"):
             mask = replace(mask, bands=(self.whole("MASK_BAND"),))
-        for option, is_idle, layer in (
-            ("MASK_BITS", bits and not mask, "MASK"),
-            ("EXCLUDE_BUFFER", margin and not exclude, "EXCLUDE"),
-            ("MASK_VALUES", values and not mask, "MASK"),
-        ):
-            if is_idle:
-                self._progress.warn("unused_parameter", f"{option} has no effect, because {layer} is empty.")
-        raster = replace(raster, bands=bands, nodata=nodata, exclude=exclude, exclude_buffer=margin)
-        return replace(raster, mask=mask, mask_values=values, mask_bits=bits, extent=self.extent())
+        return replace(raster, mask=mask, mask_values=values, mask_bits=bits)
 
     def extent(self) -> Features | None:
         """EXTENT as a polygon. Bare numbers are in the raster's CRS, not the project's."""
@@ -313,7 +317,8 @@ class Inputs:
 
     def _main_raster(self) -> QgsRasterLayer | None:
         """The raster on whose grid the algorithm works, if it takes one."""
-        return self._raster_layer("INPUT") if self._algorithm.parameterDefinition("INPUT") else None
+        main = next(filter(self._algorithm.parameterDefinition, ("INPUT", "BEFORE")), None)
+        return self._raster_layer(main) if main else None
 
     def _vector_layer(self, name: str) -> QgsVectorLayer | None:
         value = self._parameters[name]

@@ -17,40 +17,44 @@ def image(label: str = "", one_band: bool = False, optional: bool = False) -> li
     return [
         p.raster("INPUT", label or tr("Image"), tr("Any raster file that GDAL reads."), optional),
         *bands,
-        *p.advanced(
-            nodata(),
-            p.features(
-                "EXCLUDE",
-                tr("Areas to leave out"),
-                tr("Polygons, such as land or cloud, whose pixels count as nodata."),
-                [p.POLYGONS],
-            ),
-            p.number(
-                "EXCLUDE_BUFFER",
-                tr("Margin around those areas, in metres"),
-                tr("Leaves out their surroundings too, such as the surf along a coast."),
-                None,
-                decimals=1,
-            ),
-            p.raster(
-                "MASK",
-                tr("Mask of pixels to leave out"),
-                tr("A raster on any grid, such as a cloud mask. Its pixels other than 0 count as nodata."),
-                optional=True,
-            ),
-            p.text(
-                "MASK_VALUES",
-                tr("Mask values to leave out"),
-                tr("A list such as 3, 8, 9, 10 for Sentinel-2's cloud and shadow. By default, all but 0."),
-            ),
-            p.text(
-                "MASK_BITS",
-                tr("Mask bits to leave out"),
-                tr("For bit flags, counted from 0: a list such as 1, 2, 3, 4 for Landsat's QA_PIXEL. Any one counts."),
-            ),
-            p.whole("MASK_BAND", tr("Band of the mask"), tr("By default, its first."), None, 1),
-        ),
+        *leaving_out(),
     ]
+
+
+def leaving_out() -> list[Parameter]:
+    return p.advanced(
+        nodata(),
+        p.features(
+            "EXCLUDE",
+            tr("Areas to leave out"),
+            tr("Polygons, such as land or cloud, whose pixels count as nodata."),
+            [p.POLYGONS],
+        ),
+        p.number(
+            "EXCLUDE_BUFFER",
+            tr("Margin around those areas, in metres"),
+            tr("Leaves out their surroundings too, such as the surf along a coast."),
+            None,
+            decimals=1,
+        ),
+        p.raster(
+            "MASK",
+            tr("Mask of pixels to leave out"),
+            tr("A raster on any grid, such as a cloud mask. Its pixels other than 0 count as nodata."),
+            optional=True,
+        ),
+        p.text(
+            "MASK_VALUES",
+            tr("Mask values to leave out"),
+            tr("A list such as 3, 8, 9, 10 for Sentinel-2's cloud and shadow. By default, all but 0."),
+        ),
+        p.text(
+            "MASK_BITS",
+            tr("Mask bits to leave out"),
+            tr("For bit flags, counted from 0: a list such as 1, 2, 3, 4 for Landsat's QA_PIXEL. Any one counts."),
+        ),
+        p.whole("MASK_BAND", tr("Band of the mask"), tr("By default, its first."), None, 1),
+    )
 
 
 def nodata() -> Parameter:

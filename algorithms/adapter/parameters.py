@@ -76,10 +76,10 @@ def extent(name: str, label: str, help_text: str) -> Parameter:
     return _with_help(QgsProcessingParameterExtent(name, label, optional=True), help_text)
 
 
-def band(name: str, label: str, help_text: str, several: bool = False) -> Parameter:
+def band(name: str, label: str, help_text: str, several: bool = False, layer: str = "INPUT") -> Parameter:
     # Optional even with a default, which QGIS 3.22 overlooks when a command leaves the band out.
     default = None if several else 1
-    return _with_help(QgsProcessingParameterBand(name, label, default, "INPUT", True, several), help_text)
+    return _with_help(QgsProcessingParameterBand(name, label, default, layer, True, several), help_text)
 
 
 def added_later(parameter: Parameter) -> Parameter:

@@ -46,6 +46,11 @@ def classes(coding: ClassCoding, show_rejected: bool = False) -> Style:
     return _paletted(entries)
 
 
+def change(coding: ClassCoding) -> Style:
+    """The falls and rises. The image shows where nothing changed."""
+    return _paletted([(entry.code, entry.colour, entry.name) for entry in coding.legend.classes[1:]])
+
+
 def parcels(legend: Legend) -> Style:
     """Filled by their predicted class, with a red outline where the declared one looks wrong."""
 

@@ -47,6 +47,8 @@ def _runs(folder: str) -> list[tuple[str, dict[str, Any]]]:
         *(("filterclasses", {"INPUT": truth[0], "METHOD": method}) for method in (0, 2)),
         ("classpolygons", {"INPUT": truth[0], "OUTPUT": "memory:"}),
         ("composite", {"LAYERS": [scenes[1], scenes[1]]}),
+        ("detectchange", {"BEFORE": scenes[1], "AFTER": scenes[2], "KIND": 2}),
+        ("clusterimage", land),
         *(("despeckle", {**radar, "METHOD": method}) for method in (0, 2, 4, 5)),
         *(("detectedges", {**radar, "METHOD": method, "FALSE_ALARM": 0.01, "THIN": True}) for method in (0, 1, 7)),
         ("detectedges", {**radar, "METHOD": 7, "OUTPUT_LINES": "memory:"}),

@@ -18,6 +18,14 @@ from .progress import Progress
 from .sources import Features, Source
 
 Result = TypeVar("Result")
+_LED_BY_THE_MAIN_OUTPUT = (
+    "Products",
+    "DetectionPaths",
+    "CompositePaths",
+    "ChangePaths",
+    "ComparisonPaths",
+    "ClusterPaths",
+)
 _VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".fgb", ".kml", ".kmz", ".gml", ".csv")
 
 
@@ -135,11 +143,7 @@ def _converted(value: Any, hint: Any, name: str, function: str) -> Any:
             raise TypeError(f"{function}(): read the features of “{name}” first, with read_features(path, field).")
         if Source in kinds:
             return Source(value)
-        if kinds[0].__name__ in (
-            "Products",
-            "DetectionPaths",
-            "CompositePaths",
-        ):  # their first field is the main output
+        if kinds[0].__name__ in _LED_BY_THE_MAIN_OUTPUT:
             return kinds[0](value)
     if hint == str | Sequence[Source] and isinstance(value, list | tuple):
         return [Source(os.fspath(each)) if isinstance(each, str | os.PathLike) else each for each in value]

@@ -125,4 +125,5 @@ JOBS = [
     Job("detectanomalies", BANDS, _DETECTIONS, {"METHOD": 4}, variant="-ground"),
     Job("segmenttexture", TEXTURES, ("OUTPUT", "OUTPUT_CONFIDENCE"), {"METHOD": 1, "SMOOTHING": 7}, "TRAINING_RASTER"),
     Job("fitboundaries", TEXTURES, ("OUTPUT", "OUTPUT_ACCUMULATOR"), reads_classes=True),
+    Job("clusterimage", LAND, ("OUTPUT", "OUTPUT_AREAS"), {"CLASSES": 4}),
 ]

@@ -79,9 +79,9 @@ class ClassMap:
         return make_legend(names, {code: self.colours[code] for code in names if code in self.colours})
 
 
-def open_class_map(source: Source, progress: Progress, are_labels: bool = False) -> ClassMap:
+def open_class_map(source: Source, progress: Progress, are_labels: bool = False, onto: Image | None = None) -> ClassMap:
     """Open one band of classes. A continuous raster is refused from a sample, without reading it all."""
-    image = open_image(replace(source, bands=source.bands[:1] or (1,)), progress, as_stored=True)
+    image = open_image(replace(source, bands=source.bands[:1] or (1,)), progress, as_stored=True, onto=onto)
     if image.stored_type != np.uint8:
         found = [index_classes(tile, image.name)[0] for tile in sample_tiles(image, 64, 16, progress.part(0, 0))]
         require_few_classes(len(np.unique(np.concatenate(found))), image.name)

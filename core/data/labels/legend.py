@@ -15,6 +15,7 @@ from ...base.sources import Label
 
 MAX_CLASSES = 250
 LARGEST_CODE = 2**31 - 3
+TRANSITION = " → "  # in the name of a class of change
 REJECTED_NAME, REJECTED_COLOUR = "Rejected", "#1a1a1a"
 
 _CUSTOMARY_COLOURS = {

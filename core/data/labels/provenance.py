@@ -25,6 +25,7 @@ class TrainingPlaces:
     in_degrees: bool
     total: int  # of the training pixels
     reach: int = 0  # the distance in pixels over which a training pixel can affect the map
+    accuracy: float | None = None  # overall, on validation features or by cross-validation
 
     @classmethod
     def of(cls, positions: np.ndarray, total: int, grid: Grid, reach: int = 0) -> TrainingPlaces:
@@ -40,12 +41,14 @@ class TrainingPlaces:
             members = json.loads(stored) if isinstance(stored, str) else stored
             points = np.array(members["points"], float).reshape(-1, 2)
             reach = min(max(int(members.get("reach", 0)), 0), _MOST_REACH)
-            return cls(points, bool(members["in_degrees"]), int(members["total"]), reach) if len(points) else None
+            accuracy = accuracy if 0 < (accuracy := float(members.get("accuracy", 0))) <= 1 else None
+            own = cls(points, bool(members["in_degrees"]), int(members["total"]), reach, accuracy)
+            return own if len(points) else None
         except (ValueError, TypeError, KeyError, OverflowError):
             return None
 
     def to_json(self) -> dict[str, Any]:
-        return {"points": self.points.tolist(), "in_degrees": self.in_degrees, "total": self.total, "reach": self.reach}
+        return {name: own for name, own in vars(self).items() if own is not None} | {"points": self.points.tolist()}
 
     def positions_on(self, grid: Grid) -> np.ndarray:
         """Return the (n, 2) rows and columns of the points that lie on a grid."""

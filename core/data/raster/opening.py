@@ -17,6 +17,7 @@ from ...base.sources import Features, Source
 from ..files.gdal_calls import open_dataset
 from ..files.sidecars import files_behind
 from ..files.stamps import stamp
+from ..geo.alignment import align
 from ..geo.grid import Grid
 from ..geo.shapes import place_features
 from ..geo.window import Window
@@ -37,9 +38,16 @@ _COSTLY_GAPS, _COSTLY_BEYOND_IMPUTING = 0.3, 0.1
 
 
 def open_image(
-    source: Source, progress: Progress, as_stored: bool = False, missing: MissingBands | None = None
+    source: Source,
+    progress: Progress,
+    as_stored: bool = False,
+    missing: MissingBands | None = None,
+    onto: Image | None = None,
 ) -> Image:
-    """Describe `source` for reading. Use `as_stored` for class maps, masks and scores, where 0 is ordinary."""
+    """Describe `source` for reading. Use `as_stored` for class maps, masks and scores, where 0 is ordinary.
+
+    With `onto`, the image, its excluded areas and its mask are read on that image's grid.
+    """
     path, name = os.fspath(source.path), source.title
     path = os.path.abspath(path) if os.path.exists(path) else path
     dataset = open_dataset(path, name, source.open_options)
@@ -51,6 +59,8 @@ def open_image(
             "no_geolocation", f"The geolocation arrays of “{name}” cannot be opened, so the results have no position."
         )
     bands, alpha_bands = _choose_bands(dataset, source, grid, as_stored, missing, progress)
+    alignment = align(name, grid, onto.name, onto.grid, progress) if onto else None
+    grid = replace(onto.grid, dates=grid.dates) if onto else grid
     excluded = place_excluded(source.exclude, source.exclude_buffer, grid, progress) if source.exclude else None
     if source.extent:
         grid = replace(grid, part=part_within(source.extent, grid, name, progress))
@@ -62,7 +72,9 @@ def open_image(
         own_item(dataset, first, LEGEND_ITEM) or any(first.GetCategoryNames() or ())
     )
     image = Image(path, name, grid, bands, dataset.RasterCount, storage, alpha_bands, excluded, as_stored)
-    image = replace(image, open_options=source.open_options, is_class_map=is_class_map, missing=missing)
+    image = replace(
+        image, open_options=source.open_options, is_class_map=is_class_map, missing=missing, alignment=alignment
+    )
     del first, dataset  # with the blocks that were sampled
     if source.mask:
         mask = _open_mask(source.mask, source.mask_values, source.mask_bits, image, progress)

@@ -20,6 +20,7 @@ from ...data.labels.classmap import NODATA_INDEX, ClassMap, index_classes, open_
 from ...data.labels.legend import REJECTED_NAME, Legend
 from ...data.tiles.random import position_keys
 from ...data.tiles.tile import Tile
+from .buffer import with_buffer
 from .sample_options import FIELDS, MOST_POINTS, REFERENCE_FIELD, SampleOptions
 
 _FEWEST_FOR_INTERVAL, _FEW = 2, 20
@@ -36,27 +37,39 @@ class Sample:
 def sample_points(source: Source, options: SampleOptions, progress: Progress) -> Sample:
     """Draw a stratified random sample of a class map's pixels, as points in random order (Olofsson et al., 2014).
 
-    The strata are the map's classes and its rejected pixels. Within a stratum, a pixel's chance is proportional to its
-    ground area. Once labelled, the points are the reference for `assess_accuracy`.
+    The strata are the map's classes and its rejected pixels, and any buffer around change. Within a stratum, a pixel's
+    chance is proportional to its ground area. Once labelled, the points are the reference for `assess_accuracy`.
     """
     class_map = open_class_map(source, progress)
     census, grid = take_census(class_map, progress.part(0, 0.3), with_areas=True), class_map.image.grid
     if not (codes := sorted(census.pixels)):
         raise no_valid_pixels(class_map.image)
     report_unmapped(class_map, census, progress)
-    legend, pixels = class_map.legend(codes), np.array([census.pixels[code] for code in codes])
-    areas = np.array([(census.areas or census.pixels)[code] for code in codes], float)
-    counts = _design(areas, pixels, _expected(options, legend, codes), options, progress)
-    rows, columns, strata = _draw(class_map, codes, areas, counts, options.seed, progress.part(0.3, 1))
+    legend, code_of = class_map.legend(codes), {code: code for code in codes}
+    if options.buffer:
+        class_map = with_buffer(class_map, legend, codes, options)
+        census = take_census(class_map, progress.part(0.3, 0.5), with_areas=True)
+        code_of = {stratum: codes[stratum // 2] for stratum in sorted(census.pixels)}
+    elif options.buffer_around:
+        progress.warn("unused_parameter", "BUFFER_AROUND has no effect, because BUFFER is empty.")
+    pixels = np.array([census.pixels[stratum] for stratum in code_of])
+    areas = np.array([(census.areas or census.pixels)[stratum] for stratum in code_of], float)
+    counts = _design(areas, pixels, _expected(options, legend, list(code_of.values())), options, progress)
+    rows, columns, strata = _draw(class_map, list(code_of), areas, counts, options.seed, progress.part(0.5, 1))
 
     names = dict(zip(legend.codes, legend.names, strict=True))
-    shares = ", ".join(f"{names.get(code, REJECTED_NAME)} {n:,}" for code, n in zip(codes, counts, strict=True))
+    shares = ", ".join(
+        f"{names.get(code, REJECTED_NAME)}{' within the buffer' * (stratum % 2) * bool(options.buffer)} {n:,}"
+        for (stratum, code), n in zip(code_of.items(), counts, strict=True)
+    )
     progress.info(f"{counts.sum():,} points: {shares}.")
     key = ", ".join(f"{code} {name}" for code, name in names.items())
     progress.info(f"Fill in “{REFERENCE_FIELD}” for every point ({key}), then give the layer to “Assess map accuracy”.")
     order = np.argsort(position_keys(rows, columns, ~options.seed))
     places = grid.to_map(np.column_stack([columns, rows])[order] + 0.5)
-    records = [(n + 1, code, None, census.pixels[code], *places[n]) for n, code in enumerate(strata[order].tolist())]
+    records = [
+        (n + 1, code_of[own], None, census.pixels[own], *places[n]) for n, own in enumerate(strata[order].tolist())
+    ]
     return Sample(VectorTable("Point", grid.map_crs, FIELDS, points_wkb(places), records), legend)
 
 

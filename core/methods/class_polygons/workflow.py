@@ -15,12 +15,12 @@ from ...data.engine.sampling import no_valid_pixels
 from ...data.files.staging import Staging
 from ...data.geo.grid import Grid
 from ...data.labels.census import take_census
-from ...data.labels.classmap import ClassCoding, ClassMap, open_class_map
+from ...data.labels.classmap import ClassCoding, open_class_map
 from ...data.labels.legend import REJECTED_COLOUR, REJECTED_NAME, Legend, MapClass
 from ...data.raster.opening import open_image
-from ...data.raster.writer import RasterWriter
 from ...shared.confusion.sections import format_area
-from ...shared.patches.patches import Patches, find_patches, row_sizes
+from ...shared.patches.patches import find_patches, row_sizes
+from ...shared.patches.writing import write_patches
 from .options import PolygonOptions, PolygonPaths
 from .report import Generalisation
 
@@ -73,17 +73,10 @@ def class_polygons(
         result = Generalisation.of(patches, legend, min_area, unit)
         _log(result, image.name, progress)
         if paths.class_map:
-            _write_map(staging.path(paths.class_map), class_map, patches, coding, progress.part(0.8, 0.9))
+            write_patches(staging.path(paths.class_map), patches, coding, progress.part(0.8, 0.9), class_map.trained_at)
         result.write(paths, staging, image, progress.part(0.9, 1))
         progress.update(1)
     return ClassPolygons(table, legend, coding)
-
-
-def _write_map(path: str, class_map: ClassMap, patches: Patches, coding: ClassCoding, progress: Progress) -> None:
-    table = np.array([coding.nodata, *patches.codes[1:]], coding.dtype)
-    with RasterWriter(path, patches.grid, coding.raster_format(class_map.trained_at), progress) as writer:
-        for strip, codes in patches.strips(table, progress):
-            writer.write(strip, codes)
 
 
 def _usual_area(grid: Grid) -> float:

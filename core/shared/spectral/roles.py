@@ -58,6 +58,15 @@ def band_roles(image: Image) -> list[str]:
     return [band.role or guess for band, guess in zip(image.bands, guessed, strict=True)]
 
 
+def colour_bands(image: Image) -> list[int]:
+    """The positions of the bands to show: red, green and blue, or else a guess at them, or the first as grey."""
+    roles, count = band_roles(image), len(image.bands)
+    if {"red", "green", "blue"} <= set(roles):
+        return [roles.index(role) for role in ("red", "green", "blue")]
+    # Most sensors begin with blue, green and red; a hyperspectral cube needs bands further apart.
+    return [0] if count < 3 else [2, 1, 0] if count <= 16 else [count // 4, count // 8, count // 16]
+
+
 def _sensor_roles(names: set[str], file: str) -> dict[int, str]:
     if mission := re.search(r"(?<![A-Z])L([COTEM])0([1-9])_", file):
         number = int(mission[2])

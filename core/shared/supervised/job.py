@@ -102,25 +102,26 @@ def _finish(
 ) -> SupervisedResult:
     image, labels = training.image, training.labels
     imputer = image.missing.imputer if image.missing else None
-    model = replace(training.model, trained_at=_places(training, options), imputer=imputer)
+    classifier, tested_by = Classifier(training.model, options), 0.05 + 0.35 * products.need_cross_validation
+    # The tests come first, so that the map and the model can record their accuracy.
+    validated = _validate(training, classifier, validation, progress.part(0, 0.05)) if validation else None
+    cv = training.cross_validation
+    if products.need_cross_validation and cv is None:
+        buffer, step = buffer_for(classifier.halo, training.feature_halo), progress.part(0.05, tested_by)
+        cv = cross_validate(image, training.samples, training.fit, options, step, buffer, training.extractor)
+    accuracy = validated or (cv.confusion if cv else None)
+    places = _places(training, options, accuracy or (training.held_out.confusion if training.held_out else None))
+    model = replace(training.model, trained_at=places, imputer=imputer)
     classifier, coding = Classifier(model, options), ClassCoding.for_legend(model.legend)
-    mapped_by = 0.0 if not products.class_map else 0.5 if products.need_cross_validation else 0.9
-    statistics = _map(image, classifier, products, staging, progress.part(0, mapped_by))
+    mapped_by = 0.8 if products.class_map else tested_by
+    statistics = _map(image, classifier, products, staging, progress.part(tested_by, mapped_by))
     progress = progress.part(mapped_by, 1)
     novel_share = report_novelty(image, model, progress.part(0, 0.03))
     if products.model:
         saved = replace(model, bands=record_bands(image, progress.part(0.03, 0.05)), image_band_count=image.band_count)
         save_model(staging.path(products.model), replace(saved, unfamiliar_share=novel_share))
 
-    validated = _validate(training, classifier, validation, progress.part(0.05, 0.2)) if validation else None
-    cv = training.cross_validation
-    if products.need_cross_validation and cv is None:
-        buffer = buffer_for(classifier.halo, training.feature_halo)
-        cv = cross_validate(
-            image, training.samples, training.fit, options, progress.part(0.2, 0.6), buffer, training.extractor
-        )
     review = _review(training, cv, progress)
-    accuracy = validated or (cv.confusion if cv else None)
     if accuracy:
         how = "on the validation features" if validated else "by cross-validation"
         progress.info(f"Overall accuracy {how}: {sections.describe_accuracy(accuracy)}")
@@ -163,14 +164,15 @@ def _review(training: Training, cv: CrossValidation | None, progress: Progress) 
     return review
 
 
-def _places(training: Training, options: MappingOptions) -> TrainingPlaces | None:
+def _places(training: Training, options: MappingOptions, tested: Confusion | None) -> TrainingPlaces | None:
     """Sample the training positions, so that a later accuracy assessment can detect overlap with them."""
     samples = training.samples
     # A sample that represents many pixels is proportionally more likely to be drawn.
     draws = position_keys(samples.positions[:, 0], samples.positions[:, 1], 1) / 2.0**64 / samples.weights()
     chosen = samples.positions[np.argsort(draws)[:MOST_PLACES]]
     with suppress(NoisewiseError):  # a map is still made if its control points are unusable
-        return TrainingPlaces.of(chosen, round(samples.totals.sum()), training.image.grid, training.reach(options))
+        places = TrainingPlaces.of(chosen, round(samples.totals.sum()), training.image.grid, training.reach(options))
+        return replace(places, accuracy=round(float(tested.overall_accuracy), 4) if tested else None)
     return None
 
 

@@ -15,6 +15,7 @@ from ...data.labels.classmap import NODATA_INDEX, REJECTED_INDEX, ClassCoding
 from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
 from ..confusion.sections import MAP_SIDE
+from ..spectral.roles import colour_bands
 
 TileSummary = tuple[np.ndarray, np.ndarray, np.ndarray]  # counts by row, and samples of the image and of the classes
 
@@ -36,9 +37,7 @@ class TileSummariser:
 
 class MapStatistics:
     def __init__(self, image: Image, coding: ClassCoding, with_areas: bool) -> None:
-        # Most sensors begin with blue, green and red; a hyperspectral cube needs bands further apart.
-        count, self._part = len(image.bands), image.grid.mapped
-        shown = [0] if count < 3 else [2, 1, 0] if count <= 16 else [count // 4, count // 8, count // 16]
+        shown, self._part = colour_bands(image), image.grid.mapped
         self.grid, self.bands = image.grid.cropped(self._part), [image.bands[index].number for index in shown]
         self.tally = Tally(self.grid if with_areas else None)
         self.rejected, self._codes = coding.rejected, coding.code_table()

@@ -56,14 +56,14 @@ def train_automatic(
     held_out = tests[context > 0] if tests else None
     report = SelectionReport(selection, options.priors, context)
     progress.info(report.sentence)
-    trainer = _Trainer(pyramid, quantiser, selection, pixels, options)
+    trainer = AutomaticTrainer(pyramid, quantiser, selection, pixels, options)
     model = trainer(samples, progress.part(0.65, 1), (few, folds))
     training = Training(image, labels, samples, model, trainer, report, [("Chosen", report.sentence)])
     return replace(training, feature_halo=pyramid.halo, extractor=pyramid, most_reach=STRONG_REACH, held_out=held_out)
 
 
 @dataclass(frozen=True)
-class _Trainer:
+class AutomaticTrainer:
     """Trains the selected learners on samples of pyramid features."""
 
     pyramid: Pyramid

@@ -1,0 +1,182 @@
+"""The change score of each pixel, its threshold, and the direction of the change."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ...base.compiled.dense_kernels import project
+from ...base.progress import Progress
+from ...data.labels.classmap import NODATA_INDEX
+from ...data.tiles.boxes import Boxes, square
+from ...data.tiles.tile import Tile
+from ..classify.automatic.sweep import Pass, Passes, Sweep
+from ..classify.automatic.sweep_kernels import FEED, LINK, SMOOTH
+from . import kernels
+from .alteration import Alteration, fit_alteration, weighted_quantile
+from .direction import Direction
+from .features import Features
+from .registration import invariance_weights
+
+UNCHANGED, FALL, RISE = range(3)
+_STEPS = 1, 2  # of the edge-preserving passes
+_VOTE = 5  # the side of the square that decides a direction
+FITTING_REACH = 1 + sum(_STEPS)
+_MOST_PIXELS = 30_000
+_OF_AN_EDGE = 0.8  # of its range over 3 × 3 pixels: the difference that a shift of one pixel gives
+_USUAL_EDGE, _USUAL_SPECKLE = 0.75, 0.95  # quantiles of those ranges
+_BANDWIDTH = 3.0  # times the variance of unchanged ground, for each variate and two more
+_HEAVIER_TAIL = 1.2  # of noise after edge-preserving smoothing
+_NOISY = 0.5  # smoothing is used if it cuts the unchanged ground's deviation to under this share
+_FALSE_ALARM = 3e-4  # on Gaussian unchanged ground, at the lowest threshold
+_LIKELY = 0.05  # the same for radar, where change is common
+_TAIL_SCALE, _COMMON = 0.6, 0.2  # of unchanged ground's exponential tail; the share of change that needs no margin
+_OPTICAL_RANGE = 2.0  # of the threshold, as a multiple of its lowest
+_DECIBELS = 3.0, 6.0  # the range of radar's threshold, unless speckle needs more
+_NEPERS = np.log(10) / 20  # of amplitude in a decibel
+_OF_THE_PEAK = 0.4  # a blurred step is half its height at its true border
+
+
+@dataclass(frozen=True)
+class Detector:
+    """The tile operation. Its score is a Mahalanobis distance from unchanged ground."""
+
+    features: Features
+    alteration: Alteration
+    direction: Direction
+    usual_ranges: np.ndarray  # of each variate over 3 × 3; the fit already allows for misregistration at such edges
+    passes: tuple[tuple[int, float], ...] = ()  # the step and the bandwidth of each
+    deviation: float = 1.0  # of unchanged ground, after the passes
+    threshold: float = 0.0
+
+    @property
+    def halo(self) -> int:
+        return self.features.halo + self._reach
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        _, components, bands = self.alteration.axes.shape
+        return 16 * bands + 8 * components * (3 if self.passes else 1) + 80
+
+    @property
+    def _reach(self) -> int:
+        return 1 + sum(step for step, _ in self.passes) + self._peak_reach + _VOTE // 2
+
+    @property
+    def _peak_reach(self) -> int:
+        return round(1.4 * max(self.features.sizes))
+
+    def __call__(self, before: Tile, after: Tile) -> tuple[np.ndarray, np.ndarray]:
+        """The class indices, and the score with NaN for nodata."""
+        first, second = self.features.of(before, after, self.features.radius + self._reach)
+        planes = self.residuals(first, second)
+        for step, bandwidth in self.passes:
+            planes = _smoothed(planes, first.valid, step, bandwidth)
+        scores = np.sqrt(kernels.squared_norm(planes[:-1])) * first.valid / np.float32(self.deviation)
+        is_changed = self._within_borders(scores)
+        votes = Boxes(np.sign(planes[-1]) * is_changed, first.window, first.halo).of(square(_VOTE))
+        indices = first.core(is_changed) * (np.uint8(FALL) + (votes > 0))
+        scores, valid = first.core(scores), first.core(first.valid)
+        if not valid.all():
+            indices[~valid], scores[~valid] = NODATA_INDEX, np.nan
+        return indices, scores
+
+    def _within_borders(self, scores: np.ndarray) -> np.ndarray:
+        """The pixels above the threshold, less the rim that blurring adds to a strong change."""
+        peaks, troughs, threshold = scores, -scores, np.float32(self.threshold)
+        for _ in range(self._peak_reach):
+            peaks, troughs = kernels.local_maximum(peaks), kernels.local_maximum(troughs)
+        return (-troughs > threshold) | (scores > np.maximum(threshold, np.float32(_OF_THE_PEAK) * peaks))
+
+    def residuals(self, first: Tile, second: Tile) -> np.ndarray:
+        """The whitened differences, followed by a plane whose sign is the direction."""
+        before, after = _variates(self.alteration, first, second)
+        planes = np.empty((len(after) + 1, *first.valid.shape), np.float32)
+        terms = np.column_stack(np.broadcast_arrays(self.alteration.centre, _OF_AN_EDGE, self.usual_ranges))
+        # A misregistered edge is in both dates, and the border of a change is in only one.
+        ranges = kernels.shared_range(before, after)
+        kernels.excess_difference(before, after, ranges, terms.astype(np.float32), first.valid, planes)
+        planes[-1] = self.direction.of(first.values, second.values)
+        return planes
+
+
+def fit_detector(
+    features: Features, samples: Sequence[tuple[Tile, Tile]], vegetation: Sequence[int], progress: Progress
+) -> Detector:
+    """Fit the radiometry, the smoothing and the threshold to samples of both dates' features."""
+    tiles, is_radar = [first for first, _ in samples], bool(features.scales)
+    stride = sum(int(tile.core(tile.valid).sum()) for tile in tiles) // _MOST_PIXELS | 1
+
+    def picked(planes: Sequence[np.ndarray]) -> np.ndarray:
+        cores = (tile.core(own)[..., tile.core(tile.valid)] for tile, own in zip(tiles, planes, strict=True))
+        return np.concatenate([core[..., ::stride] for core in cores], axis=-1).astype(float)
+
+    weights = picked(invariance_weights(samples, progress.part(0, 0.2)))
+    pixels = np.array([picked([sample[date].values for sample in samples]) for date in range(2)])
+    alteration = fit_alteration(pixels, weights, is_radar, progress.part(0.2, 0.6))
+    ranges = picked([kernels.shared_range(*_variates(alteration, *sample)) for sample in samples])
+    direction = Direction.fit(alteration, is_radar, vegetation)
+    detector = Detector(
+        features, alteration, direction, np.quantile(ranges, _USUAL_SPECKLE if is_radar else _USUAL_EDGE, axis=1)
+    )
+
+    planes, components = [detector.residuals(*sample) for sample in samples], len(alteration.centre)
+    squares = [picked([kernels.squared_norm(own[:-1]) for own in planes])]
+    weights *= squares[0] <= max(special.chdtri(components, _FALSE_ALARM), squares[0].min())
+    medians, passes = [weighted_quantile(squares[0], weights, 0.5)], []
+    # Images that agree better than the fit's least noise have nothing to smooth.
+    for step, _ in progress.part(0.6, 1).each(_STEPS if medians[0] > 0.3 * special.chdtri(components, 0.5) else ()):
+        passes.append((step, _BANDWIDTH * (components + 2) * medians[-1] / special.chdtri(components, 0.5) + 1e-6))
+        planes = [_smoothed(own, tile.valid, *passes[-1]) for own, tile in zip(planes, tiles, strict=True)]
+        squares.append(picked([kernels.squared_norm(own[:-1]) for own in planes]))
+        medians.append(weighted_quantile(squares[-1], weights, 0.5))
+    if passes and (is_radar or medians[-1] < _NOISY**2 * medians[0]):
+        detector = replace(detector, passes=tuple(passes), deviation=max(np.sqrt(medians[-1] / medians[0]), 0.1))
+    scores = np.sqrt(squares[len(detector.passes)]) / detector.deviation
+    likely, rare = np.sqrt(special.chdtri(components, (_LIKELY, _FALSE_ALARM)))
+    rare *= _HEAVIER_TAIL if detector.passes else 1
+    # Radar has a unit, so a change of some decibels counts even where unchanged ground varies nearly as much.
+    limits = np.maximum(np.array(_DECIBELS) * score_of_a_decibel(detector), (likely, rare))
+    return replace(detector, threshold=_threshold(scores, *(limits if is_radar else (rare, _OPTICAL_RANGE * rare))))
+
+
+def score_of_a_decibel(detector: Detector) -> float:
+    """For radar that changes alike in all its bands."""
+    return float(np.linalg.norm(detector.alteration.axes[1].sum(axis=1)) * _NEPERS / detector.deviation)
+
+
+def _threshold(scores: np.ndarray, lowest: float, highest: float) -> float:
+    """Half the mean of the scores above it, and more by the logarithm of their rarity, as Bayes' rule has it.
+
+    So where nothing has changed, it rises until nothing is left above it.
+    """
+    threshold, scores = lowest, np.minimum(scores, 3 * highest)
+    for _ in range(30):
+        if not len(above := scores[scores > threshold]):
+            break
+        rarity = np.log(_COMMON * len(scores) / len(above))
+        threshold = float(np.clip(above.mean() / 2 + _TAIL_SCALE * rarity, lowest, highest))
+    return float(threshold)
+
+
+def _variates(alteration: Alteration, *dates: Tile) -> list[np.ndarray]:
+    return [
+        project(tile.values.reshape(len(tile.values), -1), axes.astype(np.float32)).reshape(-1, *tile.valid.shape)
+        for tile, axes in zip(dates, alteration.axes, strict=True)
+    ]
+
+
+def _smoothed(planes: np.ndarray, valid: np.ndarray, step: int, bandwidth: float) -> np.ndarray:
+    """One pass of a 3 × 3 bilateral filter with its taps `step` apart. The last plane has no say in the weights."""
+    count, height, width = planes.shape
+    sweep = Sweep(np.concatenate([planes, valid[None]]), 2 * count + 5, height)
+    passes = [
+        Pass(FEED, 0, 0, 0, count + 1, 0, 0),
+        Pass(LINK, step, step, 0, count - 1, count, count + 1, 1 / bandwidth),
+        Pass(SMOOTH, step, step, 0, count, count + 1, count + 5),
+    ]
+    sweep.run(Passes(passes), 0, height)
+    return np.ascontiguousarray(sweep.block(0)[count + 5 :].reshape(count, height, -1)[..., :width])

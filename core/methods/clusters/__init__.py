@@ -1,0 +1,1 @@
+"""Unsupervised classes, for a first map with no training data."""

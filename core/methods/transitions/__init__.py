@@ -1,0 +1,1 @@
+"""The transitions between two class maps."""
