@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from osgeo import ogr
+from osgeo import gdal, ogr
+from scipy import ndimage
 
 from noisewise.core.base.progress import Progress
 from noisewise.core.base.sources import Source
@@ -31,11 +32,13 @@ class Job:
     commands: tuple[str, ...]
     result: str  # a class map or mask
     features: str = ""
+    image: str = "image.tif"
 
 
 TRAINED = "INPUT=image.tif TRAINING=training.gpkg CLASS_FIELD=class OUTPUT=map.tif OUTPUT_REPORT=report.html"
 DETECTED = "INPUT=image.tif OUTPUT=mask.tif OUTPUT_OBJECTS=objects.gpkg OUTPUT_REPORT=report.html"
 SIMULATE = "simulatescene OUTPUT=image.tif OUTPUT_TRUTH=truth.tif"
+LATER_DATE = "later"  # stands for `draw_later_date` among the commands
 JOBS = (
     Job(
         "classify",
@@ -57,6 +60,23 @@ JOBS = (
         ),
         "map.tif",
         "polygons.gpkg",
+    ),
+    Job(
+        "clusters",
+        "Clusters, with no training",
+        (f"{SIMULATE} SCENE=0 SIZE=400", "clusterimage INPUT=image.tif OUTPUT=map.tif OUTPUT_REPORT=report.html"),
+        "map.tif",
+    ),
+    Job(
+        "change",
+        "Change since the earlier date",
+        (
+            f"{SIMULATE} SCENE=0 SIZE=400",
+            LATER_DATE,
+            "detectchange BEFORE=image.tif AFTER=later.tif OUTPUT=map.tif OUTPUT_REPORT=report.html",
+        ),
+        "map.tif",
+        image="later.tif",
     ),
     Job(
         "radar",
@@ -127,6 +147,17 @@ def run(command: str, folder: Path) -> None:
         raise SystemExit(done.stdout + done.stderr)
 
 
+def draw_later_date(folder: Path) -> None:
+    """The same ground with fresh noise, another gain and haze, in which a few fields have another cover."""
+    later = gdal.Translate(str(folder / "later.tif"), str(folder / "image.tif"), outputType=gdal.GDT_Float32)
+    values, covers = later.ReadAsArray(), gdal.Open(str(folder / "truth.tif")).ReadAsArray()
+    means = np.array([values[:, covers == cover].mean(axis=1) for cover in np.unique(covers)])
+    own = np.searchsorted(np.unique(covers), covers)
+    fields = ndimage.label(own == 0)[0]
+    noise = np.random.default_rng(0).normal(0, (values - means[own].transpose(2, 0, 1)).std(), values.shape)
+    later.WriteArray(0.8 * (means[np.where(fields % 3 == 1, 2, own)].transpose(2, 0, 1) + noise) + 20)
+
+
 def image_picture(path: Path) -> np.ndarray:
     values, valid = thumbnail(open_image(Source(str(path)), Progress()), Progress())
     return stretched(values[[4, 3, 2]] if len(values) > 4 else values[:3], valid)
@@ -156,7 +187,7 @@ def picture_figure(pictures: Sequence[np.ndarray], titles: Sequence[str]) -> Fig
 
 
 def draw(job: Job, folder: Path, target: Path) -> None:
-    image, is_mask = image_picture(folder / "image.tif"), job.result == "mask.tif"
+    image, is_mask = image_picture(folder / job.image), job.result == "mask.tif"
     figure = picture_figure(
         [image, image if is_mask else class_picture(folder / job.result)], ["Simulated image", job.title]
     )
@@ -202,7 +233,7 @@ def main() -> None:
         print(job.title)
         (folder := root / job.page).mkdir(parents=True, exist_ok=True)
         for command in job.commands:
-            run(command, folder)
+            draw_later_date(folder) if command == LATER_DATE else run(command, folder)
         draw(job, folder, folder / "picture.png")
         sections.append(section(job, folder))
         if arguments.pictures:

@@ -3,11 +3,13 @@
 import re
 
 import numpy as np
+import pytest
 from osgeo import gdal
 from qgis.analysis import QgsNativeAlgorithms
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingModelAlgorithm, QgsProject, QgsVectorLayer
 
-from support.files import ROOT, pdf_pages, read_features, read_raster, write_features
+from support import change
+from support.files import ROOT, pdf_pages, read_features, read_raster, write_features, write_raster
 from support.toolbox import Log
 
 
@@ -97,3 +99,29 @@ def test_a_folder_of_downloads_becomes_polygons_and_a_pdf_of_their_areas(tmp_pat
     forest = sum(each["area"] for each in polygons if each["class"] == "forest")
     assert abs(float(hectares) / forest - 1) < 0.01 and "Imagery of 2023-08-21" in pages[0]
     assert "another map" not in " ".join(pages) and "“Class map”" in pages[0]
+
+
+def test_the_forest_loss_model_gives_points_and_then_the_area(tmp_path):
+    covers, texture = change.ground()
+    loss = change.blobs(covers, 0.05, change.FOREST)
+    given = {"unit": 0.1, "buffer": 30, "sample:Points": str(tmp_path / "points.gpkg")}
+    given |= {"change:Change": str(tmp_path / "change.tif"), "assess:Report": str(tmp_path / "loss.pdf")}
+    for seed, (name, own) in enumerate((("before", covers), ("after", np.where(loss, change.SOIL, covers)))):
+        given[name] = change.named(tmp_path / f"{name}.tif", change.optical(own, texture, seed=seed))
+    example_model("forest-loss")(given)
+    label_as_mapped(given["sample:Points"])
+    example_model("forest-loss")(given | {"labelled": given["sample:Points"]})
+    hectares = re.search(r"fall (?:covers )?([\d.]+) ha \(", pdf_pages(tmp_path / "loss.pdf")[0])[1]
+    assert float(hectares) == pytest.approx(loss.sum() / 100, rel=0.05)
+
+
+def test_the_flood_model_gives_the_flood_without_the_lakes(tmp_path):
+    covers, texture = change.ground()
+    flood = change.blobs(covers, 0.1, change.FOREST)
+    given = {"unit": 0.2, "flood:Flood": str(tmp_path / "flood.gpkg"), "change:Report": str(tmp_path / "flood.html")}
+    for seed, (name, own) in enumerate((("before", covers), ("after", np.where(flood, change.WATER, covers)))):
+        given[name] = write_raster(tmp_path / f"{name}.tif", change.speckled(change.backscatter(own, texture), 4, seed))
+    example_model("flood")(given)
+    assert sum(each["area"] for each in read_features(given["flood:Flood"])) == pytest.approx(
+        flood.sum() / 100, rel=0.1
+    )

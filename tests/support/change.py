@@ -10,7 +10,6 @@ from .toolbox import run
 OPTICAL, RADAR = 1, 2
 PAIRS = dict.fromkeys(("taizhou", "alaska", "madeirinha"), OPTICAL)
 PAIRS |= dict.fromkeys(("ottawa", "bern", "yellow_river_b", "yellow_river_a"), RADAR)
-HELD_OUT = "madeirinha", "yellow_river_a"
 BANDS = "blue", "green", "red", "nir"
 FOREST, GRASS, SOIL, WATER = range(4)
 SPECTRA = np.array([(30, 45, 28, 190), (45, 75, 60, 230), (85, 105, 130, 160), (45, 40, 25, 12)], float)

@@ -1,4 +1,4 @@
-"""Filters on float32 (planes, rows, columns). Results keep the input's size, and are 0 where the window does not fit."""
+"""Filters on float32 (planes, rows, columns). Results have that size, and are 0 where the window does not fit."""
 
 from __future__ import annotations
 

@@ -143,8 +143,8 @@ def _with_common_bands(first: Image, second: Image, progress: Progress) -> tuple
         raise NoisewiseError(f"“{first.name}” and “{second.name}” have no polarisation in common. Choose other dates.")
     if len(first.bands) != len(second.bands):
         raise NoisewiseError(
-            f"“{first.name}” has {len(first.bands)} usable bands and “{second.name}” has {len(second.bands)}, and their "
-            "names do not say which correspond. Choose them in BANDS."
+            f"“{first.name}” has {len(first.bands)} usable bands and “{second.name}” has {len(second.bands)}, and "
+            "their names do not say which correspond. Choose them in BANDS."
         )
     return first, second
 

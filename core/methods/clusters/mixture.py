@@ -52,7 +52,7 @@ def find_clusters(points: np.ndarray, count: int, seed: int, progress: Progress)
 
 
 def _fit(points: np.ndarray, count: int, ridge: float, generator: np.random.Generator) -> tuple[np.ndarray, float]:
-    """Expectation-maximisation from k-means. Returns each log density as weights of the monomials, and the criterion."""
+    """Expectation-maximisation from k-means. Returns the log densities as weights of monomials, and the criterion."""
     terms, size = _monomials(points), points.shape[1]
     labels, _ = min((_k_means(points, count, generator) for _ in range(_STARTS)), key=lambda fit: fit[1])
     members = (labels == np.unique(labels)[:, None]).astype(float)

@@ -49,7 +49,7 @@ def write_reports(
     page.conclude(f"The image falls into {len(legend)} clusters. {sections.describe_areas(mapped)}")
     page.headline(
         [("Clusters", str(len(legend))), ("Mapped", f"{sections.format_area(mapped.amounts.sum())} {mapped.symbol}")],
-        "A cluster is ground that looks alike. One kind of cover may be several clusters, and one cluster several kinds.",
+        "A cluster is ground that looks alike. One cover may be several clusters, and one cluster several covers.",
     )
     pictures = [(each.values, each.valid) for each in (statistics.classes, statistics.image)]
     sections.add_map(page, statistics.grid, pictures[0], mapped, pictures[1], statistics.bands)

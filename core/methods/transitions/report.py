@@ -105,9 +105,10 @@ class TransitionReport:
         if not self.changed_area:
             return f"The maps agree everywhere in {self._area(self.matrix.sum())}."
         largest = np.unravel_index(self._changes.argmax(), self.matrix.shape)
+        name = TRANSITION.join(self.classes.names[index] for index in largest)
         return (
             f"As mapped, {self._area(self.changed_area)} changed class ({percent(self._changed_share)}). The largest "
-            f"transition is {TRANSITION.join(self.classes.names[i] for i in largest)}, {self._area(self.matrix[largest])}."
+            f"transition is {name}, {self._area(self.matrix[largest])}."
         )
 
     def _area(self, amount: float) -> str:
