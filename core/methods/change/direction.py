@@ -33,8 +33,8 @@ class Direction:
         (first, second), deviations = alteration.means, alteration.deviations
         gains = np.ones(len(first)) if is_radar else deviations[0] / deviations[1]
         quantity = "backscatter" if is_radar else "NDVI" if vegetation else "brightness"
-        radiometry = (each.astype(np.float32) for each in (gains, first - gains * second))
-        return cls(quantity, vegetation or range(len(first)), *radiometry, len(vegetation) == 2)
+        gains, offsets = gains.astype(np.float32), (first - gains * second).astype(np.float32)
+        return cls(quantity, vegetation or range(len(first)), gains, offsets, len(vegetation) == 2)
 
     def of(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """A plane that is positive for a rise."""

@@ -48,11 +48,11 @@ def compare_maps(
     images = first.image, second.image
     grid = replace(first.image.grid, dates=tuple(sorted({*first.image.grid.dates, *second.image.grid.dates})))
     with Staging(astuple(paths), first.image.files + second.image.files) as staging:
-        legends = [
+        ours, theirs = [
             each.legend(list(take_census(each, step).pixels))
             for each, step in progress.part(0, 0.2).each((first, second))
         ]
-        classes, pairing = _match(first, second, *legends, progress)
+        classes, pairing = _match(first, second, ours, theirs, progress)
         counts = np.zeros((256, 256), np.int64)
         for _, own in map_part(_Counting(pairing), images, progress.part(0.2, 0.4)):
             counts += own
