@@ -62,7 +62,8 @@ def class_map(scenes):
     small = (smooth.argmax(axis=0) + 1).astype(np.uint8)
 
     def rows_of(rows, generator):
-        codes = small[mirrored(rows, 1500)][:, mirrored(np.arange(scenes.size), 1500)]
+        zoom = 1 + scenes.size // 15_000  # or a large map's borders would be over the stated limit
+        codes = small[mirrored(rows // zoom, 1500)][:, mirrored(np.arange(scenes.size) // zoom, 1500)]
         draws = generator.integers(400, size=codes.shape, dtype=np.uint16)
         return np.where(draws < 4, draws + 1, codes).astype(np.uint8)[None]
 
