@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -104,6 +104,10 @@ class Grid:
     def period(self) -> float:
         """The period of the geotransform's x, such as 360°, or 0 if x does not repeat."""
         return systems.period_of(self.crs) if self.transform else 0.0
+
+    def with_dates_of(self, other: Grid) -> Grid:
+        """For a result of two images, which has the acquisition dates of both."""
+        return replace(self, dates=tuple(sorted({*self.dates, *other.dates})))
 
     def cropped(self, window: Window) -> Grid:
         """The grid of a window of this one, which may also reach beyond it."""

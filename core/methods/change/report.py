@@ -23,9 +23,9 @@ from ...data.report.page import Page, percent
 from ...data.report.plots import stretched
 from ...data.tiles.tile import Tile
 from ...shared.confusion import sections
-from ...shared.confusion.sections import MAP_SIDE, MappedAreas, format_area
+from ...shared.confusion.sections import MAP_SIDE, MappedAreas
 from ...shared.patches.patches import row_sizes
-from ...shared.speckle.scale import Scale, to_intensity
+from ...shared.speckle.scale import to_intensity
 from ...shared.spectral.roles import colour_bands
 from .detector import FALL, RISE, Detector, score_of_a_decibel
 from .options import ChangePaths
@@ -112,8 +112,8 @@ class ChangeReport:
             progress.warn_if(
                 hidden > _MUCH_HIDDEN * (hidden + self.areas.amounts.sum()),
                 "change_hidden",
-                f"Cloud or other nodata hid {self._area(hidden)} on one date, so any change there is not counted. "
-                "“Combine scenes” can fill the gaps from nearby dates.",
+                f"Cloud or other nodata hid {self.areas.with_unit(hidden)} on one date, so any change there is not "
+                "counted. “Combine scenes” can fill the gaps from nearby dates.",
             )
 
     def write(self, paths: ChangePaths, staging: Staging, progress: Progress) -> None:
@@ -129,9 +129,12 @@ class ChangeReport:
             return
         page = Page("Change", f"From “{before.name}” to “{after.name}”", self.image)
         page.conclude(self._conclusion())
-        cards = [("Changed", self._area(self.changed_area)), ("Of the compared ground", percent(self._changed_share))]
+        cards = [
+            ("Changed", self.areas.with_unit(self.changed_area)),
+            ("Of the compared ground", percent(self._changed_share)),
+        ]
         page.headline(
-            [*cards, ("Hidden by cloud or nodata on one date", self._area(self.coverage.hidden_area))],
+            [*cards, ("Hidden by cloud or nodata on one date", self.areas.with_unit(self.coverage.hidden_area))],
             "These areas include the map's errors. For areas with intervals, sample and assess the map.",
         )
         self._add_dates(page)
@@ -140,15 +143,12 @@ class ChangeReport:
 
     def _conclusion(self) -> str:
         if not self.changed_area:
-            return f"No change was found in {self._area(self.areas.amounts.sum())}."
-        fall, rise = (self._area(self.areas.amounts[code]) for code in (FALL, RISE))
+            return f"No change was found in {self.areas.with_unit(self.areas.amounts.sum())}."
+        fall, rise = (self.areas.with_unit(self.areas.amounts[code]) for code in (FALL, RISE))
         return (
-            f"As mapped, {self._area(self.changed_area)} changed ({percent(self._changed_share)}): "
+            f"As mapped, {self.areas.with_unit(self.changed_area)} changed ({percent(self._changed_share)}): "
             f"{self.detector.direction.quantity} fell on {fall} and rose on {rise}."
         )
-
-    def _area(self, amount: float) -> str:
-        return f"{format_area(amount)} {self.areas.symbol}"
 
     def _add_dates(self, page: Page) -> None:
         pictures, titles, scales = [], [], self.detector.features.scales
@@ -156,9 +156,7 @@ class ChangeReport:
             values = small.values
             if scales:
                 own = (scales[date][band] for band in self.coverage.shown)
-                values = np.array(
-                    [to_intensity(v, small.valid, Scale(s)) ** 0.25 for v, s in zip(values, own, strict=True)]
-                )
+                values = np.array([to_intensity(v, small.valid, s) ** 0.25 for v, s in zip(values, own, strict=True)])
             pictures.append(stretched(values, small.valid))
             dates = f" ({describe_dates(image.grid.dates)})" * (0 < len(image.grid.dates) < 3)
             titles.append(("Before", "After")[date] + dates)

@@ -54,7 +54,7 @@ def detect_change(
     unchanged ground. See help/methods-change.md.
     """
     pair, coding = open_pair(before, after, progress.part(0, 0.02)), ClassCoding.for_legend(LEGEND)
-    grid = replace(pair.before.grid, dates=tuple(sorted({*pair.before.grid.dates, *pair.after.grid.dates})))
+    grid = pair.before.grid.with_dates_of(pair.after.grid)
     with Staging(paths.files(), pair.before.files + pair.after.files) as staging:
         detector, shift = _fit(pair, options, progress.part(0.02, 0.2))
         coverage, path = Coverage(pair, bool(paths.report)), staging.path(paths.class_map)

@@ -48,7 +48,7 @@ def write_reports(
     page = Page("Clusters", f"Of “{image.name}”", image)
     page.conclude(f"The image falls into {len(legend)} clusters. {sections.describe_areas(mapped)}")
     page.headline(
-        [("Clusters", str(len(legend))), ("Mapped", f"{sections.format_area(mapped.amounts.sum())} {mapped.symbol}")],
+        [("Clusters", str(len(legend))), ("Mapped", mapped.with_unit(mapped.amounts.sum()))],
         "A cluster is ground that looks alike. One cover may be several clusters, and one cluster several covers.",
     )
     pictures = [(each.values, each.valid) for each in (statistics.classes, statistics.image)]

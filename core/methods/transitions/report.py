@@ -93,7 +93,10 @@ class TransitionReport:
             return
         page = Page("Transitions", "From “{}” to “{}”".format(*self.names), self.image)
         page.conclude(self._conclusion())
-        cards = [("Changed", self._area(self.changed_area)), ("Of the compared ground", percent(self._changed_share))]
+        cards = [
+            ("Changed", self.areas.with_unit(self.changed_area)),
+            ("Of the compared ground", percent(self._changed_share)),
+        ]
         if (errors := self._share_of_errors) is not None:
             cards.append(("That errors alone could give", percent(errors)))
         page.headline(cards, "These areas include both maps' errors. For areas with intervals, assess this map.")
@@ -103,16 +106,14 @@ class TransitionReport:
 
     def _conclusion(self) -> str:
         if not self.changed_area:
-            return f"The maps agree everywhere in {self._area(self.matrix.sum())}."
+            return f"The maps agree everywhere in {self.areas.with_unit(self.matrix.sum())}."
         largest = np.unravel_index(self._changes.argmax(), self.matrix.shape)
         name = TRANSITION.join(self.classes.names[index] for index in largest)
+        changed = self.areas.with_unit(self.changed_area)
         return (
-            f"As mapped, {self._area(self.changed_area)} changed class ({percent(self._changed_share)}). The largest "
-            f"transition is {name}, {self._area(self.matrix[largest])}."
+            f"As mapped, {changed} changed class ({percent(self._changed_share)}). The largest "
+            f"transition is {name}, {self.areas.with_unit(self.matrix[largest])}."
         )
-
-    def _area(self, amount: float) -> str:
-        return f"{format_area(amount)} {self.areas.symbol}"
 
     def _add_matrix(self, page: Page) -> None:
         (names, columns), most = sections.column_cells(self.classes), self._changes.max() or 1

@@ -46,7 +46,7 @@ def compare_maps(
     first = open_class_map(before, progress)
     second = open_class_map(replace(after, extent=None), progress, onto=first.image)
     images = first.image, second.image
-    grid = replace(first.image.grid, dates=tuple(sorted({*first.image.grid.dates, *second.image.grid.dates})))
+    grid = first.image.grid.with_dates_of(second.image.grid)
     with Staging(astuple(paths), first.image.files + second.image.files) as staging:
         ours, theirs = [
             each.legend(list(take_census(each, step).pixels))

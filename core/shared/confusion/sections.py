@@ -53,6 +53,9 @@ class MappedAreas:
     def symbol(self) -> str:
         return "pixels" if self.hectares is None else "ha"
 
+    def with_unit(self, amount: float) -> str:
+        return f"{format_area(amount)} {self.symbol}"
+
     def to_json(self) -> list[dict[str, Any]]:
         hectares = [None] * len(self.classes) if self.hectares is None else self.hectares
         return [
@@ -75,7 +78,7 @@ def describe_areas(areas: MappedAreas) -> str:
     """The largest classes, in a sentence for a report's opening."""
     largest = [index for index in np.argsort(-areas.amounts, kind="stable")[:MOST_CONCLUDED] if areas.amounts[index]]
     clauses = [
-        f"{class_title(areas.classes[i])}{' covers' * (not rank)} {format_area(areas.amounts[i])} {areas.symbol}"
+        f"{class_title(areas.classes[i])}{' covers' * (not rank)} {areas.with_unit(areas.amounts[i])}"
         for rank, i in enumerate(largest)
     ]
     return sentence([f"as mapped, {clauses[0]}", *clauses[1:]]) if clauses else "The map is empty."
