@@ -89,6 +89,16 @@ def test_only_an_obvious_layer_and_field_are_preselected(project, dialog, name, 
     assert "optional" not in labels.wrappedLabel().text() + class_field.wrappedLabel().text()
 
 
+@pytest.mark.parametrize("names", [("b 2024-05-01", "a 2021-05-01"), ("a 2021-05-01", "b 2024-05-01"), ("b", "a")])
+def test_two_dates_are_preselected_in_their_order(tmp_path, project, dialog, names):
+    layers = [QgsRasterLayer(write_raster(tmp_path / f"{n[0]}.tif", np.eye(9, dtype="f4")), n) for n in names]
+    for layer in layers:
+        project.addMapLayer(layer, False)
+        project.layerTreeRoot().addLayer(layer)
+    _, wrappers = dialog("detectchange")
+    assert [project.mapLayer(wrappers[name].parameterValue()).name()[0] for name in ("BEFORE", "AFTER")] == ["a", "b"]
+
+
 def test_the_image_is_chosen_whatever_layer_is_active(tmp_path, project, dialog, qgis_iface, monkeypatch):
     given = landscape.scene(tmp_path)
     image = project.addMapLayer(QgsRasterLayer(str(given["INPUT"]), "image"))

@@ -1,4 +1,4 @@
-"""An algorithm's parameter values and layers, turned into the plain data that workflows take."""
+"""An algorithm's layers, turned into the plain data that workflows take."""
 
 from __future__ import annotations
 
@@ -9,20 +9,14 @@ from pathlib import PurePath
 from typing import Any
 
 from qgis.core import (
-    QgsGeometry,
-    QgsProcessingAlgorithm,
-    QgsProcessingContext,
     QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingUtils,
     QgsRasterLayer,
-    QgsRectangle,
     QgsVectorLayer,
 )
 
-from ...core.base.checks import parse_numbers, parse_whole_numbers
 from ...core.base.errors import NoisewiseError
-from ...core.base.progress import Progress
 from ...core.base.sources import Features, Label, Source
 from ...core.data.files.sidecars import files_of
 from ...core.methods.accuracy.sample_options import MAP_FIELD, REFERENCE_FIELD
@@ -31,7 +25,6 @@ from .feature_input import (
     chosen_operation,
     crs_of,
     each_feature,
-    is_null,
     is_sample,
     label_of,
     other_folders,
@@ -42,83 +35,10 @@ from .feature_input import (
 from .layer_files import ReadLayer, with_sources
 from .opening import explain_features, explain_raster, note_product
 from .style_files import styled_classes
-
-_NUMBER = r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|nan)", "one number, with a point for decimals"
-_READABLE = {
-    "number": _NUMBER,
-    "distance": _NUMBER,
-    "band": (r"\d+", "one band's number"),
-    "boolean": ("true|yes|1|false|0", "true or false"),
-}
+from .values import Values
 
 
-class Inputs:
-    def __init__(
-        self,
-        algorithm: QgsProcessingAlgorithm,
-        parameters: dict[str, Any],
-        context: QgsProcessingContext,
-        progress: Progress,
-    ) -> None:
-        self._algorithm, self._parameters, self._context = algorithm, parameters, context
-        self._progress = progress
-
-    def has(self, name: str) -> bool:
-        """Whether the algorithm has this parameter and the user filled it in."""
-        value = self._parameters.get(name)
-        is_empty = is_null(value) or (isinstance(value, (str, list)) and not value)
-        return self._algorithm.parameterDefinition(name) is not None and not is_empty
-
-    def require_readable(self) -> None:
-        """Refuse unreadable values. QGIS would use the default for a bad number, and true for any word but "false"."""
-        for definition in self._algorithm.parameterDefinitions():
-            name, kind = definition.name(), definition.type()
-            value = self._parameters.get(name)
-            takes_one = not (kind == "band" and definition.allowMultiple())
-            if kind in _READABLE and takes_one and self.has(name) and isinstance(value, (str, list)):
-                pattern, remedy = _READABLE[kind]
-                if not re.fullmatch(pattern, str(value).strip(), re.IGNORECASE):
-                    raise NoisewiseError(f"{name} cannot be “{value}”. Give {remedy}.")
-
-    def whole(self, name: str) -> int:
-        return self._algorithm.parameterAsInt(self._parameters, name, self._context)
-
-    def number(self, name: str) -> float:
-        return self._algorithm.parameterAsDouble(self._parameters, name, self._context)
-
-    def optional_whole(self, name: str) -> int | None:
-        return self.whole(name) if self.has(name) else None
-
-    def optional_number(self, name: str) -> float | None:
-        return self.number(name) if self.has(name) else None
-
-    def flag(self, name: str) -> bool:
-        return self._algorithm.parameterAsBoolean(self._parameters, name, self._context)
-
-    def choice(self, name: str) -> int:
-        return self._algorithm.parameterAsEnum(self._parameters, name, self._context)
-
-    def text(self, name: str) -> str:
-        value = self._parameters.get(name)
-        if isinstance(value, (list, tuple)):
-            return "; ".join(map(str, value))
-        return self._algorithm.parameterAsString(self._parameters, name, self._context)
-
-    def numbers(self, name: str) -> tuple[float, ...]:
-        return parse_numbers(name, self.text(name))
-
-    def whole_numbers(self, name: str) -> tuple[int, ...]:
-        return parse_whole_numbers(name, self.text(name))
-
-    def file(self, name: str) -> str | None:
-        parameters = self._parameters
-        # A command that repeats a parameter gives a list, which QGIS would read as no file.
-        if isinstance(values := parameters.get(name), (list, tuple)) and values:
-            if len(values) > 1:
-                raise NoisewiseError(f"{name} takes one file, but {len(values)} were given. Run once for each.")
-            parameters = {**parameters, name: values[0]}
-        return self._algorithm.parameterAsFile(parameters, name, self._context) or None
-
+class Inputs(Values):
     def image(self, name: str = "INPUT") -> Source:
         """The raster, with its bands, the pixels to leave out and EXTENT, as far as the algorithm has them."""
         bands: tuple[int, ...] = ()
@@ -149,24 +69,6 @@ class Inputs:
             mask = replace(mask, bands=(self.whole("MASK_BAND"),))
         return replace(raster, mask=mask, mask_values=values, mask_bits=bits)
 
-    def extent(self) -> Features | None:
-        """EXTENT as a polygon. Bare numbers are in the raster's CRS, not the project's."""
-        if not self.has("EXTENT"):
-            return None
-        asked = self._parameters, "EXTENT", self._context
-        box = self._algorithm.parameterAsExtent(*asked)
-        if box.isNull() or box.isEmpty() or not box.isFinite():
-            raise NoisewiseError("EXTENT has no area. Give it as xmin,xmax,ymin,ymax [EPSG:4326], or as a layer.")
-        crs = "" if self.is_bare_extent() else wkt_of(self._algorithm.parameterAsExtentCrs(*asked))
-        if not crs and isinstance(text := self._parameters["EXTENT"], str) and re.search(r"\[\s*\S.*\]\s*$", text):
-            raise NoisewiseError(f"The CRS of EXTENT, “{text}”, is unknown. Write it as in [EPSG:4326].")
-        return Features((bytes(QgsGeometry.fromRect(box).asWkb()),), name="EXTENT", crs=crs)
-
-    def is_bare_extent(self) -> bool:
-        value = self._parameters["EXTENT"]
-        is_numbers = isinstance(value, str) and re.fullmatch(r"[-+\d.,eE\s]+(\[\s*\])?", value)
-        return type(value) is QgsRectangle or bool(is_numbers)
-
     def raster(self, name: str) -> Source:
         source = self._source_of(self._raster_layer(name))
         # QGIS names a model's intermediate files after their parameters, which mean nothing to a report's reader.
@@ -181,11 +83,6 @@ class Inputs:
         """Open a list of rasters. QGIS's own method would silently skip those that it cannot open."""
         value = self._parameters[name]
         return [self._listed_raster(name, each) for each in (value if isinstance(value, list) else [value])]
-
-    def file_list(self, name: str) -> list[str]:
-        return (
-            list(self._algorithm.parameterAsFileList(self._parameters, name, self._context)) if self.has(name) else []
-        )
 
     def _listed_raster(self, name: str, value: Any) -> QgsRasterLayer:
         found = self._algorithm.parameterAsLayerList({name: value}, name, self._context)
@@ -336,13 +233,6 @@ class Inputs:
                 "Check that the file exists and is whole."
             )
         return layer
-
-    def band_numbers(self) -> tuple[int, ...]:
-        value = self._parameters["BANDS"]
-        # qgis_process passes BANDS=1,2,3 as one text.
-        if isinstance(value, (str, list, tuple)):
-            return self.whole_numbers("BANDS")
-        return tuple(self._algorithm.parameterAsInts(self._parameters, "BANDS", self._context))
 
     def _field_name(self, source: QgsProcessingFeatureSource, title: str, parameter: str, layer: str) -> str:
         # The dialog lists only the training layer's fields, and so none beside a training raster.

@@ -15,7 +15,6 @@ from noisewise.core.base.progress import Progress
 from noisewise.core.base.sources import Source
 from noisewise.core.methods.label_filters.options import FilterOptions
 from noisewise.core.methods.label_filters.workflow import filter_classes
-from support import change
 from support.cluster import LocalCluster
 from support.files import files_in, read_raster, write_raster
 from support.jobs import JOBS, outcome
@@ -175,19 +174,4 @@ def test_jobs_on_several_dates_equal_the_local_ones(tmp_path, cluster, use, algo
     use(cluster.address)
     results = run(algorithm, **parameters)
     assert "with 2 workers" in results.notes
-    np.testing.assert_equal(outcome(results), local)
-
-
-@pytest.mark.parametrize("algorithm", ["detectchange", "comparemaps"])
-def test_comparisons_equal_the_local_ones(tmp_path, cluster, use, algorithm):
-    covers, texture = change.ground((96, 96))
-    dates = covers, np.where(change.blobs(covers, 0.1, range(4)), change.WATER, covers)
-    for seed, own in enumerate(dates):
-        radar = change.speckled(change.backscatter(own, texture), 4, seed)
-        write_raster(tmp_path / f"{seed}.tif", radar if algorithm == "detectchange" else own.astype(np.uint8))
-    given = {"BEFORE": tmp_path / "0.tif", "AFTER": tmp_path / "1.tif", "MIN_AREA": 0.1, "OUTPUT": tmp_path / "a.tif"}
-    local = outcome(run(algorithm, **given))
-    use(cluster.address)
-    results = run(algorithm, **given)
-    assert "with 2 workers" in results.notes and results["CHANGED_AREA"] > 0
     np.testing.assert_equal(outcome(results), local)

@@ -97,6 +97,8 @@ def test_an_extent_is_that_part_of_the_whole_map(tmp_path, job):
             assert part == whole[name]
         elif job.algorithm == "classpolygons" and name == "OUTPUT":
             assert sum(row["area"] for row in part) == pytest.approx(57 * 50 / 100)
+        elif name == "OUTPUT_POLYGONS":
+            assert sum(row["area"] for row in part) == pytest.approx(results["CHANGED_AREA"], rel=0.02)
         elif name == "OUTPUT_LINES":
             x, y = np.concatenate([ogr.CreateGeometryFromWkt(row["geometry"]).GetPoints() for row in part]).T
             assert x.min() > 500_330 and x.max() < 500_900 and y.min() > 3_999_300 and y.max() < 3_999_800

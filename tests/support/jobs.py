@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from osgeo import gdal
 from qgis.core import QgsApplication
 
 from .files import read_features, read_json, read_raster, write_raster
@@ -50,6 +51,7 @@ class Job:
     reads_classes: bool = False
     slow: bool = False  # it fits or simulates much whatever the image's size, so it meets fewer variants
     variant: str = ""  # tells two jobs of one algorithm apart
+    is_pair: bool = False  # the input is BEFORE, and AFTER is the scene with a changed patch
 
     def __str__(self):
         return self.algorithm + self.variant
@@ -62,14 +64,27 @@ class Job:
     def parameters(self, folder, source, truth=None, **georeferencing):
         """`source` is the input's path. The truth is written with the same `georeferencing`."""
         algorithm = QgsApplication.processingRegistry().algorithmById(f"noisewise:{self.algorithm}")
-        parameters = {"INPUT": source, **self.options}
+        parameters = {"BEFORE" if self.is_pair else "INPUT": source, **self.options}
         for name in self.outputs:
             parameters[name] = str(folder / (name.lower() + _SUFFIXES[algorithm.parameterDefinition(name).type()]))
         if self.labels:
             parameters[self.labels] = truth or write_raster(folder / "truth.tif", scene(self.kind)[1], **georeferencing)
+        if self.is_pair:
+            parameters["AFTER"] = self._later_date(truth, georeferencing)
         if self.algorithm == "applyclassifier":
             parameters["MODEL"] = _model()
         return parameters
+
+    def _later_date(self, truth, georeferencing):
+        """It has the size and the georeferencing of the `truth`, if that is given."""
+        values, path = self.values, Path(tempfile.mkdtemp(dir=_keep.name)) / "later.tif"
+        values[:, 55:80, 45:85] = values.max()
+        if truth is None:
+            return write_raster(path, values, **georeferencing)
+        like = gdal.Open(truth)
+        later = gdal.Translate(str(path), like, bandList=[1] * len(values), outputType=gdal.GDT_Float32)
+        later.WriteArray(values[:, : like.RasterYSize, : like.RasterXSize])
+        return str(path)
 
     def run(self, folder, source, **extra):
         return run(self.algorithm, **self.parameters(folder, source) | extra)
@@ -126,4 +141,6 @@ JOBS = [
     Job("segmenttexture", TEXTURES, ("OUTPUT", "OUTPUT_CONFIDENCE"), {"METHOD": 1, "SMOOTHING": 7}, "TRAINING_RASTER"),
     Job("fitboundaries", TEXTURES, ("OUTPUT", "OUTPUT_ACCUMULATOR"), reads_classes=True),
     Job("clusterimage", LAND, ("OUTPUT", "OUTPUT_AREAS"), {"CLASSES": 4}),
+    Job("detectchange", LAND, ("OUTPUT", "OUTPUT_SCORE", "OUTPUT_POLYGONS"), is_pair=True),
+    Job("comparemaps", LAND, ("OUTPUT",), reads_classes=True, is_pair=True),
 ]

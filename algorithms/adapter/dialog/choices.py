@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
 
+from ....core.base.errors import NoisewiseError
+from ....core.data.files.dates import acquisition_time, time_in
+from ....core.data.files.gdal_calls import open_dataset
 from ....core.methods.accuracy.sample_options import REFERENCE_FIELD
 from ..feature_input import is_sample
 
@@ -54,15 +59,35 @@ def class_field(layer: QgsVectorLayer) -> str | None:
 
 def raster_layer(project: QgsProject, offered: Any, wants_classes: bool) -> QgsRasterLayer | None:
     """Choose a better raster than the active layer that QGIS has `offered`, which is often the last result."""
-    rasters = [layer for layer in project.layerTreeRoot().layerOrder() if isinstance(layer, QgsRasterLayer)]
-    rasters = [layer for layer in rasters if layer.providerType() == "gdal" and layer.renderer()]
-    kinds = ("paletted",) if wants_classes else ("multibandcolor", "singlebandgray")
-    fitting = [layer for layer in rasters if layer.renderer().type() in kinds]
+    rasters, fitting = _rasters(project, wants_classes)
     if offered is None:
         return _only(fitting or rasters)
     is_wrong = offered in rasters and offered not in fitting
     if is_wrong and (wants_classes or offered.renderer().type() == "paletted"):
         return _only(fitting)
+    return None
+
+
+def two_dates(project: QgsProject, wants_classes: bool) -> list[QgsRasterLayer]:
+    """Choose the project's only two such rasters, the earlier first. Without dates, that is the lower in the legend."""
+    _, fitting = _rasters(project, wants_classes)
+    if len(fitting) != 2:
+        return []
+    upper, lower = map(_time_of, fitting)
+    return fitting if upper and lower and upper < lower else fitting[::-1]
+
+
+def _rasters(project: QgsProject, wants_classes: bool) -> tuple[list[QgsRasterLayer], list[QgsRasterLayer]]:
+    """All the raster files from the legend's top down, and those that are drawn as the wanted kind."""
+    rasters = [layer for layer in project.layerTreeRoot().layerOrder() if isinstance(layer, QgsRasterLayer)]
+    rasters = [layer for layer in rasters if layer.providerType() == "gdal" and layer.renderer()]
+    kinds = ("paletted",) if wants_classes else ("multibandcolor", "singlebandgray")
+    return rasters, [layer for layer in rasters if layer.renderer().type() in kinds]
+
+
+def _time_of(layer: QgsRasterLayer) -> datetime | None:
+    with suppress(NoisewiseError):
+        return acquisition_time(open_dataset(layer.source(), layer.name())) or time_in(layer.name())
     return None
 
 

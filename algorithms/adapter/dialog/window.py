@@ -41,6 +41,10 @@ class Dialog(AlgorithmDialog):
                 set_step(box, step)
         self._show_as_needed("PRODUCT")
         project = QgsProject.instance()
+        if "BEFORE" in self._wrappers:
+            dates = choices.two_dates(project, bool(self._hint("BEFORE", CLASS_MAP)))
+            for name, layer in zip(("BEFORE", "AFTER"), dates, strict=False):
+                self._choose(name, layer)
         if "INPUT" in self._wrappers and not self._is_optional("INPUT"):
             offered, wants_classes = self._layer("INPUT"), bool(self._hint("INPUT", CLASS_MAP))
             # Elsewhere a paletted raster may be an 8-bit quicklook or a score, so QGIS's choice stands.

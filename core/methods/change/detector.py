@@ -14,7 +14,7 @@ from ...data.labels.classmap import NODATA_INDEX
 from ...data.tiles.boxes import Boxes, square
 from ...data.tiles.tile import Tile
 from ..classify.automatic.sweep import Pass, Passes, Sweep
-from ..classify.automatic.sweep_kernels import FEED, LINK, SMOOTH
+from ..classify.automatic.sweep_kernels import DRAIN, FEED, LINK, SMOOTH
 from . import kernels
 from .alteration import Alteration, fit_alteration, weighted_quantile
 from .direction import Direction
@@ -59,8 +59,7 @@ class Detector:
     @property
     def bytes_per_pixel(self) -> int:
         _, components, bands = self.alteration.axes.shape
-        # Three times the memory: the smaller tiles stay in the cache, and take a third less time.
-        return 3 * (16 * bands + 24 * components + 80)
+        return 16 * bands + 24 * components + 80
 
     @property
     def _reach(self) -> int:
@@ -74,11 +73,11 @@ class Detector:
         """The class indices, and the score with NaN for nodata."""
         first, second = self.features.of(before, after, self.features.radius + self._reach)
         planes = self.residuals(first, second)
-        for step, bandwidth in self.passes:
-            planes = _smoothed(planes, first.valid, step, bandwidth)
-        scores = np.sqrt(kernels.squared_norm(planes[:-1])) * first.valid / np.float32(self.deviation)
+        if self.passes:
+            _smooth(planes, self.passes)
+        scores = np.sqrt(kernels.squared_norm(planes[:-2])) * first.valid / np.float32(self.deviation)
         is_changed = self._within_borders(scores)
-        votes = Boxes(np.sign(planes[-1]) * is_changed, first.window, first.halo).of(square(_VOTE))
+        votes = Boxes(np.sign(planes[-2]) * is_changed, first.window, first.halo).of(square(_VOTE))
         indices = first.core(is_changed) * (np.uint8(FALL) + (votes > 0))
         scores, valid = first.core(scores), first.core(first.valid)
         if not valid.all():
@@ -93,14 +92,14 @@ class Detector:
         return (-troughs > threshold) | (scores > np.maximum(threshold, np.float32(_OF_THE_PEAK) * peaks))
 
     def residuals(self, first: Tile, second: Tile) -> np.ndarray:
-        """The whitened differences, followed by a plane whose sign is the direction."""
+        """The whitened differences, followed by a plane whose sign is the direction, and by the validity."""
         before, after = _variates(self.alteration, first, second)
-        planes = np.empty((len(after) + 1, *first.valid.shape), np.float32)
+        planes = np.empty((len(after) + 2, *first.valid.shape), np.float32)
         terms = np.column_stack(np.broadcast_arrays(self.alteration.centre, _OF_AN_EDGE, self.usual_ranges))
         # A misregistered edge is in both dates, and the border of a change is in only one.
         ranges = kernels.shared_range(before, after)
         kernels.excess_difference(before, after, ranges, terms.astype(np.float32), first.valid, planes)
-        planes[-1] = self.direction.of(first.values, second.values)
+        planes[-2], planes[-1] = self.direction.of(first.values, second.values), first.valid
         return planes
 
 
@@ -125,14 +124,15 @@ def fit_detector(
     )
 
     planes, components = [detector.residuals(*sample) for sample in samples], len(alteration.centre)
-    squares = [picked([kernels.squared_norm(own[:-1]) for own in planes])]
+    squares = [picked([kernels.squared_norm(own[:-2]) for own in planes])]
     weights *= squares[0] <= max(special.chdtri(components, _FALSE_ALARM), squares[0].min())
     medians, passes = [weighted_quantile(squares[0], weights, 0.5)], []
     # Images that agree better than the fit's least noise have nothing to smooth.
     for step, _ in progress.part(0.6, 1).each(_STEPS if medians[0] > 0.3 * special.chdtri(components, 0.5) else ()):
         passes.append((step, _BANDWIDTH * (components + 2) * medians[-1] / special.chdtri(components, 0.5) + 1e-6))
-        planes = [_smoothed(own, tile.valid, *passes[-1]) for own, tile in zip(planes, tiles, strict=True)]
-        squares.append(picked([kernels.squared_norm(own[:-1]) for own in planes]))
+        for own in planes:
+            _smooth(own, passes[-1:])
+        squares.append(picked([kernels.squared_norm(own[:-2]) for own in planes]))
         medians.append(weighted_quantile(squares[-1], weights, 0.5))
     if passes and (is_radar or medians[-1] < _NOISY**2 * medians[0]):
         detector = replace(detector, passes=tuple(passes), deviation=max(np.sqrt(medians[-1] / medians[0]), 0.1))
@@ -170,14 +170,17 @@ def _variates(alteration: Alteration, *dates: Tile) -> list[np.ndarray]:
     ]
 
 
-def _smoothed(planes: np.ndarray, valid: np.ndarray, step: int, bandwidth: float) -> np.ndarray:
-    """One pass of a 3 × 3 bilateral filter with its taps `step` apart. The last plane has no say in the weights."""
-    count, height, width = planes.shape
-    sweep = Sweep(np.concatenate([planes, valid[None]]), 2 * count + 5, height)
-    passes = [
-        Pass(FEED, 0, 0, 0, count + 1, 0, 0),
-        Pass(LINK, step, step, 0, count - 1, count, count + 1, 1 / bandwidth),
-        Pass(SMOOTH, step, step, 0, count, count + 1, count + 5),
-    ]
-    sweep.run(Passes(passes), 0, height)
-    return np.ascontiguousarray(sweep.block(0)[count + 5 :].reshape(count, height, -1)[..., :width])
+def _smooth(planes: np.ndarray, passes: Sequence[tuple[int, float]]) -> None:
+    """Filter residuals in place by passes of a 3 × 3 bilateral filter, each with its taps `step` apart.
+
+    The direction is smoothed too, but has no say in the weights.
+    """
+    count, lag, source = len(planes) - 1, 0, 0
+    pipeline = [Pass(FEED, 0, 0, 0, count + 1, 0, 0)]
+    for number, (step, bandwidth) in enumerate(passes):
+        lag, links = lag + step, count + 1 + number * (count + 4)
+        pipeline.append(Pass(LINK, lag, step, source, count - 1, count, links, 1 / bandwidth))
+        pipeline.append(Pass(SMOOTH, lag, step, source, count, links, links + 4))
+        source = links + 4
+    pipeline.append(Pass(DRAIN, lag, 0, source, count, 0, 0))
+    Sweep(planes, source + count, 2 * lag + 1).run(Passes(pipeline), 0, planes.shape[1])

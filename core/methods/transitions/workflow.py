@@ -70,7 +70,7 @@ def compare_maps(
             write_sieved(draw, path, coding, options.min_area, progress.part(0.4, 0.85))
         else:
             draw(path, progress.part(0.4, 0.85))
-        written = open_class_map(Source(path), progress.quiet())
+        written = open_class_map(Source(path), progress.part(0.85, 0.85).quiet())
         areas = MappedAreas.of(None, coding.legend, take_census(written, progress.part(0.85, 0.9), with_areas=True))
         matrix = np.zeros((len(classes),) * 2)
         matrix[tuple(occurring.T)] = areas.amounts

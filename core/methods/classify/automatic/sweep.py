@@ -14,7 +14,7 @@ from .sweep_kernels import run_passes
 class Pass(NamedTuple):
     """What to make of `count` planes from `source` on, and put from `target` on.
 
-    - FEED copies inputs.
+    - FEED copies inputs, and DRAIN copies results back over them.
     - LINK: exp(−gain · d²) to a pixel's four later neighbours `step` away, where both are valid in the plane `other`.
     - SMOOTH: the mean with the eight neighbours `step` away, weighted by the links from `other` on.
     - BOX, with a step of 2: the mean over the pixels of 5 × 5 that are valid in `other`.

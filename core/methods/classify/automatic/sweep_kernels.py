@@ -10,9 +10,9 @@ import numpy as np
 
 from ....base.compiled.fastmath import bounded_exp32, max32, min32, sqrt32
 from ....base.compiled.jit import inline, kernel
-from ....base.compiled.lanes import LANES, Lanes, aligned_rows, broadcast, load, load_some, store
+from ....base.compiled.lanes import LANES, Lanes, aligned_rows, broadcast, load, load_some, store, store_some
 
-FEED, LINK, SMOOTH, BOX, SQUARES, MOMENTS, DIFFER = range(7)
+FEED, LINK, SMOOTH, BOX, SQUARES, MOMENTS, DIFFER, DRAIN = range(8)
 
 
 @kernel
@@ -44,6 +44,10 @@ def run_passes(
                 for i in range(count):
                     for x in range(0, length, LANES):
                         store(ring, out + i * pitch + x, load_some(inputs, (passes[index, 3] + i, row, x)))
+            elif kind == DRAIN:
+                for i in range(count):
+                    for x in range(0, length, LANES):
+                        store_some(inputs, (passes[index, 6] + i, row, x), load(ring, source + here + i * pitch + x))
             elif kind == LINK:
                 for way in range(4):
                     there = here + step if way == 0 else below if way == 1 else below + (2 * way - 5) * step
