@@ -55,6 +55,8 @@ def request_of(
         elif kind == "file":
             settings[name] = given.file(name) or ""
             inputs.append((short_label(definition.description()), settings[name]))
+        elif kind == "crs":
+            settings[name] = _crs_name(algorithm.parameterAsCrs(parameters, name, context))
         elif kind == "extent":
             box = algorithm.parameterAsExtent(parameters, name, context)
             crs = "" if given.is_bare_extent() else _crs_name(algorithm.parameterAsExtentCrs(parameters, name, context))

@@ -9,6 +9,7 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingParameterBand,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterExtent,
@@ -76,6 +77,10 @@ def extent(name: str, label: str, help_text: str) -> Parameter:
     return _with_help(QgsProcessingParameterExtent(name, label, optional=True), help_text)
 
 
+def crs(name: str, label: str, help_text: str) -> Parameter:
+    return _with_help(QgsProcessingParameterCrs(name, label, optional=True), help_text)
+
+
 def band(name: str, label: str, help_text: str, several: bool = False, layer: str = "INPUT") -> Parameter:
     # Optional even with a default, which QGIS 3.22 overlooks when a command leaves the band out.
     default = None if several else 1
@@ -101,8 +106,11 @@ def choice(
     return _with_help(parameter, help_text)
 
 
-def flag(name: str, label: str, help_text: str, default: bool) -> Parameter:
-    return _with_help(QgsProcessingParameterBoolean(name, label, default), help_text)
+def flag(name: str, label: str, help_text: str, default: bool, preselected: bool | None = None) -> Parameter:
+    parameter = QgsProcessingParameterBoolean(name, label, default)
+    if preselected is not None:
+        parameter.setGuiDefaultValueOverride(preselected)
+    return _with_help(parameter, help_text)
 
 
 def whole(name: str, label: str, help_text: str, default: int | None, lowest: int | None = 0) -> Parameter:

@@ -101,6 +101,20 @@ class Values:
             return self.whole_numbers("BANDS")
         return tuple(self._algorithm.parameterAsInts(self._parameters, "BANDS", self._context))
 
+    def crs(self, name: str) -> str:
+        """As WKT, or empty."""
+        if not self.has(name):
+            return ""
+        value, found = (
+            self._parameters[name],
+            wkt_of(self._algorithm.parameterAsCrs(self._parameters, name, self._context)),
+        )
+        if not found and isinstance(value, str):  # the dialog gives an invalid CRS for none
+            raise NoisewiseError(
+                f"{name} cannot be “{value}”, which QGIS does not know. Give a code such as EPSG:32633."
+            )
+        return found
+
     def extent(self) -> Features | None:
         """EXTENT as a polygon. Bare numbers are in the raster's CRS, not the project's."""
         if not self.has("EXTENT"):

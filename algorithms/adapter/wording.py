@@ -9,11 +9,12 @@ from qgis.PyQt.QtCore import QCoreApplication
 
 # Users' own text, in quotes or in a closing list of fields, is matched first so that it stays as it is.
 _NAME = re.compile(r"“[^”]*”|one of: .*|(?<![\w/\\.=-])(?<!” \()(?P<name>[A-Z][A-Z_]+)(?![\w/\\=]|\.\w)")
+_WORDS = "CRS", "DEM"  # names that are ordinary words too, and explain themselves
 
 
 def with_labels(algorithm: QgsProcessingAlgorithm, message: str) -> str:
     """`core` knows a parameter only as GUARD. This makes it “Guard side in pixels” (GUARD)."""
-    labels = {each.name(): each.description() for each in algorithm.parameterDefinitions()}
+    labels = {each.name(): each.description() for each in algorithm.parameterDefinitions() if each.name() not in _WORDS}
 
     def labelled(found: re.Match[str]) -> str:
         name = found["name"]

@@ -45,17 +45,20 @@ class Composite(Algorithm):
                 methods,
             ),
             p.choice("PERIOD", tr("Period"), tr("A time series has all the bands once for each period."), periods),
-            product_sets.indices(),
+            product_sets.dem(),
             *p.advanced(
+                product_sets.indices(),
                 p.text("START", tr("First date"), tr("A day, a month or a year, such as 2023-06-01 or 2023-06.")),
                 p.text("END", tr("Last date"), tr("It is included: 2023-08 runs to the end of August.")),
                 p.flag("FILL_GAPS", tr("Fill gaps in a series"), tr("By interpolating in time."), True),
                 *product_sets.bands_and_grid(),
                 product_sets.cloud_buffer(),
+                *product_sets.crs_and_radar(),
                 parameter_sets.nodata(),
             ),
             p.raster_output("OUTPUT", tr("Composite"), tr("Physical values, with nodata where no scene is clear.")),
             p.raster_output("OUTPUT_COUNT", tr("Clear observations"), count_help, optional=True),
+            product_sets.geometry(),
             p.number_output("CLEAR_SHARE", tr("Share of the pixels with a clear observation")),
             *parameter_sets.reports(),
         ]
@@ -74,10 +77,16 @@ class Composite(Algorithm):
         options, nodata = self.options(given), given.optional_number("NODATA")
         layers = [replace(source, nodata=nodata) for source in given.rasters("LAYERS")] if given.has("LAYERS") else []
         downloads = [*given.file_list("PRODUCTS"), *filter(None, [given.file("FOLDER")])]
-        paths = CompositePaths(outputs.path("OUTPUT"), outputs.optional_path("OUTPUT_COUNT"), *outputs.report_paths())
+        paths = CompositePaths(
+            outputs.path("OUTPUT"),
+            outputs.optional_path("OUTPUT_COUNT"),
+            *outputs.report_paths(),
+            outputs.optional_path("OUTPUT_GEOMETRY"),
+        )
         area = given.features("AREA") if given.has("AREA") else None
         result = composite([*layers, *downloads], paths, options, progress, area, given.extent())
         outputs.numbers(CLEAR_SHARE=result.clear_share)
         outputs.style("OUTPUT_COUNT", styles.score(0))
+        outputs.style("OUTPUT_GEOMETRY", styles.score(0, 90))
         if result.colour_bands:
             outputs.style("OUTPUT", styles.true_colour(result.colour_bands))

@@ -12,11 +12,14 @@ class StackBands(Algorithm):
     summary = tr(
         "Turns a Sentinel-2, Landsat or Sentinel-1 download, or any list of rasters, into one image with named "
         "bands. Use it first: the other algorithms take its result.\n"
-        "A product gives reflectance, or radar σ⁰, without its fill, cloud and shadow. Radar is not "
-        "terrain-corrected.\n"
+        "A product gives reflectance, or radar backscatter, without its fill, cloud and shadow. Over land, give "
+        "Sentinel-1 a DEM, which corrects and flattens the terrain.\n"
         "Name the output .vrt to copy no pixels. A .tif is quicker to work on."
     )
-    keywords = tr("sentinel, landsat, SAFE, GRD, import, NDVI, index, layer stack, reflectance, calibrate, cloud mask")
+    keywords = tr(
+        "sentinel, landsat, SAFE, GRD, import, NDVI, index, layer stack, reflectance, calibrate, cloud mask, "
+        "terrain correction, RTC, gamma0"
+    )
 
     def declare(self) -> list[p.Parameter]:
         kinds = "*.zip *.tar *.tar.gz *.tgz MTD_MSI*.xml *_MTD_SAF*.xml *_MTL.txt *_MTL.xml *_MTL.json manifest.safe"
@@ -35,10 +38,12 @@ class StackBands(Algorithm):
             ),
             *product_sets.bands_and_grid(),
             product_sets.indices(),
-            *p.advanced(product_sets.cloud_buffer()),
+            product_sets.dem(),
+            *p.advanced(product_sets.cloud_buffer(), *product_sets.crs_and_radar()),
             p.virtual_raster_output(
                 "OUTPUT", tr("Stacked image"), tr("With .vrt, it points to the pixels and copies none.")
             ),
+            product_sets.geometry(),
         ]
 
     def options(self, given: Inputs) -> StackOptions:
@@ -53,6 +58,9 @@ class StackBands(Algorithm):
 
         options = self.options(given)
         source = (given.file("PRODUCT") or "") if given.has("PRODUCT") else given.rasters("LAYERS")
-        result = stack_bands(source, outputs.path("OUTPUT"), options, progress, given.extent())
+        result = stack_bands(
+            source, outputs.path("OUTPUT"), options, progress, given.extent(), outputs.optional_path("OUTPUT_GEOMETRY")
+        )
+        outputs.style("OUTPUT_GEOMETRY", styles.score(0, 90))
         if result.colour_bands:
             outputs.style("OUTPUT", styles.true_colour(result.colour_bands))

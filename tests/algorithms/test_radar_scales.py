@@ -84,7 +84,8 @@ def test_a_small_calibrated_chip_is_linear(tmp_path):
     # Bright ground with a dark pond has the longer lower tail that decibels have.
     chip = 0.8 * np.sqrt(np.random.default_rng(1).gamma(20, 1 / 20, (16, 16)))
     chip[:5, :6] /= 8
-    assert gdal.Open(despeckle(tmp_path, chip)["OUTPUT"]).GetRasterBand(1).GetDescription() != "decibels"
+    dataset = gdal.Open(despeckle(tmp_path, chip)["OUTPUT"])
+    assert dataset.GetRasterBand(1).GetDescription() in ("amplitude", "intensity")
 
 
 def test_the_dates_of_a_stack_get_one_scale(tmp_path):

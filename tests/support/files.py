@@ -85,3 +85,10 @@ def pdf_pages(path):
     """Each page's words, as Poppler reads them."""
     text = subprocess.run(["pdftotext", "-layout", str(path), "-"], capture_output=True, check=True).stdout.decode()
     return [" ".join(page.split()) for page in text.split("\f")[:-1]]
+
+
+def band_items(path, number=1):
+    """A band's metadata, with its unit."""
+    dataset = gdal.Open(str(path))
+    band = dataset.GetRasterBand(number)
+    return {"unit": band.GetUnitType(), **band.GetMetadata()}

@@ -26,7 +26,7 @@ except ImportError:
 class Dialog(AlgorithmDialog):
     def __init__(self, algorithm: Any, parent: Any = None) -> None:
         super().__init__(algorithm, parent=_main_window() or parent)
-        self._lacks_page = False
+        self._lacks_page = self._has_dem = False
         self._choices_context = createContext()
         try:
             self._wrappers = _wrappers_of(self.mainWidget())
@@ -40,6 +40,9 @@ class Dialog(AlgorithmDialog):
             if step and isinstance(box, QAbstractSpinBox):
                 set_step(box, step)
         self._show_as_needed("PRODUCT")
+        if "DEM" in self._wrappers:
+            self._show_as_needed("DEM_HEIGHTS", "BACKSCATTER")
+            self._wrappers["DEM"].widgetValueHasChanged.connect(self._follow_dem)
         project = QgsProject.instance()
         if "BEFORE" in self._wrappers:
             dates = choices.two_dates(project, bool(self._hint("BEFORE", CLASS_MAP)))
@@ -71,6 +74,12 @@ class Dialog(AlgorithmDialog):
         """Processing announces HTML output whenever an algorithm is able to make some."""
         if not (self._lacks_page and "HTML" in message):
             super().setInfo(message, *arguments, **options)
+
+    def _follow_dem(self) -> None:
+        """Preselect γ⁰ when a DEM is first chosen, and σ⁰ when it is cleared."""
+        if (has_dem := bool(self._wrappers["DEM"].parameterValue())) != self._has_dem:
+            self._has_dem = has_dem
+            self._wrappers["BACKSCATTER"].setParameterValue(int(has_dem), self._choices_context)
 
     def _prepare_labels(self, name: str, obvious: QgsVectorLayer | None) -> None:
         """The features and their field are optional only to QGIS, since a raster can stand in for them."""

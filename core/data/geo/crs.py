@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache, partial
 
 import numpy as np
@@ -19,6 +20,36 @@ def reference(wkt: str) -> osr.SpatialReference:
     system = osr.SpatialReference(wkt)
     system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     return system
+
+
+@lru_cache(1)
+def wgs84() -> str:
+    return osr.GetUserInputAsWKT("WGS84")
+
+
+def utm_zone(longitude: float, latitude: float) -> str:
+    return osr.GetUserInputAsWKT(f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6)}")
+
+
+@lru_cache(16)
+def horizontal(wkt: str) -> str:
+    """A CRS without its heights."""
+    system = reference(wkt)
+    system.DemoteTo2D()
+    return system.ExportToWkt(["FORMAT=WKT2"]) if reference(wkt).GetAxesCount() > 2 else wkt
+
+
+def parse_crs(definition: str) -> str:
+    """The horizontal WKT of a code, a PROJ string or WKT. Empty stays empty."""
+    system = osr.SpatialReference()
+    with quiet_gdal(), suppress(RuntimeError):
+        if definition and not system.SetFromUserInput(definition) and (system.IsGeographic() or system.IsProjected()):
+            return horizontal(system.ExportToWkt(["FORMAT=WKT2"]))
+    if definition:
+        raise NoisewiseError(
+            f"CRS cannot be “{definition[:60]}”. Give a projected or a geographic one, such as EPSG:32633."
+        )
+    return ""
 
 
 def title_of(wkt: str) -> str:

@@ -129,11 +129,18 @@ class Grid:
         transform = tuple(v * s for v, s in zip(self.transform, scales, strict=True)) if self.transform else None
         known = self.control_points
         if self.is_swath and not known:
-            pixels = self._lattice(11)
+            pixels = self.lattice(11)
             known = tuple((x, y, 0.0, c, r) for x, y, c, r in np.hstack([self.to_map(pixels), pixels]).tolist())
         points = tuple((x, y, z, column / factor, row / factor) for x, y, z, column, row in known)
         shape = self.window.in_cells(factor).shape
         return Grid(*shape, transform, self.map_crs or self.crs, points, dates=self.dates)
+
+    def refined(self, factor: int) -> Grid:
+        """Make the grid whose pixels are `factor` times as narrow. It needs a geotransform."""
+        x, a, b, y, c, d = self.transform or _UNREFERENCED
+        return Grid(
+            *self.window.in_pixels(factor).shape, (x, a / factor, b / factor, y, c / factor, d / factor), self.crs
+        )
 
     def same_pixels_as(self, other: Grid) -> bool:
         """Whether the two overlay each other pixel for pixel."""
@@ -143,7 +150,7 @@ class Grid:
             return False
         if self.map_crs and other.map_crs and not systems.is_same(self.map_crs, other.map_crs):
             return False
-        pixels = self._lattice(3)
+        pixels = self.lattice(3)
         return bool(np.abs(self.to_pixels(other.to_map(pixels), wrap=False) - pixels).max() <= 1.5e-3)
 
     def to_map(self, pixels: np.ndarray) -> np.ndarray:
@@ -217,7 +224,8 @@ class Grid:
         x, a, b, y, c, d = self.transform or _UNREFERENCED
         return np.array([[a, b], [c, d]]), np.array([x, y])
 
-    def _lattice(self, count: int) -> np.ndarray:
+    def lattice(self, count: int) -> np.ndarray:
+        """(count², 2) pixel coordinates, evenly spaced from edge to edge."""
         sides = (np.linspace(0, side, count) for side in (self.width, self.height))
         return np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 2)
 
@@ -238,7 +246,7 @@ class Grid:
         """Whether map metres are ground metres all over the grid, as in a UTM zone and unlike in Web Mercator."""
         if systems.is_geographic(self.map_crs):
             return False
-        on_map, on_ground = self._steps(self._lattice(5))
+        on_map, on_ground = self._steps(self.lattice(5))
         return bool(
             np.abs(np.linalg.svd(on_ground @ np.linalg.inv(on_map), compute_uv=False) - 1).max() <= _MOST_STRETCH
         )

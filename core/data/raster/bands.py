@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from osgeo import gdal, gdal_array
 
 from ...base.sources import Source
 from .metadata import name_and_unit, own_item
+from .radar_record import RadarRecord
 
 # Nodata is often some value near the largest float32. Those, NaN and infinity all fail |value| < this.
 _LARGEST_VALUE = 1e38
@@ -36,6 +37,8 @@ class Band:
     shares_mask: bool = False
     imaginary: int = 0  # the number of the band that holds this one's imaginary part
     role: str = ""  # such as red or nir, if Noisewise has recorded it
+    radar: RadarRecord = field(default_factory=RadarRecord)
+    adjust: Callable[[np.ndarray], np.ndarray] | None = None  # is applied to its measurements as they are read
 
     @property
     def title(self) -> str:
@@ -121,6 +124,7 @@ def describe_band(dataset: gdal.Dataset, number: int, source: Source) -> Band:
         has_mask=not flags & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA) and flags != gdal.GMF_NODATA,
         shares_mask=bool(flags & gdal.GMF_PER_DATASET),
         role=own_item(dataset, band, ROLE_ITEM) or "",
+        radar=RadarRecord.read(dataset, band),
     )
 
 

@@ -116,6 +116,13 @@ class ImageReader:
         mask = self._mask.fetch(window, halo) if self._mask else None
         return partial(_finish, image, window, halo, stored, valid, own_masks, mask)
 
+    def read_floats(self, window: Window) -> np.ndarray:
+        """The bands of one of our own float rasters, each with its own NaN, which also lies beyond the image."""
+        planes = np.full((len(self._image.bands), *window.shape), np.nan, np.float32)
+        inside = window.clipped(self._image.grid.window)
+        self._read(inside, planes[(slice(None), *inside.within(window))])
+        return planes
+
     def close(self) -> None:
         self._dataset = None
         if self._mask:
@@ -236,8 +243,10 @@ def _measurements(image: Image, stored: np.ndarray, invalid: np.ndarray | None) 
             plane[:] = np.take(brightness, plane.astype(np.intp), mode="clip")
         elif (band.scale, band.offset) != (1.0, 0.0):
             plane[:] = plane * np.float64(band.scale).reshape(1) + band.offset
-        else:
+        elif not band.adjust:
             continue
+        if band.adjust:
+            plane[:] = band.adjust(plane)
         if invalid is not None:
             plane[invalid] = 0
     return values

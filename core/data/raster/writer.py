@@ -121,6 +121,11 @@ class RasterWriter:
                 self._dataset.FlushCache()
                 self._unflushed = 0
 
+    def annotate(self, annotation: Callable[[gdal.Dataset], None]) -> None:
+        """Add metadata that is known only once the pixels are."""
+        with gdal_errors(self._what, _REMEDY):
+            annotation(self._dataset)
+
     def __exit__(self, kind: object, error: BaseException | None, *_: object) -> None:
         if error is not None:
             self._abandon()

@@ -16,7 +16,7 @@ from ...data.raster.image import Image
 from ...data.tiles.tile import Tile
 from ...shared.objects.detections import require_variation
 from ...shared.speckle.scale import Scale, to_intensity
-from ...shared.speckle.scale_choice import resolve_scale
+from ...shared.speckle.scale_choice import declared_scale, resolve_scale
 from ...shared.speckle.speckle import estimate_speckle
 from .clipping import Clipping, find_clipping
 from .clutter import Clutter, StdFloor
@@ -149,6 +149,9 @@ def _choose_with_offset(
     shifted = _Candidate(tiles, ring, None, models, options.looks, progress.part(0.7, 1), rounding, has_offset=True)
     is_allowed = options.model != Model.GAUSSIAN and options.scale in (Scale.AUTOMATIC, Scale.INTENSITY)
     is_allowed = is_allowed and not image.is_complex
+    if is_allowed and _is_near_removed_noise(image, tiles):
+        progress.info(f"“{image.name}” is dark beside the thermal noise that was removed, so its clutter has an offset.")
+        return shifted
     held = progress.part(0, 0.7).quiet()
     try:
         plain = _choose(image, tiles, ring, step, options, held)
@@ -164,6 +167,14 @@ def _choose_with_offset(
             return plain
     progress.info(f"“{image.name}” holds skewed clutter with an unknown offset, so its values are used as they are.")
     return shifted
+
+
+def _is_near_removed_noise(image: Image, tiles: Sequence[Tile]) -> bool:
+    """Such ground varies by more than its level says, and the noise changes across the swath."""
+    band = image.bands[0]
+    if not (band.radar.noise and declared_scale(band) == Scale.INTENSITY):
+        return False
+    return bool(np.quantile(np.concatenate([tile.values[0][tile.valid] for tile in tiles]), 0.01) < band.radar.noise)
 
 
 def _radar_models(options: TargetOptions) -> tuple[Model, ...]:

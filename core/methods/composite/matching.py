@@ -96,6 +96,8 @@ def _require_same_units(model: Scene, scene: Scene) -> None:
         if wanted.role and own.role and wanted.role != own.role:
             cause = f"{own.name} is {wanted.role} in one and {own.role} in the other"
             raise _refusal(model, scene, cause, "Combine each sensor on its own")
+        if len({wanted.radar.backscatter, own.radar.backscatter} - {""}) > 1:
+            raise _refusal(model, scene, "one is σ⁰ and the other is γ⁰", "Open both with the same BACKSCATTER")
         differs = wanted.unit and own.unit and wanted.unit.lower() != own.unit.lower()
         if not (first and second) and (differs or Scale.DECIBELS in (first, second)):
             units = (band.unit or "not given" for band in (wanted, own))

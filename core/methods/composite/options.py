@@ -62,6 +62,7 @@ class CompositePaths:
     count: str | None = None  # of the clear observations
     report: str | None = None
     json: str | None = None
+    geometry: str | None = None  # of Sentinel-1 with a DEM
 
 
 def _day(name: str, text: str, is_last: bool) -> date | None:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import shutil
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from ...base.progress import Progress
 from ...base.sources import Features, Source
+from ...data.engine.engine import map_tiles, plan_tiles
 from ...data.files.dates import as_dates
 from ...data.geo import crs
 from ...data.geo.grid import Grid
@@ -18,9 +20,14 @@ from ...data.geo.window import Window
 from ...data.raster.image import Image
 from ...data.raster.opening import open_image, part_within
 from ...data.raster.writer import RasterWriter
-from ..products.layout import Layout, footprint, lay_out, utm_grid_at
+from ..products.layout import Layout, footprint, lay_out
+from ..products.options import StackOptions
+from ..products.radar.reader import RadarReader
 from ..products.reading import StackReader, band_format
 from ..products.stack import SourceBand, Stack, StackBand
+from .combining import Combine, Combined
+from .cube import Cube, PlacedScene
+from .matching import radar_scales
 from .scenes import Scene
 
 _COPIED_BYTES = 4 * 2**30  # of temporary files at one time
@@ -28,19 +35,20 @@ _STRIP_ROWS = 1024  # the side of Sentinel-2's blocks
 _SMALL = 4 * 2**20  # bytes of a row of tiles, up to which a striped file is read in place
 
 
-def common_layout(scenes: Sequence[Scene], resolution: float, places: Sequence[Features], progress: Progress) -> Layout:
+def common_layout(
+    scenes: Sequence[Scene], options: StackOptions, places: Sequence[Features], progress: Progress
+) -> Layout:
     """The finest pixels in the commonest CRS, over all the scenes, cut to each of `places`."""
     grids = [grid for scene in scenes for grid in scene.grids]
     systems = Counter(crs.title_of(grid.map_crs) for grid in grids if grid.map_crs)
     grids.sort(key=lambda grid: -systems[crs.title_of(grid.map_crs)] if grid.map_crs else 0)
-    # The layout of products must not depend on how many of them there are.
-    if all(grid.is_swath and crs.is_geographic(grid.map_crs) for grid in grids) and (
-        scenes[0].download or len(set(grids)) > 1
-    ):
-        grids.insert(0, utm_grid_at(grids[0]))
+    # Sentinel-1 has its CRS and its pixels already.
+    system, resolution = ("", 0.0) if scenes[0].stack.grd else (crs.parse_crs(options.crs), options.resolution)
+    if not system and len(set(grids)) > 1 and all(grid.is_swath and crs.is_geographic(grid.map_crs) for grid in grids):
+        system = crs.utm_zone(*grids[0].to_map(grids[0].corners.mean(axis=0))[0])
     pieces = tuple(SourceBand("", grid) for grid in dict.fromkeys(grids))
     dates = as_dates(scene.time for scene in scenes) or grids[0].dates
-    layout = lay_out(Stack("", (StackBand("", pieces),), "", 0, (), dates=dates), resolution, None, progress)
+    layout = lay_out(Stack("", (StackBand("", pieces),), "", 0, (), dates=dates), resolution, None, progress, system)
     for features in places:
         layout = layout.cropped(part_within(features, layout.grid, "the scenes", progress.quiet()))
     return layout
@@ -51,14 +59,18 @@ class Placement:
 
     def __init__(self, scene: Scene, layout: Layout, cloud_buffer: float) -> None:
         self.scene, grid = scene, layout.grid
-        self._reader: StackReader | None = None
+        self._reader: StackReader | RadarReader | None = None
         if scene.image and _is_quick(scene.image) and (window := _same_pixels(scene.image.grid, grid)):
             self._window = window
             return
         self._window = _around([footprint(own, grid) for own in scene.grids])
         if self._window.height and self._window.width:
             self._grid = grid.cropped(self._window)
-            self._reader = StackReader(scene.stack, layout.cropped(self._window), scene.vrt, cloud_buffer)
+            self._reader = _reader_of(scene, layout.cropped(self._window), cloud_buffer)
+
+    @property
+    def void_share(self) -> float:
+        return self._reader.void_share if isinstance(self._reader, RadarReader) else 0.0
 
     def copied_bytes(self, strip: Window) -> int:
         part, stack = strip.clipped(self._window), self.scene.stack
@@ -83,12 +95,39 @@ class Placement:
             path.unlink()
 
 
-def plan_strips(placements: Sequence[Placement], grid: Grid) -> list[Window]:
+def _reader_of(scene: Scene, layout: Layout, cloud_buffer: float) -> StackReader | RadarReader:
+    if not (grd := scene.stack.grd):
+        return StackReader(scene.stack, layout, scene.vrt, cloud_buffer)
+    names = [name for name in scene.stack.names if name in grd.channels]
+    return RadarReader(grd, names, layout, scene.vrt.path, with_geometry=not names)
+
+
+def combined_tiles(
+    placements: Sequence[Placement], observations: Sequence[int], operation: Combine, grid: Grid, progress: Progress
+) -> Iterator[tuple[Window, Combined]]:
+    """Strip by strip, copy the scenes that need it, and combine them. So each product is decoded alone, and once."""
+    for strip, step in progress.each(_plan_strips(placements, grid)):
+        copied_by = 0.8 * any(placement.copied_bytes(strip) for placement in placements)
+        with ExitStack() as copies:
+            placed = []
+            for (placement, part), number in zip(step.part(0, copied_by).each(placements), observations, strict=True):
+                if found := copies.enter_context(placement.within(strip, part)):
+                    placed.append(PlacedScene(*found, number, radar_scales(placement.scene)))
+            cube = Cube(grid, placed, observations[-1] + 1, operation.bands)
+            yield from map_tiles(
+                operation, [cube], step.part(copied_by, 1), plan_tiles(operation, [cube], within=strip)
+            )
+
+
+def _plan_strips(placements: Sequence[Placement], grid: Grid) -> list[Window]:
     """Strips of the grid whose copied scenes fit a budget on disk."""
     strips: list[Window] = []
+    # A strip of the map crosses a radar image aslant, and needs far more of it. So radar takes as few as it can.
+    first = placements[0].scene
+    budget = max(_COPIED_BYTES, shutil.disk_usage(first.vrt.path.parent).free // 3 * bool(first.stack.grd))
     for rows in grid.window.split(_STRIP_ROWS, grid.width):
         joined = _around([*strips[-1:], rows])
-        fits = sum(placement.copied_bytes(joined) for placement in placements) <= _COPIED_BYTES
+        fits = sum(placement.copied_bytes(joined) for placement in placements) <= budget
         strips[-1:] = [joined] if fits else [*strips[-1:], rows]
     return strips
 

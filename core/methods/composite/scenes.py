@@ -112,9 +112,8 @@ def verify_products(scenes: Sequence[Scene], progress: Progress) -> None:
             continue  # unpacked files are checked as they are opened
         images = download.find(r"\.(jp2|tiff?)")
         pieces = (*scene.stack.flags, *(p for band in scene.stack.bands for p in (*band.pieces, *band.losses)))
-        # Sentinel-1's bands are products of their files, and so do not name them.
         paths = {piece.path for piece in pieces} & set(map(download.gdal_path, images))
-        paths = paths or set(map(download.gdal_path, download.find(r"measurement/[^/]*\.tiff?")))
+        paths |= {channel.numbers.path for channel in scene.stack.grd.channels.values()} if scene.stack.grd else set()
         download.verify(paths, step)
         with _naming(scene.name):
             for path in sorted(paths):

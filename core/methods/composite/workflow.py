@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import shutil
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import astuple, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from ...base.progress import Progress
 from ...base.sources import Features, Source
 from ...base.summary import summary
 from ...base.waiting import in_background
-from ...data.engine.engine import map_tiles, plan_tiles
+from ...data.engine.engine import map_tiles
 from ...data.engine.sampling import Thumbnail
 from ...data.files.replacing import new_folder
 from ...data.files.staging import Staging
@@ -27,17 +27,19 @@ from ...data.geo.shapes import place_features
 from ...data.geo.window import Window
 from ...data.raster.missing import MissingBands
 from ...data.raster.opening import MAX_BANDS, open_image
+from ...data.raster.radar_record import RadarRecord
 from ...data.raster.writer import RasterFormat, RasterWriter, float_format
 from ...shared.spectral.indices import IndexBand, plan_indices
+from ..products.radar.output import RadarOutput, in_unit, warn_of_voids
 from ..products.reading import band_format
-from ..products.stack import Stack, StackBand, warn_of_idle_buffer
+from ..products.stack import Stack, StackBand, warn_of_idle_options
 from .combining import Combine, Combined, Finish
-from .cube import Cube, PlacedScene
 from .gaps import GapFiller
 from .matching import match_bands, radar_scales, require_same_ground
 from .options import CompositeOptions, CompositePaths, Method
 from .periods import Span, number_observations, plan_periods
-from .placing import Placement, common_layout, plan_strips
+from .placing import Placement, combined_tiles, common_layout
+from .radar import map_radar, mean_noises, write_geometry
 from .report import CompositeReport, Coverage
 from .scenes import Scene, open_scenes, select_scenes, verify_products
 
@@ -70,6 +72,7 @@ def composite(
     combined as power. The medoid follows Flood (2013). See help/composite.md.
     """
     places = {name: features for name, features in (("EXTENT", extent), ("AREA", area)) if features}
+    options.stack.require_dem_for(paths.geometry)
     with Staging(astuple(paths)) as staging:
         folder = new_folder(Path(staging.path(paths.image)).parent, "", "")
         scenes = open_scenes([given] if isinstance(given, str) else given, options, folder, progress.part(0, 0.02))
@@ -77,7 +80,10 @@ def composite(
         with Staging(astuple(paths), files):
             stamps = stamp(files)
             scenes = match_bands(select_scenes(scenes, options, places, progress), progress.part(0.02, 0.02))
-            require_same_ground(scenes, may_be_apart=bool(places))
+            scenes = map_radar(scenes, options.stack, progress.part(0.02, 0.02))
+            require_same_ground(scenes, may_be_apart=bool(places or options.stack.dem))
+            if paths.geometry and not scenes[0].stack.grd:
+                raise NoisewiseError("OUTPUT_GEOMETRY is only for Sentinel-1 downloads. Skip that output.")
             result = _combine(scenes, paths, staging, options, places, progress.part(0.02, 1))
             require_unchanged(stamps)
         shutil.rmtree(folder)
@@ -93,7 +99,7 @@ def _combine(
     progress: Progress,
 ) -> Composite:
     stack, observations = scenes[0].stack, number_observations(scenes, progress)
-    warn_of_idle_buffer(stack, options.stack, progress)
+    warn_of_idle_options(stack, options.stack, progress)
     days = {
         number: scene.time and scene.time.date()
         for number, scene in reversed(list(zip(observations, scenes, strict=True)))
@@ -102,8 +108,8 @@ def _combine(
     indices = plan_indices(
         options.stack.indices, stack.names, [band.role for band in stack.bands], scenes[0].name, progress
     )
-    bands = _output_bands(stack, indices, periods)
-    layout = common_layout(scenes, options.stack.resolution, list(places.values()), progress)
+    bands = _output_bands(scenes, indices, periods)
+    layout = common_layout(scenes, options.stack, list(places.values()), progress)
     grid, names = layout.grid, tuple(band.name for band in bands)
     area = place_features(places["AREA"], grid, progress, expect_all=False) if "AREA" in places else None
     finish = Finish(len(periods), radar_scales(scenes[0]), sum(not band.is_hidden for band in stack.bands), indices)
@@ -112,19 +118,28 @@ def _combine(
     colours = _colour_bands(stack, names, periods)
     coverage = Coverage(grid, len(periods), len(days), colours or [len(names) // 2])
     report = CompositeReport(scenes, observations, periods, names, options, grid, coverage)
-    with RasterWriter(staging.path(paths.image), grid, band_format(bands, "float32", np.nan), progress) as writer:
+    radar = RadarOutput(grid, bands, options.stack.decibels) if stack.grd else None
+    content = band_format(in_unit(bands, options.stack.decibels and bool(radar)), "float32", np.nan)
+    if paths.geometry:
+        write_geometry(scenes, layout, area, staging.path(paths.geometry), progress.part(0, 0.3))
+        progress = progress.part(0.3, 1)
+    with RasterWriter(staging.path(paths.image), grid, content, progress) as writer:
         verify_products(scenes, progress.part(0, 0.05))
         steps, combined_by = progress.part(0.05, 0.06).each(scenes), 0.8 if has_gaps else 0.97
         placements = [Placement(scene, layout, options.stack.cloud_buffer) for scene, _ in steps]
-        combined = _combined_tiles(placements, observations, operation, grid, progress.part(0.06, combined_by))
+        combined = combined_tiles(placements, observations, operation, grid, progress.part(0.06, combined_by))
         tiles = _counted(combined, paths.count and staging.path(paths.count), report, progress)
         if has_gaps:
             path = str(scenes[0].vrt.path.with_name("series.tif"))
             tiles = _filled(tiles, path, grid, periods, finish, progress.part(combined_by, 0.97))
         with closing(tiles):
             for window, values in tiles:
-                writer.write(window, values)
+                writer.write(window, radar.stored(window, values) if radar else values)
                 coverage.show(window, values)
+        if stack.grd and stack.grd.terrain:
+            warn_of_voids(stack.grd.terrain.dem.image.name, max(each.void_share for each in placements), progress)
+        if radar:
+            writer.annotate(radar.records(partial(mean_noises, scenes, grid), progress.part(0.97, 0.97)))
         report.log(area is not None, progress)
     report.write(paths, staging, progress.part(0.97, 1))
     return Composite(names, tuple(band + 1 for band in colours), len(scenes), coverage.clear_share)
@@ -158,25 +173,13 @@ def _filled(tiles: Tiles, path: str, grid: Grid, periods: Sequence[Span], finish
     yield from map_tiles(replace(finish, filler=filler), [series], progress)
 
 
-def _combined_tiles(
-    placements: Sequence[Placement], observations: Sequence[int], operation: Combine, grid: Grid, progress: Progress
-) -> Iterator[tuple[Window, Combined]]:
-    """Strip by strip, copy the scenes that need it, and combine them. So each product is decoded alone, and once."""
-    for strip, step in progress.each(plan_strips(placements, grid)):
-        copied_by = 0.8 * any(placement.copied_bytes(strip) for placement in placements)
-        with ExitStack() as copies:
-            placed = []
-            for (placement, part), number in zip(step.part(0, copied_by).each(placements), observations, strict=True):
-                if found := copies.enter_context(placement.within(strip, part)):
-                    placed.append(PlacedScene(*found, number, radar_scales(placement.scene)))
-            cube = Cube(grid, placed, observations[-1] + 1, operation.bands)
-            yield from map_tiles(
-                operation, [cube], step.part(copied_by, 1), plan_tiles(operation, [cube], within=strip)
-            )
-
-
-def _output_bands(stack: Stack, indices: Sequence[IndexBand], periods: Sequence[Span]) -> list[StackBand]:
-    own = [*(band for band in stack.bands if not band.is_hidden), *(StackBand(index.name, ()) for index in indices)]
+def _output_bands(scenes: Sequence[Scene], indices: Sequence[IndexBand], periods: Sequence[Span]) -> list[StackBand]:
+    stack = scenes[0].stack
+    noises = np.max([[band.radar.noise for band in scene.stack.bands] for scene in scenes], axis=0).tolist()
+    bands = (
+        replace(b, radar=RadarRecord(b.radar.backscatter, noise=n)) for b, n in zip(stack.bands, noises, strict=True)
+    )
+    own = [*(band for band in bands if not band.is_hidden), *(StackBand(index.name, ()) for index in indices)]
     if max(len(own), len(stack.bands)) * len(periods) > MAX_BANDS:
         raise NoisewiseError(
             f"{len(periods):,} periods of {len(own)} bands would be over the limit of {MAX_BANDS:,} bands. Choose a "

@@ -14,6 +14,7 @@ from ...base.sources import Source
 from ...data.engine.engine import write_tiles
 from ...data.engine.sampling import sample_tiles
 from ...data.files.staging import Staging
+from ...data.raster.bands import Band
 from ...data.raster.image import Image
 from ...data.raster.opening import open_image
 from ...data.raster.writer import RasterFormat, RasterWriter, float_format
@@ -21,6 +22,7 @@ from ...data.tiles.planes import inside
 from ...data.tiles.tile import Tile
 from ...shared.speckle.scale import Scale, from_intensity
 from ...shared.speckle.speckle import SAMPLE_SIDE, Measured, Speckle, detect_band_scales, intensities_of, measure_band
+from ...shared.speckle.thermal_noise import with_noise_restored, without_noise
 from .adaptive import AdaptiveFilter, bands_with_similar_speckle
 from .classic import ClassicFilter
 from .joint import JointFilter
@@ -49,6 +51,7 @@ def despeckle(source: Source, output: str, options: DespeckleOptions, progress: 
     image = open_image(source, progress)
     if not options.every_band:
         image = image.with_bands(image.bands[:1])
+    image = with_noise_restored(image, progress)
     if len(image.bands) > MAX_BANDS:
         raise NoisewiseError(f"BANDS holds {len(image.bands):,} bands; the limit is {MAX_BANDS}. Choose fewer.")
     with Staging([output], image.files) as staging:
@@ -61,7 +64,7 @@ def despeckle(source: Source, output: str, options: DespeckleOptions, progress: 
         filters = tuple(
             _filter_for(speckle, options, image, step) for speckle, step in progress.part(0.03, 0.04).each(speckles)
         )
-        operation = _DespeckleTile(filters, measured)
+        operation = _DespeckleTile(filters, measured, image.bands)
         if options.joint and len(filters) > 1:
             operation = _joined(operation, image, progress.part(0.04, 0.05))
         writer = RasterWriter(
@@ -119,6 +122,8 @@ def _format(image: Image, scales: Sequence[Scale], speckles: Sequence[Speckle], 
 
     def annotate(dataset: gdal.Dataset) -> None:
         record_speckles(dataset, former)
+        for number, band in enumerate(image.bands, 1):
+            replace(band.radar, looks=0, correlation=0).write(dataset.GetRasterBand(number))
         for number, unit in enumerate(units if keep_names else (), 1):
             dataset.GetRasterBand(number).SetUnitType(unit)
 
@@ -129,6 +134,7 @@ def _format(image: Image, scales: Sequence[Scale], speckles: Sequence[Speckle], 
 class _DespeckleTile:
     filters: tuple[AdaptiveFilter | ClassicFilter, ...]
     bands: tuple[Measured, ...]
+    stored: tuple[Band, ...]
     joint: JointFilter | None = None
     joint_bands: tuple[int, ...] = ()
 
@@ -165,7 +171,7 @@ class _DespeckleTile:
                 )
             if band.noise:
                 smooth = np.maximum(smooth - np.float32(band.noise), np.float32(band.floor))
-            out[index] = from_intensity(smooth, valid, band.scale)
+            out[index] = from_intensity(without_noise(smooth, self.stored[index]), valid, band.scale)
         return (out,)
 
 

@@ -21,6 +21,7 @@ from ...data.tiles.planes import inside
 from ...data.tiles.tile import Tile
 from ...shared.speckle.scale import Scale, to_intensity
 from ...shared.speckle.speckle import Speckle, measure_speckle
+from ...shared.speckle.thermal_noise import with_noise_restored
 from .detectors import Detector, find_threshold, make_detector, to_score
 from .elementary import ElementaryDetector
 from .lines import Skeleton
@@ -61,7 +62,7 @@ def detect_edges(
     References: Naumenko, Lukin and Ponomarenko for the window statistics and the four-input network; Touzi, Lopes and
     Bousquet (1988) for the ratio of averages. See help/methods-radar.md.
     """
-    image = open_image(source, progress)
+    image = with_noise_restored(open_image(source, progress), progress)
     grid = image.grid
     if min(grid.height, grid.width) < options.window:
         raise NoisewiseError(

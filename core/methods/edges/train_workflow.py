@@ -18,6 +18,7 @@ from ...data.raster.image import Image
 from ...data.raster.opening import open_image
 from ...data.report.data import write_json
 from ...shared.speckle.speckle import Speckle, measure_speckle
+from ...shared.speckle.thermal_noise import with_noise_restored
 from ..roc.chance import Chance
 from ..roc.reference import Reference, open_reference
 from ..roc.roc import Roc
@@ -63,7 +64,7 @@ def train_edge_network(
     dependencies.require(dependencies.SCIKIT_LEARN)
     from .training import train_network
 
-    image = open_image(marked[0], progress) if marked else None
+    image = with_noise_restored(open_image(marked[0], progress), progress) if marked else None
     reference = open_reference(marked[1], image, progress) if marked and image else None
     with Staging([model, report, json], (*image.files, *reference.files) if image and reference else ()) as staging:
         if image and reference:

@@ -12,6 +12,7 @@ from ...data.files.staging import Staging
 from ...data.raster.opening import open_image
 from ...data.report.data import write_json
 from ...shared.speckle.speckle import measure_speckle
+from ...shared.speckle.thermal_noise import with_noise_restored
 from ..roc.reference import open_reference
 from .examples import measure_chance, read_examples
 from .options import TuningOptions
@@ -40,7 +41,7 @@ def tune_edge_detectors(
     Each window statistic is tried over the range of its parameter, with and without Lee's filter. This is the
     comparison of Naumenko, Lukin and Ponomarenko; see help/methods-radar.md.
     """
-    image = open_image(source, progress)
+    image = with_noise_restored(open_image(source, progress), progress)
     reference = open_reference(truth, image, progress)
     with Staging([report, json], (*image.files, *reference.files)) as staging:
         scale, speckle = measure_speckle(image, options.scale, options.looks, progress.part(0, 0.03))

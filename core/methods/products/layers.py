@@ -38,6 +38,10 @@ _SIGNED_BYTES = (0, 0), (127, 127), (128, -128), (255, -1)
 def read_layers(sources: Sequence[Source], vrt: VrtWriter, may_coarsen: bool, progress: Progress) -> Stack:
     images = [open_image(source, progress, as_stored=True) for source, _ in progress.each(sources)]
     if may_coarsen:
+        images = [
+            image.with_bands(tuple(replace(b, radar=replace(b.radar, looks=0)) for b in image.bands))
+            for image in images
+        ]
         images = [_with_class_codes(*inspected(image, progress.part(1, 1)), progress) for image in images]
     if (count := sum(len(image.bands) for image in images)) > MAX_BANDS:
         raise NoisewiseError(f"LAYERS have {count:,} bands; the limit is {MAX_BANDS:,}. Choose fewer.")
@@ -71,7 +75,7 @@ def stack_of(images: Sequence[Image], vrt: VrtWriter) -> Stack:
             pieces = (_source_band(image, band, dtype, nodata, vrt),)
             unit = "amplitude" if band.dtype.kind == "c" else band.unit
             stacked = StackBand(name, pieces, band.scale, band.offset, unit, _resampling(image, band), image.name)
-            bands.append(replace(stacked, role=band.role or guess))
+            bands.append(replace(stacked, role=band.role or guess, radar=band.radar))
             times.append(time)
     files = tuple(file for image in images for file in image.files)
     return Stack("LAYERS", _named_apart(bands, times), dtype, nodata, files, dates=tuple(sorted(dates)))

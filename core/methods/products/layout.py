@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from osgeo import osr
 
 from ...base.errors import NoisewiseError
 from ...base.progress import Progress, Severity
@@ -16,6 +15,7 @@ from ...data.geo.alignment import align
 from ...data.geo.grid import Grid
 from ...data.geo.window import Window
 from ...data.raster.opening import part_within
+from .radar.dem import degrees_over
 from .stack import SourceBand, Stack
 from .vrt import downsampling, in_pixels, is_upright
 
@@ -41,8 +41,8 @@ class Layout:
         return Layout(self.grid.cropped(window), self.canvas.cropped(window), self.shared)
 
 
-def lay_out(stack: Stack, resolution: float, extent: Features | None, progress: Progress) -> Layout:
-    """Take the finest band's grid, and apply the requested resolution and extent."""
+def lay_out(stack: Stack, resolution: float, extent: Features | None, progress: Progress, system: str = "") -> Layout:
+    """Take the finest band's grid, and apply the requested CRS, resolution and extent."""
     grids = [piece.grid for band in stack.bands for piece in band.pieces]
     base, shared = _finest(grids), None
     for band in stack.bands:
@@ -54,8 +54,11 @@ def lay_out(stack: Stack, resolution: float, extent: Features | None, progress: 
                 progress.info(f"“{band.layer}” is on another grid, and was resampled to that of “{owner}”.")
     if all(grid.same_pixels_as(base) or not (grid.is_georeferenced and base.is_georeferenced) for grid in grids):
         shared = None if all(map(_is_north_up, grids)) else in_pixels(base)
-    if shared is None and (not _is_north_up(base) or len(stack.bands[0].pieces) > 1):
-        base = _around(base, [piece.grid for piece in stack.bands[0].pieces] if not stack.bands[0].layer else [base])
+    covered = [piece.grid for piece in stack.bands[0].pieces] if not stack.bands[0].layer else [base]
+    if system and not (_is_north_up(base) and base.crs and crs.is_same(system, base.crs)):
+        base, shared, resolution = _reprojected(base, covered, system, resolution), None, 0
+    elif shared is None and (not _is_north_up(base) or len(stack.bands[0].pieces) > 1):
+        base = _around(base, covered)
 
     grid, canvas = base, shared or base
     if resolution:
@@ -106,13 +109,25 @@ def _report_cut(name: str, own: Grid, base: Grid, grid: Grid, has_extent: bool, 
         progress.info(message)
 
 
-def utm_grid_at(swath: Grid) -> Grid:
-    """One pixel of a swath's own size at its centre, in the UTM zone there, on multiples of that size."""
-    centre = swath.to_map(np.array([swath.width, swath.height]) / 2)
-    (longitude, latitude), side = centre[0], float(f"{np.sqrt(np.prod(swath.pixel_metres() or 1)):.1g}")
-    zone = osr.GetUserInputAsWKT(f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6)}")
-    x, y = (np.round(crs.converter(swath.map_crs, zone)(centre)[0] / side) * side).tolist()
-    return Grid(1, 1, (x, side, 0.0, y, 0.0, -side), zone)
+def grid_around(degrees: np.ndarray, system: str, metres: float) -> Grid:
+    """A north-up grid that holds (n, 2) places, with its edges on multiples of its pixel's size."""
+    points, own = crs.converter(crs.wgs84(), system)(degrees), crs.reference(system)
+    if not np.isfinite(points).all():
+        raise NoisewiseError(f"The image lies outside the area of the CRS “{own.GetName()}”. Choose another CRS.")
+    points[:, 0] = crs.nearest_turn(points[:, 0], points[0, 0], crs.period_of(system))
+    side = metres / (own.GetAngularUnits() * own.GetSemiMajor() if own.IsGeographic() else own.GetLinearUnits())
+    left, bottom = np.floor(points.min(axis=0) / side + 1e-3).astype(int).tolist()
+    right, top = np.ceil(points.max(axis=0) / side - 1e-3).astype(int).tolist()
+    return Grid(max(top - bottom, 1), max(right - left, 1), (left * side, side, 0.0, top * side, 0.0, -side), system)
+
+
+def _reprojected(base: Grid, grids: list[Grid], system: str, resolution: float) -> Grid:
+    if not crs.geographic_of(base.map_crs):
+        raise NoisewiseError(
+            "The images have no CRS, so they cannot be brought to another. Assign theirs, or leave CRS empty."
+        )
+    degrees = np.vstack([degrees_over(grid) for grid in grids])
+    return grid_around(degrees, system, resolution or float(f"{np.sqrt(np.prod(base.pixel_metres() or 1)):.2g}"))
 
 
 def footprint(grid: Grid, on: Grid) -> Window:

@@ -36,7 +36,8 @@ def describe(stack: Stack, layout: Layout, vrt: VrtWriter, hide_flagged: bool) -
     for band, lost in zip(stack.bands, losses, strict=True):
         items = {"Description": band.name, "UnitType": band.unit, "Offset": band.offset, "Scale": band.scale}
         body = [element(name, str(value)) for name, value in items.items()]
-        body += [element("Metadata", element("MDI", band.role, key=ROLE_ITEM))] if band.role else []
+        own = band.radar.items | ({ROLE_ITEM: band.role} if band.role else {})
+        body += [element("Metadata", *(element("MDI", text, key=key) for key, text in own.items()))] if own else []
         for piece in map(layout.on_canvas, band.pieces):
             if band.resampling == IN_DECIBELS:
                 placed = vrt.resampled_decibels(piece, canvas, stack.dtype, stack.nodata, band.scale)
@@ -62,7 +63,7 @@ def _merged(masks: Sequence[SourceBand], layout: Layout, vrt: VrtWriter) -> Sour
 
 
 def band_format(bands: Sequence[StackBand], dtype: str, nodata: float) -> RasterFormat:
-    """A raster with these bands' names, scales, units and roles."""
+    """A raster with these bands' names, scales, units, roles and radar records."""
 
     def annotate(dataset: gdal.Dataset) -> None:
         for band, target in zip(bands, map(dataset.GetRasterBand, range(1, len(bands) + 1)), strict=True):
@@ -71,6 +72,7 @@ def band_format(bands: Sequence[StackBand], dtype: str, nodata: float) -> Raster
                 target.SetOffset(band.offset)
             target.SetUnitType(band.unit)
             target.SetMetadataItem(ROLE_ITEM, band.role or None)
+            band.radar.write(target)
 
     return RasterFormat(dtype, nodata, tuple(band.name for band in bands), annotate=annotate)
 

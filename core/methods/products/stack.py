@@ -16,8 +16,10 @@ from ...data.files.gdal_calls import open_dataset
 from ...data.geo.grid import Grid
 from ...data.geo.window import Window
 from ...data.raster.image import read_stored
+from ...data.raster.radar_record import RadarRecord
 from .download import AGAIN, Download
 from .options import StackOptions
+from .radar.grd import Grd
 
 LookupTable = tuple[tuple[float, float], ...]  # (input, output) pairs, interpolated linearly
 FILL, CLOUD = 1, 2
@@ -50,6 +52,7 @@ class StackBand:
     losses: tuple[SourceBand, ...] = ()  # FILL where this band's packets were lost in transmission
     role: str = ""  # such as red or nir
     is_hidden: bool = False  # it is read only for an index
+    radar: RadarRecord = field(default_factory=RadarRecord)
 
 
 @dataclass(frozen=True)
@@ -65,15 +68,29 @@ class Stack:
     level: str = ""  # the mission and processing level of a product, which scenes must share to be combined
     time: datetime | None = None  # of a product's acquisition
     dates: tuple[str, ...] = ()
+    grd: Grd | None = None  # of Sentinel-1, whose bands' pieces give only their grid
 
     @property
     def names(self) -> list[str]:
         return [band.name for band in self.bands]
 
 
-def warn_of_idle_buffer(stack: Stack, options: StackOptions, progress: Progress) -> None:
+def warn_of_idle_options(stack: Stack, options: StackOptions, progress: Progress) -> None:
     if options.cloud_buffer and not (stack.flags and options.clouds):
         progress.warn("unused_parameter", "CLOUD_BUFFER has no effect, because no product's cloud mask is applied.")
+    # Not REMOVE_NOISE, which the dialog preselects.
+    for name in (
+        name for name, is_set in (("DEM", options.dem), ("DECIBELS", options.decibels)) if is_set and not stack.grd
+    ):
+        progress.warn("unused_parameter", f"{name} has no effect, because it applies only to a Sentinel-1 download.")
+
+
+def warn_of_empty_bands(names: Sequence[str], has_data: Iterable[bool], progress: Progress) -> None:
+    if empty := [f"“{name}”" for name, has_any in zip(names, has_data, strict=True) if not has_any]:
+        progress.warn(
+            "empty_bands",
+            f"These bands of the stack have no valid pixels: {', '.join(empty)}. Check nodata and EXTENT.",
+        )
 
 
 def choose_bands(asked: Sequence[str], offered: Sequence[str], usual: Sequence[str], title: str) -> list[str]:

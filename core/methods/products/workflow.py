@@ -17,6 +17,8 @@ from ...base.summary import summary
 from ...data.files.replacing import new_folder
 from ...data.files.staging import Staging
 from ...data.files.stamps import require_unchanged, stamp
+from ...data.geo.crs import parse_crs
+from ...data.geo.drawing import note_misdrawing
 from ...data.geo.grid import Grid
 from ...data.raster.writer import RasterWriter
 from ...shared.spectral.indices import IndexBand, plan_indices, roles_for
@@ -25,8 +27,10 @@ from .layers import read_layers
 from .layout import lay_out
 from .missions import read_product
 from .options import StackOptions
+from .radar.stacking import lay_out_radar, write_radar
 from .reading import StackReader, band_format, describe
-from .stack import Stack, StackBand, warn_of_idle_buffer
+from .sentinel1 import calibrated_virtually
+from .stack import Stack, StackBand, warn_of_empty_bands, warn_of_idle_options
 from .vrt import VrtWriter
 
 _MOSTLY_CLOUD, _MUCH_LOST = 0.5, 0.1
@@ -47,16 +51,21 @@ def stack_bands(
     options: StackOptions,
     progress: Progress,
     extent: Features | None = None,
+    geometry: str | None = None,
 ) -> Stacked:
     """Write a satellite product, or a list of rasters, as one raster with named bands on a common grid.
 
     `given` is a product's archive, folder or metadata file, or else the rasters in order. A product gives reflectance
-    or linear σ⁰. An `output` that ends in .vrt refers to the sources and copies no pixels.
+    or backscatter. An `output` that ends in .vrt refers to the sources and copies no pixels.
+
+    With a DEM in `options`, Sentinel-1 is terrain-corrected by the Range-Doppler method, and may be flattened to γ⁰
+    (Small, 2011). `geometry` then gets the local incidence angle in degrees, and 0 seen, 1 layover or 2 shadow.
     """
     is_virtual = os.fspath(output).lower().endswith(".vrt")
     if is_virtual and (options.indices or options.cloud_buffer):
         raise NoisewiseError("A .vrt copies no pixels, so it cannot have INDICES or CLOUD_BUFFER. End OUTPUT in .tif.")
-    with Staging([output]) as staging:
+    options.require_dem_for(geometry)
+    with Staging([output, geometry]) as staging:
         path = Path(staging.path(output))
         folder = path.parent if is_virtual else new_folder(path.parent, "", "")
         vrt = VrtWriter(str(folder / (path.name if is_virtual else "stack.vrt")))
@@ -64,23 +73,35 @@ def stack_bands(
             stack = read_product(open_download(os.fspath(given)), options, roles_for(options.indices), vrt, progress)
         else:
             stack = read_layers(given, vrt, bool(options.resolution), progress.part(0, 0.02))
-        warn_of_idle_buffer(stack, options, progress)
+        warn_of_idle_options(stack, options, progress)
+        if geometry and not stack.grd:
+            raise NoisewiseError("OUTPUT_GEOMETRY is only for a Sentinel-1 download. Skip that output.")
         indices = plan_indices(options.indices, stack.names, [band.role for band in stack.bands], stack.title, progress)
-        with Staging([output], stack.files):
+        with Staging([output, geometry], stack.files):
             stamps = stamp(stack.files)
-            layout = lay_out(stack, options.resolution, extent, progress)
+            if stack.grd and is_virtual:
+                stack = calibrated_virtually(stack, stack.grd, options, vrt)
+            if stack.grd:
+                layout = lay_out_radar(stack, options, extent, progress)
+            else:
+                layout = lay_out(stack, options.resolution, extent, progress, parse_crs(options.crs))
             if is_virtual:
                 describe(stack, layout, vrt, hide_flagged=True)
                 progress.info(f"“{path.name}” holds no pixels, and works only while its sources stay where they are.")
+            elif stack.grd:
+                paths = str(path), geometry and staging.path(geometry)
+                write_radar(stack, stack.grd, layout, *paths, vrt.path, options.decibels, progress.part(0.02, 1))
             else:
                 reader = StackReader(stack, layout, vrt, options.cloud_buffer)
                 _copy(stack, indices, reader, layout.grid, str(path), progress.part(0.02, 1))
+            if not is_virtual:
                 shutil.rmtree(folder)
             progress.check()
             require_unchanged(stamps)
     names, grid = (*(band.name for band in stack.bands if not band.is_hidden), *(i.name for i in indices)), layout.grid
     size = f" of {metres[0]:.3g} m" if (metres := grid.pixel_metres()) else ""
     progress.info(f"Stacked {', '.join(names)}: {grid.width:,} × {grid.height:,} pixels{size}.")
+    note_misdrawing(grid, "For a map that overlays other layers, set CRS.", progress)
     has_colours = set(stack.colours) <= set(names)
     return Stacked(names, tuple(names.index(name) + 1 for name in stack.colours) if has_colours else ())
 
@@ -100,11 +121,7 @@ def _copy(
                 writer.write(part, _with_indices(stack, indices, values) if indices else values)
         _report_losses(stack, reader.lost / (grid.height * grid.width), progress)
         _report_clouds(stack.title, reader.clear, reader.cloudy, progress)
-    if empty := [f"“{name}”" for name, has_any in zip(stack.names, reader.has_data, strict=True) if not has_any]:
-        progress.warn(
-            "empty_bands",
-            f"These bands of the stack have no valid pixels: {', '.join(empty)}. Check nodata and EXTENT.",
-        )
+    warn_of_empty_bands(stack.names, reader.has_data, progress)
 
 
 def _with_indices(stack: Stack, indices: Sequence[IndexBand], stored: np.ndarray) -> np.ndarray:

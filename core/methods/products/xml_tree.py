@@ -9,6 +9,7 @@ import re
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from osgeo import gdal
 
 from ...data.files.gdal_calls import quiet_gdal
@@ -27,6 +28,19 @@ def find(node: Node, name: str, kind: int = gdal.CXT_Element) -> list[Node]:
     """List the elements in a tree whose name, without its namespace, matches the regular expression `name`."""
     is_match = node and node[0] == kind and re.fullmatch(name, node[1].rpartition(":")[2])
     return ([node] if is_match else []) + [found for child in node[2:] for found in find(child, name, kind)]
+
+
+def children(node: Node, *path: str) -> list[Node]:
+    """List the elements at a path of regular expressions below a node. In a large tree it is quicker than `find`."""
+    found = [node]
+    for name in path:
+        found = [c for each in found for c in each[2:] if c[0] == gdal.CXT_Element and re.fullmatch(name, c[1])]
+    return found
+
+
+def numbers_in(node: Node, name: str) -> np.ndarray:
+    """The numbers in a node's first child of that name."""
+    return np.array(text(children(node, name)[0]).split(), float)
 
 
 def text(node: Node) -> str:

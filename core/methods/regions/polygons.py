@@ -15,6 +15,7 @@ from ...data.raster.image import Image
 from ...shared.outlines import run_kernels as kernels
 from ...shared.outlines.outlines import Outlines
 from ...shared.speckle.scale import Scale, from_intensity
+from ...shared.speckle.thermal_noise import without_noise
 from .pieces import FEWER
 
 MAX_RUNS = 12_000_000
@@ -58,7 +59,10 @@ def region_table(
 ) -> VectorTable:
     """`pixels` and the mean intensities are by label, not by number."""
     order, known = np.argsort(traced.numbers), np.ones(len(pixels), bool)
-    columns = [from_intensity(mean[order], known, scale) for mean, scale in zip(means.T, scales, strict=True)]
+    columns = [
+        from_intensity(without_noise(mean[order], band), known, scale)
+        for mean, scale, band in zip(means.T, scales, image.bands, strict=True)
+    ]
     fields = [("id", int), ("pixels", int), ("area", float), *((name, float) for name in _mean_fields(image.bands))]
     counts, measures = pixels[order], np.column_stack([traced.areas(), *columns])
 

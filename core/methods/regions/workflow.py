@@ -16,6 +16,7 @@ from ...data.files.staging import Staging
 from ...data.raster.image import Image
 from ...data.raster.opening import open_image
 from ...data.raster.writer import RasterFormat, RasterWriter
+from ...shared.speckle.thermal_noise import with_noise_restored
 from .blocks import BandModel, RefineBorders, SegmentBlock
 from .estimation import estimate_bands
 from .graph import Graph
@@ -41,7 +42,7 @@ def segment_regions(source: Source, labels: str | None, options: RegionOptions, 
     The result holds polygons with their area in square metres and each band's mean in its own scale. `labels` is an
     optional Int32 raster on the input's grid, with region ids from 1 and 0 for nodata. See help/methods-radar.md.
     """
-    image = open_image(source, progress)
+    image = with_noise_restored(open_image(source, progress), progress)
     if (bands := len(image.bands)) > MAX_BANDS:
         raise NoisewiseError(f"“{image.name}” has {bands:,} bands; the limit is {MAX_BANDS}. Choose fewer with BANDS.")
     with Staging([labels], image.files) as staging:

@@ -11,11 +11,13 @@ from ...base.progress import Progress
 from ...base.sources import Source
 from ...base.vectors import VectorTable
 from ...data.files.staging import Staging
+from ...data.geo.drawing import note_misdrawing
 from ...data.geo.grid import Grid
 from ...data.raster.image import Image
 from ...data.raster.opening import open_image
 from ...shared.network.unet import UNet
 from ...shared.objects.options import choose_surest, least_confidence
+from ...shared.speckle.thermal_noise import with_noise_restored
 from .ghosts import find_ghosts, ghost_reach
 from .land import WATER, LandMask
 from .masks import write_masks
@@ -48,11 +50,12 @@ def detect_ships(source: Source, paths: ShipPaths, options: ShipOptions, progres
     The bands are polarisations, in any scale. Lengths are in metres, or in pixels with no CRS. A U-Net (Ronneberger
     et al., 2015) tells ships from land and sea; see help/methods-networks.md.
     """
-    image = open_image(source, progress)
+    image = with_noise_restored(open_image(source, progress), progress)
     with Staging(astuple(paths), image.files) as staging:
         image, radar = estimate_radar(image, options.scale, progress.part(0, 0.03))
         fleet, ground = find_fleet(image, radar, ship_network(), options, progress.part(0.03, 0.9))
         _describe(image, ground, fleet, progress)
+        note_misdrawing(image.grid, "To see the outlines on their ships, open the product with a CRS.", progress)
         if paths.mask or paths.land:
             write_masks(paths, staging, image, fleet, ground, progress.part(0.9, 0.96))
         if paths.report or paths.json:

@@ -27,6 +27,7 @@ MAX_CORRELATION = 0.95
 SAMPLE_SIDE, SAMPLE_TILES = 128, 36
 _APART = ((4, 4), (3, 5), (5, 3))  # pixels so many rows and columns apart have independent speckle
 _MOST_FIELDS = 8
+_RECORDED_LOOKS, _RECORDED_CORRELATION = 1.5, 0.1  # how far another sample may be from a record: a ratio, a difference
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,11 @@ def _measure(
     restores_noise: bool = False,
 ) -> Measured:
     scale = resolve_scale(image, tiles, scale, progress, guess=guess)
-    speckle, floor, noise = estimate_speckle(tiles, scale), find_noise_floor(tiles, scale), 0.0
+    band = image.bands[0]
+    speckle, floor, noise = estimate_speckle(tiles, scale), None if band.adjust else find_noise_floor(tiles, scale), 0.0
+    how = "given" if looks else "estimated"
+    if speckle and is_as_recorded(band, speckle):
+        speckle, how = replace(speckle, looks=band.radar.looks), "given" if looks else "recorded"
     if speckle and floor and restores_noise:
         # Iterate, because the first estimate of the looks is too low: the subtracted noise had speckle too.
         for _ in range(2):
@@ -139,10 +144,22 @@ def _measure(
     speckle = speckle or Speckle()
     speckle = replace(speckle, looks=looks or speckle.looks)
     progress.info(
-        f"Speckle: {speckle.looks:.3g} looks ({'given' if looks else 'estimated'}); neighbouring pixels correlate "
+        f"Speckle: {speckle.looks:.3g} looks ({how}); neighbouring pixels correlate "
         f"by {speckle.correlation_x:.2f} along rows and {speckle.correlation_y:.2f} along columns."
     )
     return Measured(scale, speckle, noise, floor.level if floor and noise else 0.0)
+
+
+def is_as_recorded(band: Band, present: Speckle) -> bool:
+    """Whether a band still has the looks that it records. Other programs keep the record when they filter it.
+
+    With the highest noise added back, quieter parts seem to have several times their looks.
+    """
+    record = band.radar
+    is_alike = abs(present.correlation - record.correlation) < _RECORDED_CORRELATION
+    return is_alike and record.looks / _RECORDED_LOOKS < present.looks < record.looks * (
+        20 if record.noise else _RECORDED_LOOKS
+    )
 
 
 def detect_band_scales(image: Image, requested: Scale, progress: Progress) -> Sequence[ScaleGuess | None]:
