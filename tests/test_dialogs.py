@@ -99,6 +99,21 @@ def test_two_dates_are_preselected_in_their_order(tmp_path, project, dialog, nam
     assert [project.mapLayer(wrappers[name].parameterValue()).name()[0] for name in ("BEFORE", "AFTER")] == ["a", "b"]
 
 
+def test_sentinel_1_gets_noise_removal_and_with_a_dem_flattening(tmp_path, project, dialog):
+    dem = project.addMapLayer(QgsRasterLayer(write_raster(tmp_path / "dem.tif", np.eye(9, dtype="f4")), "dem"))
+    window, wrappers = dialog("stackbands")
+    for layer, backscatter in ((None, 0), (dem.id(), 1), (None, 0)):
+        window.setParameters({"DEM": layer})
+        assert (wrappers["BACKSCATTER"].parameterValue(), wrappers["REMOVE_NOISE"].parameterValue()) == (
+            backscatter,
+            True,
+        )
+    window.setParameters({"DEM": dem.id(), "BACKSCATTER": 0, "LAYERS": [dem.id()], "OUTPUT": str(tmp_path / "a.tif")})
+    chosen = window.createProcessingParameters()
+    (context := QgsProcessingContext()).setProject(project)
+    assert (chosen["BACKSCATTER"], algorithm("stackbands").checkParameterValues(chosen, context)) == (0, (True, ""))
+
+
 def test_the_image_is_chosen_whatever_layer_is_active(tmp_path, project, dialog, qgis_iface, monkeypatch):
     given = landscape.scene(tmp_path)
     image = project.addMapLayer(QgsRasterLayer(str(given["INPUT"]), "image"))

@@ -127,7 +127,7 @@ def test_temporary_outputs_load_named_and_styled(tmp_path, job):
         elif details.outputName == "OUTPUT" and job.algorithm in ("detectships", "detectthermal"):
             assert layer.renderer().classAttribute() == "confidence"
         elif details.outputName == "OUTPUT" and job.algorithm.startswith("detect"):
-            assert [entry.value for entry in layer.renderer().classes()] == [1]
+            assert [entry.value for entry in layer.renderer().classes()] == ([1, 2] if job.is_pair else [1])
 
 
 def run_model(name, folder, scene, outputs, **inputs):

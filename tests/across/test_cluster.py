@@ -17,6 +17,7 @@ from noisewise.core.methods.label_filters.options import FilterOptions
 from noisewise.core.methods.label_filters.workflow import filter_classes
 from support.cluster import LocalCluster
 from support.files import files_in, read_raster, write_raster
+from support.grd import sea
 from support.jobs import JOBS, outcome
 from support.parcels import declared, farmland
 from support.toolbox import Log, run
@@ -173,5 +174,15 @@ def test_jobs_on_several_dates_equal_the_local_ones(tmp_path, cluster, use, algo
     local = outcome(run(algorithm, **parameters))
     use(cluster.address)
     results = run(algorithm, **parameters)
+    assert "with 2 workers" in results.notes
+    np.testing.assert_equal(outcome(results), local)
+
+
+def test_terrain_correction_equals_the_local_one(tmp_path, cluster, use):
+    given = sea(tmp_path, 120, 0.05) | {"BACKSCATTER": 1, "REMOVE_NOISE": True}
+    given |= {"OUTPUT": tmp_path / "a.tif", "OUTPUT_GEOMETRY": tmp_path / "b.tif"}
+    local = outcome(run("stackbands", **given))
+    use(cluster.address)
+    results = run("stackbands", **given)
     assert "with 2 workers" in results.notes
     np.testing.assert_equal(outcome(results), local)

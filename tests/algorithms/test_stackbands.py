@@ -11,7 +11,7 @@ from noisewise.core.data.engine.sampling import read_window
 from noisewise.core.data.geo.window import Window
 from noisewise.core.data.raster.opening import open_image
 from support import products
-from support.files import files_in, read_raster, write_raster
+from support.files import CRS, files_in, read_raster, write_raster
 from support.toolbox import run
 
 both_formats = pytest.mark.parametrize("suffix", ["tif", "vrt"])
@@ -502,3 +502,21 @@ def test_a_stack_of_dates_keeps_them_in_its_band_names(tmp_path):
     np.testing.assert_allclose(read_raster(made["OUTPUT"])[4:, 0, 0], [0.5, 0.75], 1e-6)
     with pytest.raises(QgsProcessingException, match="End .* in .tif"):
         run("stackbands", LAYERS=files, INDICES="NDVI", OUTPUT=tmp_path / "stack.vrt")
+
+
+@both_formats
+def test_layers_are_brought_to_another_crs_with_their_values(tmp_path, suffix):
+    values = np.arange(1, 3601, dtype=np.uint16).reshape(60, 60)
+    layer = write_raster(tmp_path / "a.tif", values, 0)
+    bands, results = stack(tmp_path, suffix, LAYERS=[layer], CRS="EPSG:3035")
+    made = gdal.Open(results["OUTPUT"])
+    left, width, _, top, _, _ = made.GetGeoTransform()
+    bounds = left, top - width * made.RasterYSize, left + width * made.RasterXSize, top
+    expected = gdal.Warp(
+        "", layer, format="MEM", dstSRS="EPSG:3035", outputBounds=bounds, xRes=10, yRes=10
+    ).ReadAsArray()
+    assert (np.nan_to_num(bands["a"]) == expected).mean() > 0.99 and (expected > 0).sum() == pytest.approx(
+        3600, rel=0.01
+    )
+    assert (width, left % 10, top % 10) == (10, 0, 0)
+    np.testing.assert_array_equal(stack(tmp_path, suffix, LAYERS=[layer], CRS=CRS)[0]["a"], values)

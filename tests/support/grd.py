@@ -9,7 +9,11 @@ import numpy as np
 from osgeo import gdal, osr
 from scipy import ndimage
 
-from .files import write_raster
+from noisewise.core.data.geo.window import Window
+from noisewise.core.shared.speckle.speckle import Speckle, speckle_field
+
+from .files import read_raster, write_raster
+from .toolbox import run
 
 LIGHT, BETA = 299_792_458.0, 500.0
 _START = np.datetime64("2022-03-04T05:06:07.000000")
@@ -284,3 +288,25 @@ def listed(path, *tags):
     return [
         [np.array(found.split(), float) for found in re.findall(rf"<{tag}(?: [^>]*)?>([^<]*)<", text)] for tag in tags
     ]
+
+
+def sea(folder, size, level, correlation=0.45, pattern=1):
+    """PRODUCT and DEM of even ground at σ⁰ = `level` times `pattern`, with 4.4 looks and noise of about −24 dB."""
+    orbit = Pass(size)
+    gains, speckle = (
+        orbit.sigma_gains(),
+        speckle_field(Window(0, 0, size, size), Speckle(4.4, correlation, correlation), 1),
+    )
+    noise = 0.004 * gains.mean() ** 2
+    numbers = np.sqrt((level * pattern * gains**2 + orbit.noise(noise)) * speckle)
+    product = orbit.write(folder / "sea.SAFE", {"VH": numbers}, noise)
+    return {
+        "PRODUCT": product,
+        "DEM": Land(tuple(orbit.centre), lambda east, _: 0 * east, size * 4).dem(folder / "dem.tif", 40),
+    }
+
+
+def false_alarms(folder, image, rate, algorithm="detecttargets"):
+    """The share of the pixels that is marked, over the share that was asked for."""
+    mask = read_raster(run(algorithm, INPUT=image, FALSE_ALARM=rate, OUTPUT=folder / "marked.tif")["OUTPUT"])
+    return (mask == 1).sum() / (mask < 2).sum() / rate

@@ -150,7 +150,9 @@ def _choose_with_offset(
     is_allowed = options.model != Model.GAUSSIAN and options.scale in (Scale.AUTOMATIC, Scale.INTENSITY)
     is_allowed = is_allowed and not image.is_complex
     if is_allowed and _is_near_removed_noise(image, tiles):
-        progress.info(f"“{image.name}” is dark beside the thermal noise that was removed, so its clutter has an offset.")
+        progress.info(
+            f"“{image.name}” is dark beside the thermal noise that was removed, so its clutter has an offset."
+        )
         return shifted
     held = progress.part(0, 0.7).quiet()
     try:

@@ -95,7 +95,7 @@ def _polarisations(download: Download, options: StackOptions, offered: list[str]
     present = [name for name in offered if download.find(rf"-{name}[-.][^/]*(tiff?|xml)")] or offered
     if not options.band_names and present != offered:
         progress.warn(
-            "polarisation_missing",
+            "product_lacks_bands",
             f"“{download.title}” has the files of {present[0]} only. For both polarisations, download it again.",
         )
     return choose_bands(options.band_names, offered, present, download.title)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ....base.progress import Progress
+from ....base.waiting import in_background
 from ....data.engine.engine import ReadTile, map_tiles, plan_tiles
 from ....data.geo.grid import Grid
 from ....data.geo.window import Window
@@ -51,7 +53,7 @@ class RadarReader:
             planes = len(self._channels) + 3 * self._with_geometry
             yield from ((own, blank_tile(own, planes).values) for own in area.split(_BLANK_SIDE, _BLANK_SIDE))
         for path in paths:
-            Path(path).unlink(missing_ok=True)
+            in_background(partial(Path(path).unlink, missing_ok=True))  # gigabytes take seconds
 
     def _in_radar_geometry(self, area: Window, progress: Progress) -> Tiles:
         left, looks, _, top, _, _ = (round(abs(value)) for value in self._layout.canvas.transform or ())
