@@ -95,11 +95,84 @@ def test_a_misregistration_that_varies_over_the_scene_is_no_change(tmp_path):
     assert detect(tmp_path, c.optical(COVERS, TEXTURE, seed=1), after).changed.mean() < 0.002
 
 
-def test_land_beside_a_wide_sea_is_not_all_change(tmp_path):
-    covers = np.where(np.arange(240) < 40, COVERS, WATER)
+@pytest.mark.parametrize("width", [40, 12])
+def test_land_beside_a_wide_sea_is_not_change(tmp_path, width):
+    covers = np.where(np.arange(240) < width, COVERS, WATER)
     season = ndimage.gaussian_filter(np.random.default_rng(5).normal(size=(4, 240, 240)), (0, 3, 3)) * (covers != WATER)
     after = c.optical(covers, TEXTURE, 1, 1) * (1 + 0.5 * season).astype(np.float32)
-    assert detect(tmp_path, c.optical(covers, TEXTURE, 1), after).changed[covers != WATER].mean() < 0.1
+    assert detect(tmp_path, c.optical(covers, TEXTURE, 1), after).changed[covers != WATER].mean() < 0.01
+
+
+def chiapas(data):
+    """The two real dates, with the later one's cloud as NaN."""
+    before, after, cloud = (
+        read_raster(data / f"optical/chiapas_etm/{name}.tif") for name in ("image", "image_2002", "fmask_2002")
+    )
+    return before[:6].astype("f4"), np.where(cloud == 0, after[:6], np.nan).astype("f4")
+
+
+def test_a_real_island_is_mapped_as_it_is_without_its_sea(tmp_path, data):
+    dates, sea = chiapas(data), np.array([400, 350, 200, 100, 50, 40])[:, None, None]
+    wide = (sea + np.random.default_rng(0).normal(0, 15, (2, 6, 1000, 1000))).astype("f4")
+    wide[..., :250, :250] = dates
+    alone, made = detect(tmp_path, *dates).changed, detect(tmp_path, *wide).changed
+    assert made.sum() < 1.3 * alone.sum() and kappa(made[:250, :250], alone) > 0.7
+
+
+def test_wide_clearings_between_real_dates_are_found(tmp_path, data):
+    before, after = chiapas(data)
+    is_clear, (old, new) = np.isfinite(after[0]), ((own[3] - own[2]) / (own[3] + own[2]) for own in (before, after))
+    truth, bare = c.blobs(is_clear & (old > np.median(old)), 0.2, True), after[:, new < np.nanquantile(new, 0.05)]
+    after[:, truth] = np.random.default_rng(0).choice(bare, truth.sum(), axis=1)
+    assert truth[is_clear].mean() > 0.25 and detect(tmp_path, before, after).changed[truth].mean() > 0.65
+
+
+def test_the_threshold_of_real_radar_dates_falls_steadily_as_a_flood_widens(tmp_path, data):
+    before, after = read_raster(data / "sar/s1_single_look_sar2sar/lely_5dates_amp.tif")[:2]
+    floods = [c.blobs(np.zeros(before.shape), share, 0) for share in (0, 0.01, 0.1, 0.3)]
+    maps = [detect(tmp_path, before, np.where(own, 0.316 * after, after)).changed for own in floods]
+    none, rare, *_ = (found[~own].mean() for found, own in zip(maps, floods, strict=True))
+    assert none < 0.005 and rare == pytest.approx(none, abs=0.002)
+    assert min(kappa(found, own) for found, own in zip(maps[2:], floods[2:], strict=True)) > 0.78
+
+
+@pytest.mark.parametrize(("name", "row", "column"), [("madeirinha", 34, 343), ("yellow_river_a", 145, 40)])
+def test_parts_of_the_real_pairs_where_30_percent_changed(tmp_path, data, name, row, column):
+    before, after, truth = (
+        read_raster(data / f"change/{name}/{part}.tif")[row : row + 100, column : column + 100].copy()
+        for part in ("before", "after", "truth")
+    )
+    assert kappa(detect(tmp_path, before, after).changed, truth == 1) > 0.7
+
+
+@pytest.mark.parametrize("width", [60, 900])
+@pytest.mark.parametrize("order", [1, -1])
+def test_wind_on_a_sea_of_any_width_is_no_flood(tmp_path, width, order):
+    covers, texture = np.pad(COVERS, ((0, 0), (0, width)), constant_values=WATER), np.pad(TEXTURE, ((0, 0), (0, width)))
+    truth = c.blobs(covers, 0.02, (FOREST, GRASS))
+    windy = c.backscatter(covers, texture) * np.where(covers == WATER, 10**0.5, 1)
+    calm = c.backscatter(np.where(truth, WATER, covers), texture)
+    made = detect(tmp_path, *[c.speckled(windy, 10, 0), c.speckled(calm, 10, 1)][::order])
+    assert made.changed[covers == WATER].mean() < 0.002 and kappa(made.changed, truth) > 0.9
+
+
+def test_texture_is_told_from_speckle_by_being_shared(tmp_path):
+    generator = np.random.default_rng(0)
+    power = c.backscatter(COVERS, TEXTURE)
+    rough, season = c.speckled(1000 * power, 8, 0), generator.normal(1, 0.05, COVERS.shape).astype("f4")
+    for shift in (0, 4):
+        assert "judged to be optical" in detect(tmp_path, rough, shifted(rough * season, shift, 0)).notes
+    colours = [c.speckled(power, 8, seed) * generator.normal(1, 0.1, (3, 240, 240)).astype("f4") for seed in (0, 1)]
+    assert "judged to be optical" in detect(tmp_path, *colours).notes
+    decibels = [60 + 10 * np.log10(c.speckled(power, 4.4, seed)) for seed in (0, 1)]
+    assert "judged to be radar" in detect(tmp_path, *decibels).notes
+
+
+def test_the_area_of_strong_and_ragged_change_is_not_inflated(tmp_path):
+    truth = c.blobs(COVERS * 0 + (TEXTURE > -0.8), 0.05, 1)
+    before = c.optical(COVERS, TEXTURE, 0.5)
+    after = np.where(truth, np.float32(400), c.optical(COVERS, TEXTURE, 0.5, 1))
+    assert detect(tmp_path, before, after).changed.sum() == pytest.approx(truth.sum(), rel=0.04)
 
 
 def test_a_larger_shift_is_measured_undone_and_warned_of(tmp_path):
@@ -119,10 +192,16 @@ def test_other_grids_and_bands(tmp_path, warp, order):
     other = named(tmp_path / "b.tif", after[::-1][:3].copy(), c.BANDS[::-1][:3])
     gdal.Warp(str(tmp_path / "warped.tif"), other, dstNodata=np.nan, **{"resampleAlg": "bilinear", **warp}).FlushCache()
     made = detect(tmp_path, *[named(tmp_path / "a.tif", before), tmp_path / "warped.tif"][::order])
-    assert "compared: " in made.notes and made["CHANGED_AREA"] == pytest.approx(truth.sum() / 100, rel=0.2)
+    assert "compared: " in made.notes and made["CHANGED_AREA"] == pytest.approx(truth.sum() / 100, rel=0.04)
     if order == 1 or "xRes" in warp:
         assert gdal.Open(made["OUTPUT"]).GetGeoTransform() == TRANSFORM
-        assert kappa(made.map == (1 if order == 1 else 2), truth) > 0.88
+    else:
+        back = {
+            "dstSRS": gdal.Open(str(tmp_path / "a.tif")).GetProjection(),
+            "outputBounds": (5e5, 3997600, 502400, 4e6),
+        }
+        made.map = gdal.Warp("", made["OUTPUT"], format="MEM", width=240, height=240, **back).ReadAsArray()
+    assert kappa(made.map == (1 if order == 1 else 2), truth) > 0.88
 
 
 def test_cloud_is_hidden_ground_and_the_report_and_the_polygons_agree_with_the_map(tmp_path, monkeypatch):
@@ -144,7 +223,7 @@ def test_cloud_is_hidden_ground_and_the_report_and_the_polygons_agree_with_the_m
     assert kappa(made.changed, truth & (made.map < 255)) > 0.95 and min(each["area"] for each in polygons) >= 0.5
     assert sum(each["geometry"].GetArea() for each in polygons) / 1e4 == pytest.approx(made["CHANGED_AREA"])
     page = pdf_pages(tmp_path / "a.pdf")[0]
-    assert f"{made['CHANGED_AREA']:.1f} ha changed" in page and "hid 45.0 ha" in made.notes
+    assert f"{made['CHANGED_AREA']:.1f} ha changed" in page and "Only one date shows 45.0 ha" in made.notes
     monkeypatch.setenv("NOISEWISE_TILE", "37")
     np.testing.assert_array_equal(detect(tmp_path, before, after, **given).map, made.map)
     np.testing.assert_array_equal(read_raster(tmp_path / "a.tif"), scores)
@@ -178,5 +257,6 @@ def test_refusals(tmp_path, names, options, message):
 def test_the_real_pairs(tmp_path, data):
     kappas = {c.OPTICAL: [], c.RADAR: []}
     for name, kind in c.PAIRS.items():
-        kappas[kind].append(c.real_pair(name, tmp_path).kappa)
+        kappas[kind].append((made := c.real_pair(name, tmp_path)).kappa)
+        assert ("judged to be radar" in made.notes) == (kind == c.RADAR)
     assert np.mean(kappas[c.OPTICAL]) >= 0.84 and np.mean(kappas[c.RADAR]) >= 0.85 and min(kappas[c.RADAR]) >= 0.75

@@ -69,6 +69,6 @@ def kappa(found, truth):
 def real_pair(name, folder):
     """The run, with its `kappa`."""
     before, after, truth = (DATA / "change" / name / f"{part}.tif" for part in ("before", "after", "truth"))
-    made, truth = detect(folder, before, after, KIND=PAIRS[name]), read_raster(truth)
+    made, truth = detect(folder, before, after), read_raster(truth)
     made.kappa = kappa(made.changed[truth < 2], truth[truth < 2] == 1)
     return made

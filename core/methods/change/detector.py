@@ -16,16 +16,18 @@ from ...data.tiles.tile import Tile
 from ..classify.automatic.sweep import Pass, Passes, Sweep
 from ..classify.automatic.sweep_kernels import DRAIN, FEED, LINK, SMOOTH
 from . import kernels
-from .alteration import Alteration, fit_alteration, weighted_quantile
+from .alteration import Alteration, fit_alteration
 from .direction import Direction
 from .features import Features
-from .registration import invariance_weights
 
 UNCHANGED, FALL, RISE = range(3)
 _STEPS = 1, 2  # of the edge-preserving passes
 _VOTE = 5  # the side of the square that decides a direction
 FITTING_REACH = 1 + sum(_STEPS)
-_MOST_PIXELS = 30_000
+_MOST_PIXELS, _FITTED_PIXELS = 60_000, 10_000
+_UNIFORM = 0.01  # of the weight is spread evenly, for dates that share no detail
+# Radar's water lies so many decibels below a quantile of the land. A difference counts fully from `_BANK` above that.
+_LAND, _WATER, _BANK = 0.8, 8.0, 3.0
 _OF_AN_EDGE = 0.8  # of its range over 3 × 3 pixels: the difference that a shift of one pixel gives
 _USUAL_EDGE, _USUAL_SPECKLE = 0.75, 0.95  # quantiles of those ranges
 _BANDWIDTH = 3.0  # times the variance of unchanged ground, for each variate and two more
@@ -34,10 +36,11 @@ _NOISY = 0.5  # smoothing is used if it cuts the unchanged ground's deviation to
 _FALSE_ALARM = 3e-4  # on Gaussian unchanged ground, at the lowest threshold
 _LIKELY = 0.05  # the same for radar, where change is common
 _TAIL_SCALE, _COMMON = 0.6, 0.2  # of unchanged ground's exponential tail; the share of change that needs no margin
+_FREEDOMS = np.array([100, 30, 15, 10, 7, 5])  # of unchanged ground's Student distribution, from light tails to heavy
 _OPTICAL_RANGE = 2.0  # of the threshold, as a multiple of its lowest
-_DECIBELS = 3.0, 6.0  # the range of radar's threshold, unless speckle needs more
+_DECIBELS = 3.0, 5.5  # the range of radar's threshold, unless speckle needs more
 _NEPERS = np.log(10) / 20  # of amplitude in a decibel
-_OF_THE_PEAK = 0.4  # a blurred step is half its height at its true border
+_OF_THE_PEAK = 0.5  # a blurred step is half its height at its true border
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Detector:
     alteration: Alteration
     direction: Direction
     usual_ranges: np.ndarray  # of each variate over 3 × 3; the fit already allows for misregistration at such edges
+    water_levels: np.ndarray | None  # (dates, bands), for radar
     passes: tuple[tuple[int, float], ...] = ()  # the step and the bandwidth of each
     deviation: float = 1.0  # of unchanged ground, after the passes
     threshold: float = 0.0
@@ -86,10 +90,10 @@ class Detector:
 
     def _within_borders(self, scores: np.ndarray) -> np.ndarray:
         """The pixels above the threshold, less the rim that blurring adds to a strong change."""
-        peaks, troughs, threshold = scores, -scores, np.float32(self.threshold)
+        peaks = scores
         for _ in range(self._peak_reach):
-            peaks, troughs = kernels.local_maximum(peaks), kernels.local_maximum(troughs)
-        return (-troughs > threshold) | (scores > np.maximum(threshold, np.float32(_OF_THE_PEAK) * peaks))
+            peaks = kernels.local_maximum(peaks)
+        return scores > np.maximum(np.float32(self.threshold), np.float32(_OF_THE_PEAK) * peaks)
 
     def residuals(self, first: Tile, second: Tile) -> np.ndarray:
         """The whitened differences, followed by a plane whose sign is the direction, and by the validity."""
@@ -99,14 +103,20 @@ class Detector:
         # A misregistered edge is in both dates, and the border of a change is in only one.
         ranges = kernels.shared_range(before, after)
         kernels.excess_difference(before, after, ranges, terms.astype(np.float32), first.valid, planes)
+        if self.water_levels is not None:
+            planes[:-2] *= _dryness(first.values, second.values, self.water_levels)
         planes[-2], planes[-1] = self.direction.of(first.values, second.values), first.valid
         return planes
 
 
 def fit_detector(
-    features: Features, samples: Sequence[tuple[Tile, Tile]], vegetation: Sequence[int], progress: Progress
+    features: Features,
+    samples: Sequence[tuple[Tile, Tile]],
+    weights: Sequence[np.ndarray],
+    vegetation: Sequence[int],
+    progress: Progress,
 ) -> Detector:
-    """Fit the radiometry, the smoothing and the threshold to samples of both dates' features."""
+    """Fit the radiometry, the smoothing and the threshold to samples of features, and their invariance weights."""
     tiles, is_radar = [first for first, _ in samples], bool(features.scales)
     stride = sum(int(tile.core(tile.valid).sum()) for tile in tiles) // _MOST_PIXELS | 1
 
@@ -114,34 +124,45 @@ def fit_detector(
         cores = (tile.core(own)[..., tile.core(tile.valid)] for tile, own in zip(tiles, planes, strict=True))
         return np.concatenate([core[..., ::stride] for core in cores], axis=-1).astype(float)
 
-    weights = picked(invariance_weights(samples, progress.part(0, 0.2)))
+    fitted, water_levels = _resample(picked(weights)), None
     pixels = np.array([picked([sample[date].values for sample in samples]) for date in range(2)])
-    alteration = fit_alteration(pixels, weights, is_radar, progress.part(0.2, 0.6))
+    if is_radar:
+        # Shared detail finds the land. Changed ground may keep its detail in radar, so the fit takes all that is dry on
+        # both dates.
+        water_levels = (np.quantile(pixels[..., fitted], _LAND, axis=2) - _WATER * _NEPERS).astype(np.float32)
+        fitted = _resample((pixels - water_levels[..., None]).mean(axis=1).min(axis=0) > 0)
+    alteration = fit_alteration(pixels[..., fitted], is_radar, progress.part(0, 0.5))
     ranges = picked([kernels.shared_range(*_variates(alteration, *sample)) for sample in samples])
     direction = Direction.fit(alteration, is_radar, vegetation)
-    detector = Detector(
-        features, alteration, direction, np.quantile(ranges, _USUAL_SPECKLE if is_radar else _USUAL_EDGE, axis=1)
-    )
+    usual_ranges = np.quantile(ranges, _USUAL_SPECKLE if is_radar else _USUAL_EDGE, axis=1)
+    detector = Detector(features, alteration, direction, usual_ranges, water_levels)
 
     planes, components = [detector.residuals(*sample) for sample in samples], len(alteration.centre)
     squares = [picked([kernels.squared_norm(own[:-2]) for own in planes])]
-    weights *= squares[0] <= max(special.chdtri(components, _FALSE_ALARM), squares[0].min())
-    medians, passes = [weighted_quantile(squares[0], weights, 0.5)], []
+    fitted = fitted[squares[0][fitted] <= max(special.chdtri(components, _FALSE_ALARM), squares[0][fitted].min())]
+    medians, passes = [np.median(squares[0][fitted])], []
     # Images that agree better than the fit's least noise have nothing to smooth.
-    for step, _ in progress.part(0.6, 1).each(_STEPS if medians[0] > 0.3 * special.chdtri(components, 0.5) else ()):
+    for step, _ in progress.part(0.5, 1).each(_STEPS if medians[0] > 0.3 * special.chdtri(components, 0.5) else ()):
         passes.append((step, _BANDWIDTH * (components + 2) * medians[-1] / special.chdtri(components, 0.5) + 1e-6))
         for own in planes:
             _smooth(own, passes[-1:])
         squares.append(picked([kernels.squared_norm(own[:-2]) for own in planes]))
-        medians.append(weighted_quantile(squares[-1], weights, 0.5))
+        medians.append(np.median(squares[-1][fitted]))
     if passes and (is_radar or medians[-1] < _NOISY**2 * medians[0]):
         detector = replace(detector, passes=tuple(passes), deviation=max(np.sqrt(medians[-1] / medians[0]), 0.1))
     scores = np.sqrt(squares[len(detector.passes)]) / detector.deviation
     likely, rare = np.sqrt(special.chdtri(components, (_LIKELY, _FALSE_ALARM)))
-    rare *= _HEAVIER_TAIL if detector.passes else 1
+    rare *= _HEAVIER_TAIL if detector.passes and not is_radar else 1
     # Radar has a unit, so a change of some decibels counts even where unchanged ground varies nearly as much.
     limits = np.maximum(np.array(_DECIBELS) * score_of_a_decibel(detector), (likely, rare))
-    return replace(detector, threshold=_threshold(scores, *(limits if is_radar else (rare, _OPTICAL_RANGE * rare))))
+    lowest, highest = limits if is_radar else (rare, _OPTICAL_RANGE * rare)
+    return replace(detector, threshold=_threshold(scores, components, lowest, highest))
+
+
+def _resample(weights: np.ndarray) -> np.ndarray:
+    """Positions drawn systematically in proportion to the weights."""
+    totals = np.cumsum(weights + _UNIFORM * weights.mean() + 1e-12)
+    return np.searchsorted(totals, (np.arange(_FITTED_PIXELS) + 0.5) / _FITTED_PIXELS * totals[-1])
 
 
 def score_of_a_decibel(detector: Detector) -> float:
@@ -149,18 +170,38 @@ def score_of_a_decibel(detector: Detector) -> float:
     return float(np.linalg.norm(detector.alteration.axes[1].sum(axis=1)) * _NEPERS / detector.deviation)
 
 
-def _threshold(scores: np.ndarray, lowest: float, highest: float) -> float:
-    """Half the mean of the scores above it, and more by the logarithm of their rarity, as Bayes' rule has it.
+def _dryness(before: np.ndarray, after: np.ndarray, water_levels: np.ndarray) -> np.ndarray:
+    """0 where both dates are as dark as water in all bands, so that wind is no change. It is 1 where either is land."""
+    heights = np.zeros(before.shape[1:], np.float32)
+    for band, level in zip([*before, *after], water_levels.ravel(), strict=True):
+        np.maximum(heights, band - level, out=heights)
+    return np.minimum(heights * np.float32(1 / (_BANK * _NEPERS)), 1)
 
-    So where nothing has changed, it rises until nothing is left above it.
+
+def _threshold(scores: np.ndarray, components: int, lowest: float, highest: float) -> float:
+    """Half the mean score of the change, and more by the logarithm of its rarity, as Bayes' rule has it.
+
+    The change is what exceeds the tail of unchanged ground, to which a Student distribution is fitted.
     """
-    threshold, scores = lowest, np.minimum(scores, 3 * highest)
-    for _ in range(30):
-        if not len(above := scores[scores > threshold]):
-            break
-        rarity = np.log(_COMMON * len(scores) / len(above))
-        threshold = float(np.clip(above.mean() / 2 + _TAIL_SCALE * rarity, lowest, highest))
-    return float(threshold)
+    # The fit leaves out the lowest scores, which a sea has in any number.
+    shares = 0.7, 0.1, 0.03, _FALSE_ALARM
+    levels = np.concatenate([np.sqrt(special.chdtri(components, shares)), np.linspace(lowest, 3 * highest, 100)])
+    above = len(scores) - np.searchsorted(np.sort(scores), levels)
+
+    def tail(freedom: float) -> np.ndarray:
+        scale = special.chdtri(components, 0.5) / special.fdtri(components, freedom, 0.5)
+        return special.fdtrc(components, freedom, levels**2 / scale)
+
+    def shoulder(counts: np.ndarray) -> float:
+        return (counts[2] - counts[3]) / max(counts[0] - counts[1], 1e-9)
+
+    fitted = tail(1 / np.interp(shoulder(above), [shoulder(tail(each)) for each in _FREEDOMS], 1 / _FREEDOMS))
+    unchanged = (above[0] - above[1]) / (fitted[0] - fitted[1])
+    excess = np.maximum.accumulate((above - unchanged * fitted)[len(shares) :][::-1].clip(0))
+    if not (changed := excess[-1]):
+        return float(highest)
+    mean, rarity = lowest + excess.mean() / changed * (3 * highest - lowest), _COMMON * (unchanged / changed + 1)
+    return float(np.clip(mean / 2 + _TAIL_SCALE * np.log(rarity), lowest, highest))
 
 
 def _variates(alteration: Alteration, *dates: Tile) -> list[np.ndarray]:

@@ -12,7 +12,7 @@ from ...shared.speckle.scale import Scale, to_intensity
 from . import kernels
 
 _SIGMA = 0.75  # pixels; a narrower sampled Gaussian would not shift its centre exactly
-_DARK = 0.1  # of the bright ground's amplitude. Changes far below it, such as wind on water, count little.
+_DARK = 0.1  # of the bright ground's amplitude. Changes far below it, in the noise floor, count little.
 
 
 @dataclass(frozen=True)

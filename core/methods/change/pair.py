@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -14,23 +13,23 @@ from ...base.progress import Progress
 from ...base.sources import Source
 from ...data.engine.sampling import NoValidPixels, require_valid_pixels, sample_tiles
 from ...data.files.dates import SERIES_SUFFIX
-from ...data.files.gdal_calls import open_dataset
-from ...data.geo.grid import Grid
+from ...data.geo.pixel_size import pixel_size
 from ...data.geo.window import Window
 from ...data.raster.image import Image, ImageReader
 from ...data.raster.opening import open_image
 from ...data.tiles.tile import Tile
 from ...shared.speckle.scale import Scale
 from ...shared.speckle.scale_choice import declared_scale, resolve_scales
-from ...shared.speckle.shape import resembles_decibels
 from ...shared.spectral.roles import band_roles
 from .options import ChangeOptions, Kind
+from .speckle import has_speckle
 
 MOST_RATIO = 6  # between the two dates' pixel sizes
 _SAME_SIZE = 1.1
 _SIDE, _MOST_TILES, _MOST_VALUES = 96, 48, 12_000_000
 _RADAR_NAME = re.compile(r"(?<![a-z])([hv][hv]|(sigma|gamma|beta)0)(?![a-z])", re.IGNORECASE)
-_MOST_RADAR_BANDS, _BLOCK, _LEAST_SPECKLE = 4, 8, 0.1
+_OF_THE_RICHEST = 0.1  # tile's weight, below which a tile is taken for sea
+_MOST_RADAR_BANDS = 4
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Pair:
 
 
 def open_pair(before: Source, after: Source, progress: Progress) -> Pair:
-    sizes = [_pixel_size(source) for source in (before, after)]
+    sizes = [pixel_size(source) for source in (before, after)]
     ratio = sizes[1] / sizes[0] if all(sizes) else 1.0
     if not 1 / MOST_RATIO <= ratio <= MOST_RATIO:
         raise NoisewiseError(
@@ -75,12 +74,12 @@ def open_pair(before: Source, after: Source, progress: Progress) -> Pair:
     return Pair(*_with_common_bands(first, second, progress), (max(1 / ratio, 1) if order < 0 else 1, max(ratio, 1)))
 
 
-def sample_pair(pair: Pair, halo: int, progress: Progress) -> list[tuple[Tile, Tile]]:
+def sample_pair(pair: Pair, halo: int, progress: Progress, within: Window | None = None) -> list[tuple[Tile, Tile]]:
     """Evenly spread windows where both dates have valid pixels."""
     bands = len(pair.before.bands)
     most = int(np.clip(_MOST_VALUES // (2 * bands * (_SIDE + 2 * halo) ** 2), 4, _MOST_TILES))
     try:
-        tiles = sample_tiles(_Stacked(**vars(pair.before), other=pair.after), _SIDE, most, progress, halo)
+        tiles = sample_tiles(_Stacked(**vars(pair.before), other=pair.after), _SIDE, most, progress, halo, within)
     except NoValidPixels:
         for image in pair.images:
             require_valid_pixels(image, progress)
@@ -95,6 +94,22 @@ def sample_pair(pair: Pair, halo: int, progress: Progress) -> list[tuple[Tile, T
     ]
 
 
+def land_window(pair: Pair, tiles: Sequence[Tile], weights: Sequence[np.ndarray]) -> Window | None:
+    """The part to sample again, if the few tiles with shared detail lie together, as on an island."""
+    totals, whole = (
+        [tile.core(own * tile.valid).sum() for tile, own in zip(tiles, weights, strict=True)],
+        pair.before.grid.window,
+    )
+    found = [tile.window for tile, total in zip(tiles, totals, strict=True) if total > _OF_THE_RICHEST * max(totals)]
+    spacing = np.sqrt(whole.height * whole.width / len(tiles))
+    if not 0 < len(found) < len(tiles) / 3 or spacing <= _SIDE:
+        return None
+    row, column = min(own.row for own in found), min(own.column for own in found)
+    height, width = max(own.bottom for own in found) - row, max(own.right for own in found) - column
+    land = Window(row, column, height, width).grown(int(spacing) - _SIDE).clipped(whole)
+    return land if land.height * land.width < whole.height * whole.width / 2 else None
+
+
 def radar_scales(
     pair: Pair, samples: Sequence[tuple[Tile, Tile]], options: ChangeOptions, progress: Progress
 ) -> list[tuple[Scale, ...]]:
@@ -102,7 +117,7 @@ def radar_scales(
     dates = [[sample[date].with_halo(0) for sample in samples] for date in range(2)]
     is_radar = options.kind == Kind.RADAR or (options.kind == Kind.AUTOMATIC and bool(options.scale))
     if options.kind == Kind.AUTOMATIC and not is_radar:
-        is_radar = _is_radar(pair, dates)
+        is_radar = _is_radar(pair, samples, progress)
         progress.info(f"The images were judged to be {'radar' if is_radar else 'optical'}. KIND sets the other.")
     if not is_radar:
         if options.scale:
@@ -114,12 +129,6 @@ def radar_scales(
         else resolve_scales(image, tiles, options.scale, progress)
         for image, tiles in zip(pair.images, dates, strict=True)
     ]
-
-
-def _pixel_size(source: Source) -> float:
-    """In metres, or 0 with no CRS."""
-    metres = Grid.of(open_dataset(os.fspath(source.path), source.title, source.open_options)).pixel_metres()
-    return float(np.sqrt(np.prod(metres))) if metres else 0.0
 
 
 def _with_common_bands(first: Image, second: Image, progress: Progress) -> tuple[Image, Image]:
@@ -161,34 +170,10 @@ def _declared_kind(image: Image) -> Kind:
     return Kind.OPTICAL if any(band_roles(image)) else Kind.AUTOMATIC
 
 
-def _is_radar(pair: Pair, dates: Sequence[Sequence[Tile]]) -> bool:
+def _is_radar(pair: Pair, samples: Sequence[tuple[Tile, Tile]], progress: Progress) -> bool:
     if declared := max(map(_declared_kind, pair.images)):
         return declared == Kind.RADAR
-    return len(pair.before.bands) <= _MOST_RADAR_BANDS and any(map(_has_speckle, dates))
-
-
-def _has_speckle(tiles: Sequence[Tile]) -> bool:
-    """Whether the first band is decibels, or has strong noise that grows with its brightness."""
-    values = np.concatenate([tile.values[0][tile.valid] for tile in tiles])
-    if np.median(values) < 0:
-        return bool(np.median(values) < -1) and resembles_decibels(tiles, 0, or_smooth=True)
-    blocks = np.concatenate([_whole_blocks(tile) for tile in tiles])
-    means, noises = blocks.mean(axis=(1, 2)), np.abs(blocks[:, :, 2:] - blocks[:, :, :-2]).mean(axis=(1, 2))
-    means, noises = means[means > 0], noises[means > 0]
-    if len(means) < 4 or np.median(noises / means) < _LEAST_SPECKLE:
-        return False
-    dark, _, _, bright = np.array_split(np.argsort(means), 4)
-    growth, contrast = (np.median(each[bright]) / max(np.median(each[dark]), 1e-30) for each in (noises, means))
-    return bool(growth > contrast**0.6)
-
-
-def _whole_blocks(tile: Tile) -> np.ndarray:
-    rows, columns = (side // _BLOCK for side in tile.valid.shape)
-    values, valid = (
-        plane[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK).swapaxes(1, 2)
-        for plane in (tile.values[0], tile.valid)
-    )
-    return values[valid.all(axis=(2, 3))]
+    return len(pair.before.bands) <= _MOST_RADAR_BANDS and has_speckle(samples, progress)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,8 @@ _MOST_BANDS = 3
 _WIDE = np.exp(-(np.arange(-5, 6) ** 2) / 12.5, dtype=np.float32)
 _LEAST_PEAK, _LEAST_CORRELATION = 6, 0.03  # the former in standard deviations of the other lags
 _INNER, _OUTER = 7, 17  # the sides of a ring, which leaves out a pixel's own noise
-_LEAST_WEIGHT = 0.01
+_CHANCE = 0.35  # a correlation in that ring which noise seldom reaches
+_BARE = 0.03  # of the ring's power; a centre with less is sea beside a coast, whose detail is not its own
 
 
 def detail(tile: Tile) -> np.ndarray:
@@ -63,7 +64,7 @@ def measure_shift(samples: Sequence[tuple[Tile, Tile]], progress: Progress) -> t
 def invariance_weights(samples: Sequence[tuple[Tile, Tile]], progress: Progress) -> list[np.ndarray]:
     """A weight for each pixel of the samples, which is high where both dates have the same detail around it.
 
-    Changed ground gets little, and so does a featureless sea, which says nothing of the land's radiometry.
+    Changed ground gets little. A featureless sea says nothing of the land's radiometry, and gets none.
     """
     weights = []
     for first, second in standardised_detail(samples, progress):
@@ -71,7 +72,8 @@ def invariance_weights(samples: Sequence[tuple[Tile, Tile]], progress: Progress)
         outer, inner = (ndimage.uniform_filter(products, (1, side, side)) * side**2 for side in (_OUTER, _INNER))
         shared, *powers = outer - inner
         correlations = shared / np.sqrt(np.maximum(powers[0] * powers[1], 1e-12))
-        weights.append(np.clip(correlations, 0, 1) ** 4 + _LEAST_WEIGHT)
+        correlations *= np.minimum(inner[1:].min(axis=0) / (_BARE * np.minimum(*powers) + 1e-12), 1)
+        weights.append(np.clip(correlations - _CHANCE, 0, 1))
     return weights
 
 

@@ -32,6 +32,7 @@ from .options import ChangePaths
 from .pair import Pair
 
 _MUCH_CHANGE, _MUCH_HIDDEN = 0.4, 0.2
+_MOST_DEVIATION = 3.0  # decibels; smoothed speckle has far less
 
 
 class Coverage:
@@ -108,12 +109,18 @@ class ChangeReport:
                 f"{self._changed_share:.0%} of the ground is marked. Unchanged ground is recognised as the majority, "
                 "so the two may have been confused. Use images of a wider area, or of the same season.",
             )
+        elif self.detector.features.scales and (deviation := 1 / score_of_a_decibel(self.detector)) > _MOST_DEVIATION:
+            progress.warn(
+                "mostly_changed",
+                f"The ground taken as unchanged differs by {deviation:.1f} dB between the dates, so much of it "
+                "may have changed unmarked. Use images of a wider area, from one orbit.",
+            )
         if hidden := self.coverage.hidden_area:
             progress.warn_if(
                 hidden > _MUCH_HIDDEN * (hidden + self.areas.amounts.sum()),
                 "change_hidden",
-                f"Cloud or other nodata hid {self.areas.with_unit(hidden)} on one date, so any change there is not "
-                "counted. “Combine scenes” can fill the gaps from nearby dates.",
+                f"Only one date shows {self.areas.with_unit(hidden)}, so any change there is not counted. The other "
+                "has cloud or nodata there, or does not reach so far. “Combine scenes” can add nearby dates or scenes.",
             )
 
     def write(self, paths: ChangePaths, staging: Staging, progress: Progress) -> None:
@@ -134,7 +141,7 @@ class ChangeReport:
             ("Of the compared ground", percent(self._changed_share)),
         ]
         page.headline(
-            [*cards, ("Hidden by cloud or nodata on one date", self.areas.with_unit(self.coverage.hidden_area))],
+            [*cards, ("Shown on only one date", self.areas.with_unit(self.coverage.hidden_area))],
             "These areas include the map's errors. For areas with intervals, sample and assess the map.",
         )
         self._add_dates(page)

@@ -23,8 +23,8 @@ from .detector import FALL, FITTING_REACH, RISE, UNCHANGED, Detector, fit_detect
 from .direction import vegetation_bands
 from .features import Features
 from .options import ChangeOptions, ChangePaths
-from .pair import Pair, open_pair, radar_scales, sample_pair
-from .registration import MOST_SHIFT, measure_shift
+from .pair import Pair, land_window, open_pair, radar_scales, sample_pair
+from .registration import MOST_SHIFT, invariance_weights, measure_shift
 from .report import ChangeReport, Coverage
 
 LEGEND = Legend(
@@ -80,9 +80,13 @@ def _fit(pair: Pair, options: ChangeOptions, progress: Progress) -> tuple[Detect
     _log_shift(pair, shift, progress)
     features = replace(features, shift=shift or (0.0, 0.0))
     blurred = [features.of(*sample, halo) for sample in samples]
-    detector = fit_detector(
-        features, blurred, [] if features.scales else vegetation_bands(pair.before), progress.part(0.5, 1)
-    )
+    weights = invariance_weights(blurred, progress.part(0.5, 0.55))
+    if land := land_window(pair, [first for first, _ in blurred], weights):
+        samples = sample_pair(pair, halo + MOST_SHIFT + 1, progress.part(0.55, 0.6), land)
+        blurred = [features.of(*sample, halo) for sample in samples]
+        weights = invariance_weights(blurred, progress.part(0.6, 0.65))
+    vegetation = [] if features.scales else vegetation_bands(pair.before)
+    detector = fit_detector(features, blurred, weights, vegetation, progress.part(0.65, 1))
     return replace(detector, threshold=detector.threshold / options.sensitivity), shift
 
 
