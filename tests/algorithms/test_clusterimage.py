@@ -35,6 +35,13 @@ def test_noise_is_said_to_have_no_clusters(tmp_path, smoothing, bands):
     assert "does not fall into distinct clusters" in cluster(tmp_path, noise.astype(np.float32)).warnings
 
 
+@pytest.mark.parametrize("count", [0, 3, 5])
+def test_a_real_town_has_distinct_clusters_and_speckle_has_none(tmp_path, data, count):
+    town = cluster(tmp_path, data / "optical/raleigh_etm_2000/image.tif", CLASSES=count)
+    speckle = cluster(tmp_path, c.speckled(np.ones((2, 200, 200)), 1, 0), CLASSES=count)
+    assert "distinct clusters" not in town.warnings and "does not fall into distinct clusters" in speckle.warnings
+
+
 def test_a_drawing_has_as_many_clusters_as_colours_and_a_blank_is_refused(tmp_path):
     made = cluster(tmp_path, np.array([10, 90, 200], np.uint8)[COVERS % 3])
     assert adjusted_rand_score(COVERS.ravel() % 3, made.map.ravel()) > 0.98

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import chain, combinations
 from math import dist
 
 import numpy as np
@@ -15,6 +15,7 @@ _RIDGE = 0.02  # of a channel's variance. It keeps a cluster from collapsing on 
 _LEAST_SHARE = 0.005
 _MOST_MIXED, _DETOUR = 0.02, 1.1  # the share of the points; the path through its centre over the straight one
 _VALLEY = 0.8  # of the density at the lower of two centres
+_FINER = 6, 8  # further numbers of components, in which to seek distinct clusters
 _STARTS, _K_MEANS_STEPS, _EM_STEPS = 3, 12, 20
 # Neighbouring pixels are not independent, so the criterion counts the sample as only so many.
 _EFFECTIVE_POINTS = 1200
@@ -37,8 +38,10 @@ def find_clusters(points: np.ndarray, count: int, seed: int, progress: Progress)
     few, ridge = axes[:_MOST_POINTS], _RIDGE * centred.var(axis=0).mean() + 1e-12
     counts = [1, 2, 4, count] if count else list(range(1, _MOST_CHOSEN + 1))
     fits = [_fit(few, each, ridge, np.random.default_rng([seed, each])) for each, _ in progress.each(counts)]
-    best = max(fits[1:], key=lambda fit: fit[1])
-    weights, _ = fits[-1] if count else best
+    weights, _ = fits[-1] if count else max(fits[1:], key=lambda fit: fit[1])
+    # The best mixture may give a small, distinct cover no component of its own, so any that beats one Gaussian counts.
+    finer = (_fit(few, each, ridge, np.random.default_rng([seed, each])) for each in _FINER if each not in counts)
+    is_distinct = any(criterion > fits[0][1] and _has_valley(few, own) for own, criterion in chain(fits[1:], finer))
     scores = _monomials(axes) @ weights
     if not count:
         scores[:, _of_mixed_pixels(axes, scores.argmax(axis=1))] = -np.inf
@@ -48,7 +51,7 @@ def find_clusters(points: np.ndarray, count: int, seed: int, progress: Progress)
         labels = _k_means(axes, count, np.random.default_rng(seed))[0]
     _, labels = np.unique(labels, return_inverse=True)
     brightness = np.bincount(labels, centred.mean(axis=1)) / np.bincount(labels)
-    return Clustering(np.argsort(np.argsort(brightness))[labels], best[1] > fits[0][1] and _has_valley(few, best[0]))
+    return Clustering(np.argsort(np.argsort(brightness))[labels], is_distinct)
 
 
 def _fit(points: np.ndarray, count: int, ridge: float, generator: np.random.Generator) -> tuple[np.ndarray, float]:
