@@ -285,6 +285,19 @@ def test_strata_that_are_the_maps_classes_give_olofssons_estimates_either_way():
         np.testing.assert_allclose([first.value, first.margin], [second.value, second.margin])
 
 
+def test_the_intervals_hold_for_strata_that_subdivide_the_classes():
+    generator, held = np.random.default_rng(0), []
+    rows, areas, changed = np.array([0, 0, 1]), np.array([9000.0, 600, 400]), np.array([0.004, 0.3, 0.9])
+    cells = np.eye(2)[rows].T @ (areas[:, None] * np.column_stack([1 - changed, changed]))
+    true = np.hstack([cells.sum(axis=0), cells.diagonal() / cells.sum(axis=1), cells.diagonal() / cells.sum(axis=0)])
+    for hits in generator.binomial(100, changed, (400, 3)):
+        counts = np.eye(2, dtype=int)[rows, :, None] * np.column_stack([100 - hits, hits])[:, None]
+        found = adjust_by_strata(counts, areas, areas.sum(), rows)
+        estimates = found.areas, found.users, found.producers
+        held.append((np.hstack([e.low for e in estimates]) <= true) & (true <= np.hstack([e.high for e in estimates])))
+    assert np.mean(held, axis=0).min() >= 0.92
+
+
 def test_the_intervals_hold_for_another_map_too():
     generator, held = np.random.default_rng(0), []
     truth, guess = generator.choice(3, (2, 20_000), p=[0.7, 0.28, 0.02])

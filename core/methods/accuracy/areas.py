@@ -77,12 +77,18 @@ def adjust_for_area(counts: np.ndarray, mapped_areas: np.ndarray) -> AdjustedAcc
     )
 
 
-def adjust_by_strata(counts: np.ndarray, strata_areas: np.ndarray, total_area: float) -> AdjustedAccuracy:
+def adjust_by_strata(
+    counts: np.ndarray, strata_areas: np.ndarray, total_area: float, rows: np.ndarray | None = None
+) -> AdjustedAccuracy:
     """Estimate as `adjust_for_area` does, when the strata are not the map's classes (Stehman, 2014).
 
-    `counts` is (strata, map classes, reference classes). The intervals allow for any kind of error in any stratum.
+    `counts` is (strata, map classes, reference classes). The intervals allow for any kind of error in any stratum,
+    unless the strata subdivide the map's classes: `rows` then gives each one's class, and it can hold no other.
     """
     n = counts.sum(axis=(1, 2))
+    # (strata, classes): whether a stratum may have pixels that are mapped as the class, and as another.
+    is_own = np.full((len(n), 1), True) if rows is None else rows[:, None] == np.arange(counts.shape[2])
+    is_own, is_other = is_own[n > 0], (~is_own | (rows is None))[n > 0]
     counts, area, n = counts[n > 0], strata_areas[n > 0, None], n[n > 0, None]
     correct, classes = counts.diagonal(axis1=1, axis2=2), counts.shape[2]
 
@@ -90,12 +96,12 @@ def adjust_by_strata(counts: np.ndarray, strata_areas: np.ndarray, total_area: f
         """The standard error of an area, from each stratum's sums of a variable and of its square."""
         return np.sqrt((area**2 * ratio(np.maximum(second / n - (first / n) ** 2, 0), n - 1)).sum(axis=0))
 
-    def area_of(hits: np.ndarray, unit: float = 1.0) -> Estimate:
-        reach = np.linalg.norm(area * (_wilson(hits / n, n) - hits / n), axis=1)
+    def area_of(hits: np.ndarray, unit: float = 1.0, is_possible: np.ndarray | bool = True) -> Estimate:
+        reach = np.linalg.norm(is_possible * area * (_wilson(hits / n, n) - hits / n), axis=1)
         return Estimate.of((area * hits / n).sum(axis=0) / unit, error(hits, hits) / unit, *reach / unit)
 
-    def accuracy(wrong: np.ndarray) -> Estimate:
-        good, bad = area_of(correct), area_of(wrong)
+    def accuracy(wrong: np.ndarray, is_possible: np.ndarray) -> Estimate:
+        good, bad = area_of(correct, is_possible=is_own), area_of(wrong, is_possible=is_possible)
         value = ratio(good.value, good.value + bad.value)
         residual = error((1 - value) * correct - value * wrong, (1 - value) ** 2 * correct + value**2 * wrong)
         low, high = ratio(good.low, good.low + bad.high), ratio(good.high, good.high + bad.low)
@@ -104,8 +110,8 @@ def adjust_by_strata(counts: np.ndarray, strata_areas: np.ndarray, total_area: f
     overall = area_of(correct.sum(axis=1, keepdims=True), area.sum())
     return AdjustedAccuracy(
         overall=Estimate(*(each[0] for each in astuple(overall))),
-        users=accuracy(counts.sum(axis=2)[:, :classes] - correct),
-        producers=accuracy(counts.sum(axis=1) - correct),
+        users=accuracy(counts.sum(axis=2)[:, :classes] - correct, is_own),
+        producers=accuracy(counts.sum(axis=1) - correct, is_other),
         areas=area_of(counts.sum(axis=1)),
         unsampled_area=0.0 if np.isclose(area.sum(), total_area) else total_area - float(area.sum()),
         heaviest_point=float((area / n).max()),

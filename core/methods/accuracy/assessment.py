@@ -110,7 +110,7 @@ def assess_accuracy(
         if design or (isinstance(labels, FeatureLabels) and confusion.total <= len(labels.shapes.geometries)):
             _warn_of_heavy_points(confusion.legend, adjusted, areas.unit, progress)
         lead = f"Area-adjusted overall accuracy {float(adjusted.overall.value):.1%}. Unweighted sample accuracy"
-        counted = f"{confusion.overall_accuracy:.1%}, kappa {confusion.kappa:.3f}."
+        counted = f"{confusion.overall_accuracy:.1%}{sections.describe_kappa(confusion)}."
         progress.info(f"{lead if design else 'Overall accuracy'} {counted}")
         if design:
             progress.info(

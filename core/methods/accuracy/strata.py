@@ -68,7 +68,7 @@ class SamplingDesign:
         if len(set(rows)) == len(rows):
             return adjust_for_area(counts.sum(axis=0), mapped_areas)
         areas = mapped_areas[rows] * pixels / np.bincount(rows, pixels)[rows]
-        return adjust_by_strata(counts, areas, mapped_areas.sum())
+        return adjust_by_strata(counts, areas, mapped_areas.sum(), rows)
 
     def sampled_shares(self, census: Census, progress: Progress) -> dict[int, float]:
         """Return the share of each code's pixels that was in the sampling frame, for codes not wholly in it."""

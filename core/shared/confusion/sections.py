@@ -71,7 +71,12 @@ def class_cell(entry: MapClass) -> Cell:
 def describe_accuracy(confusion: Confusion) -> str:
     """Summarise the accuracy in a sentence for the log."""
     interval = f" (95% interval {_range(confusion.interval)})" if confusion.interval else ""
-    return f"{confusion.overall_accuracy:.1%}{interval}, kappa {confusion.kappa:.3f}.{_omissions(confusion)}"
+    return f"{confusion.overall_accuracy:.1%}{interval}{describe_kappa(confusion)}.{_omissions(confusion)}"
+
+
+def describe_kappa(confusion: Confusion) -> str:
+    """A clause for the log. It is empty where there is only one class, so that kappa is undefined."""
+    return f", kappa {confusion.kappa:.3f}" if np.isfinite(confusion.kappa) else ""
 
 
 def describe_areas(areas: MappedAreas) -> str:
