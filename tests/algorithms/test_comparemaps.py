@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from osgeo import gdal, ogr
 from qgis.core import QgsProcessingException
-from scipy import ndimage
+from scipy import ndimage, stats
 
 from support import change as c, landscape
 from support.files import pdf_pages, read_features, read_json, read_raster, write_raster
@@ -83,6 +83,30 @@ def test_other_names_are_warned_of_or_refused(tmp_path):
         compare(tmp_path, before, class_map(tmp_path / "e.tif", COVERS, "wxyz"))
 
 
+def test_maps_that_cannot_be_compared_are_warned_of(tmp_path):
+    def codes(before, after):
+        return compare(tmp_path, before, after).figures["warning_codes"]
+
+    named, plain = class_map(tmp_path / "a.tif", COVERS), class_map(tmp_path / "b.tif", COVERS, ())
+    assert codes(plain, class_map(tmp_path / "d.tif", LATER, ())) == []
+    assert codes(plain, class_map(tmp_path / "e.tif", LATER, (), (0, 1, 3, 2))) == ["codes_differ"]
+    clusters = [f"cluster {number}" for number in range(4)]
+    pair = (class_map(tmp_path / f"k{n}.tif", own, clusters) for n, own in enumerate((COVERS, LATER)))
+    assert codes(*pair) == ["codes_differ"]
+    merged = class_map(tmp_path / "f.tif", np.where(COVERS == c.SOIL, c.GRASS, COVERS))
+    assert codes(named, merged) == codes(merged, named) == ["class_on_one_date"]
+    coarse = class_map(tmp_path / "g.tif", COVERS[1::3, 1::3], transform=(5e5, 30, 0, 4e6, 0, -30))
+    assert codes(named, coarse) == ["pixel_sizes_differ"]
+    cut = [write_raster(tmp_path / f"z{n}.tif", ((COVERS + 1) * (np.arange(240) >= n)).astype("u1")) for n in (5, 40)]
+    assert set(codes(*cut)) == {"zero_is_a_class"}
+
+
+def test_a_few_pixels_of_one_date_are_not_rounded_to_none(tmp_path):
+    values = COVERS.astype(np.uint8)
+    before, values[0, 0] = write_raster(tmp_path / "a.tif", values, 255), 255
+    assert "Under 0.1% of the mapped" in compare(tmp_path, before, write_raster(tmp_path / "b.tif", values, 255)).notes
+
+
 def estimated_loss(folder, change, truth, code, **options):
     """The value, low and high of the area of `code`, from a sample that is labelled with `truth`."""
     points = run("samplepoints", INPUT=change, COUNT=600, OUTPUT=folder / "p.gpkg", REPLACE=True, **options)["OUTPUT"]
@@ -94,6 +118,7 @@ def estimated_loss(folder, change, truth, code, **options):
     layer.CommitTransaction()
     del layer, store
     made = run("assessaccuracy", INPUT=change, REFERENCE=points, OUTPUT_JSON=folder / "a.json")
+    assert "nan" not in made.notes.replace(".", " ").split()
     assert "sample_" not in " ".join(read_json(made["OUTPUT_JSON"])["warning_codes"]).replace("heavy_sample_", "")
     (own,) = (each for each in read_json(made["OUTPUT_JSON"])["area_adjusted"]["classes"] if each["code"] == code)
     return dict(zip(("value", "low", "high"), (own["area"], *own["area_interval_95"]), strict=True))
@@ -121,7 +146,17 @@ def test_detected_change_can_be_sampled_with_a_buffer_but_a_plain_map_needs_its_
     made = c.detect(tmp_path, c.optical(COVERS, TEXTURE), c.optical(COVERS + 2 * LOSS, TEXTURE, seed=1))
     area = estimated_loss(tmp_path, made["OUTPUT"], 2 * LOSS, 2, BUFFER=30)
     assert area["low"] <= LOSS.sum() / 100 <= area["high"] < 1.5 * area["low"]
+    # The class of change has one stratum, whatever the buffer, so its interval is Wilson's.
+    figures = read_json(tmp_path / "a.json")
+    right, points = figures["confusion_matrix"]["counts"][2][2], sum(figures["confusion_matrix"]["counts"][2])
+    wilson = stats.binomtest(right, points).proportion_ci(method="wilson")
+    assert figures["area_adjusted"]["classes"][2]["users_accuracy_interval_95"] == pytest.approx(wilson, abs=1e-4)
     given = {"INPUT": class_map(tmp_path / "a.tif", COVERS), "BUFFER": 30, "OUTPUT": tmp_path / "q.gpkg"}
     with pytest.raises(QgsProcessingException, match="BUFFER_AROUND"):
         run("samplepoints", **given)
     assert "forest within the buffer" in run("samplepoints", **given, BUFFER_AROUND="3").notes
+
+
+def test_a_map_of_no_change_can_be_assessed(tmp_path):
+    made = c.detect(tmp_path, c.optical(COVERS, TEXTURE), c.optical(COVERS, TEXTURE, seed=1))
+    assert estimated_loss(tmp_path, made["OUTPUT"], 0 * COVERS, 1)["value"] == 0

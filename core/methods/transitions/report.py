@@ -58,10 +58,12 @@ class TransitionReport:
         progress.info(self._conclusion())
         compared = counts[:NODATA_INDEX, :NODATA_INDEX].sum()
         if hidden := counts.sum() - compared - counts[NODATA_INDEX, NODATA_INDEX]:
+            share = hidden / (hidden + compared)
+            amount = percent(share) if share >= 0.001 else "Under 0.1%"
             progress.warn_if(
-                (share := hidden / (hidden + compared)) > _MUCH_HIDDEN,
+                share > _MUCH_HIDDEN,
                 "change_hidden",
-                f"{share:.1%} of the mapped ground has a class on only one date, so any change there is not counted.",
+                f"{amount} of the mapped ground has a class on only one date, so any change there is not counted.",
             )
         remedy = "Sample and assess this map before you quote an area."
         if (errors := self._share_of_errors) is not None and self.changed_area:

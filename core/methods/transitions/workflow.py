@@ -12,6 +12,7 @@ from ...base.sources import Source
 from ...base.summary import summary
 from ...data.engine.engine import map_part, write_tiles
 from ...data.files.staging import Staging
+from ...data.geo.pixel_size import pixel_size
 from ...data.labels.census import take_census
 from ...data.labels.classmap import NODATA_INDEX, ClassCoding, ClassMap, encode_classes, index_classes, open_class_map
 from ...data.labels.legend import MAX_CLASSES, TRANSITION, Legend, MapClass, make_legend
@@ -19,6 +20,7 @@ from ...data.raster.writer import RasterWriter
 from ...data.tiles.tile import Tile
 from ...shared.confusion.sections import MappedAreas
 from ...shared.patches.writing import write_sieved
+from .compatibility import warn_of_legends, warn_of_scales
 from .options import ComparisonOptions, ComparisonPaths
 from .report import TransitionReport
 
@@ -58,6 +60,8 @@ def compare_maps(
             counts += own
         occurring = np.argwhere(counts[:NODATA_INDEX, :NODATA_INDEX])
         coding = ClassCoding.for_legend(_transitions(classes, occurring, first, second))
+        warn_of_scales(pairing.names, [pixel_size(before), pixel_size(after)], progress)
+        warn_of_legends((first, second), classes, counts[: len(classes), : len(classes)], progress)
         table = np.full((256, 256), coding.nodata, coding.dtype)
         table[tuple(occurring.T)] = coding.legend.codes
 
