@@ -145,6 +145,15 @@ def test_parts_of_the_real_pairs_where_30_percent_changed(tmp_path, data, name, 
     assert kappa(detect(tmp_path, before, after).changed, truth == 1) > 0.7
 
 
+def test_radar_with_no_unchanged_majority_is_warned_of(tmp_path):
+    power, gains = (
+        c.backscatter(COVERS, TEXTURE),
+        10 ** (0.6 * c.ground(seed=3)[1].repeat(6, 0).repeat(6, 1)[:240, :240]),
+    )
+    made = detect(tmp_path, c.speckled(power, 4.4, 0), c.speckled(power * gains, 4.4, 1), KIND=c.RADAR)
+    assert "Use images of a wider area" in made.warnings
+
+
 @pytest.mark.parametrize("width", [60, 900])
 @pytest.mark.parametrize("order", [1, -1])
 def test_wind_on_a_sea_of_any_width_is_no_flood(tmp_path, width, order):

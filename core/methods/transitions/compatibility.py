@@ -36,6 +36,8 @@ def warn_of_legends(maps: tuple[ClassMap, ClassMap], classes: Legend, counts: np
     is_notable = changes.sum(axis=0) + changes.sum(axis=1) > _NOTABLE * changes.sum()
     rows, columns = optimize.linear_sum_assignment(counts, maximize=True)
     agreement, best = counts.trace() / counts.sum(), counts[rows, columns].sum() / counts.sum()
+    # Classes that each map alone has are likelier to be one class under two names, which is warned of in matching.
+    lost, added = (np.flatnonzero(is_notable & ~counts.any(axis=axis)) for axis in (0, 1))
     if all(_CLUSTER.fullmatch(name) for name in classes.names):
         progress.warn(
             "codes_differ",
@@ -51,9 +53,7 @@ def warn_of_legends(maps: tuple[ClassMap, ClassMap], classes: Legend, counts: np
             f"of codes, such as {classes.names[row]}{TRANSITION}{classes.names[columns[row]]}. If they number their "
             "classes differently, the change is false: name the classes in both.",
         )
-    # Classes that each map alone has are likelier to be one class under two names, which is warned of in matching.
-    lost, added = (np.flatnonzero(is_notable & ~counts.any(axis=axis)) for axis in (0, 1))
-    if bool(len(lost)) != bool(len(added)):
+    elif bool(len(lost)) != bool(len(added)):
         progress.warn(
             "class_on_one_date",
             f"“{names[bool(len(lost))]}” has no pixel of “{classes.names[[*lost, *added][0]]}”, so all of that class "
