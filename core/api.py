@@ -60,7 +60,7 @@ from .methods.noise.workflow import add_noise as _add_noise, estimate_noise as _
 from .methods.noise_study.workflow import study_noise as _study_noise
 from .methods.parcels.options import ParcelOptions, ParcelPaths
 from .methods.parcels.workflow import classify_parcels as _classify_parcels
-from .methods.products.options import StackOptions
+from .methods.products.options import Backscatter, DemHeights, StackOptions
 from .methods.products.workflow import stack_bands as _stack_bands
 from .methods.regions.options import RegionOptions
 from .methods.regions.workflow import segment_regions as _segment_regions
@@ -122,6 +122,7 @@ __all__ = [
     "AnomalyMethod",
     "AnomalyOptions",
     "BackgroundOptions",
+    "Backscatter",
     "BoundaryOptions",
     "BoundaryShape",
     "Cancelled",
@@ -140,6 +141,7 @@ __all__ = [
     "CompositeMethod",
     "CompositeOptions",
     "CompositePaths",
+    "DemHeights",
     "DespeckleOptions",
     "DetectionPaths",
     "EdgeMethod",

@@ -88,6 +88,18 @@ def with_keywords(options: Any, keywords: Mapping[str, Any], function: str) -> A
     return dataclasses.replace(options, **changes)
 
 
+def _with_choices(options: Any) -> Any:
+    """The options with each choice as its enumeration, though it was given by name or by number."""
+    changes = {}
+    for field in dataclasses.fields(options):
+        value = getattr(options, field.name)
+        if isinstance(field.default, enum.Enum) and value is not None:
+            changes[field.name] = _choice(type(field.default), value, field.name)
+        elif type(value).__name__.endswith("Options"):
+            changes[field.name] = _with_choices(value)
+    return dataclasses.replace(options, **changes)
+
+
 def _field_names(options: Any) -> list[str]:
     nested = (
         _field_names(value) if dataclasses.is_dataclass(value) else [name] for name, value in vars(options).items()
@@ -147,6 +159,8 @@ def _converted(value: Any, hint: Any, name: str, function: str) -> Any:
             return kinds[0](value)
     if hint == str | Sequence[Source] and isinstance(value, list | tuple):
         return [Source(os.fspath(each)) if isinstance(each, str | os.PathLike) else each for each in value]
+    if type(value) is kinds[0] and type(value).__name__.endswith("Options"):
+        return _with_choices(value)
     # A flag or a list may be any object that acts as one.
     if not isinstance(value, tuple(kinds)) and not {bool, Sequence} & set(kinds):
         wanted = " or ".join("a path" if kind is str else kind.__name__ for kind in kinds if kind is not types.NoneType)

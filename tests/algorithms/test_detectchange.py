@@ -9,6 +9,7 @@ from scipy import ndimage
 from support import change as c
 from support.change import FOREST, GRASS, SOIL, WATER, detect, kappa, named
 from support.files import TRANSFORM, box, pdf_pages, read_features, read_json, read_raster, write_features, write_raster
+from support.toolbox import run
 
 COVERS, TEXTURE = c.ground()
 GAINS, HAZE = np.array([[0.7, 0.8, 1.3, 0.6], [40, 25, 12, 5]], np.float32)[..., None, None]
@@ -269,3 +270,18 @@ def test_the_real_pairs(tmp_path, data):
         kappas[kind].append((made := c.real_pair(name, tmp_path)).kappa)
         assert ("judged to be radar" in made.notes) == (kind == c.RADAR)
     assert np.mean(kappas[c.OPTICAL]) >= 0.84 and np.mean(kappas[c.RADAR]) >= 0.85 and min(kappas[c.RADAR]) >= 0.75
+
+
+@pytest.mark.parametrize("flooded", [20, 70])
+def test_fields_beside_a_bright_town_are_no_water(tmp_path, flooded):
+    rows, columns = np.indices((300, 300))
+    town = -2 + 12 * ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(rows.shape), 1)
+    ground, is_flood = np.where(columns < 70, town, -11), (abs(rows - 150) < flooded) & (abs(columns - 200) < flooded)
+    dates = [
+        write_raster(tmp_path / f"{seed}.tif", c.speckled(10 ** (own / 10), 4, seed))
+        for seed, own in enumerate((ground, np.where(is_flood, -20, ground)))
+    ]
+    codes = read_raster(
+        run("detectchange", BEFORE=dates[0], AFTER=dates[1], KIND=2, OUTPUT=tmp_path / "a.tif")["OUTPUT"]
+    )
+    assert (codes[is_flood] == 1).mean() > 0.9 and codes[~is_flood].astype(bool).mean() < 0.003

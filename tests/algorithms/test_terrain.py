@@ -13,6 +13,9 @@ from osgeo import gdal, osr
 from qgis.core import QgsProcessingException
 from scipy import ndimage
 
+from noisewise.core import api
+from noisewise.core.data.geo.window import Window
+from noisewise.core.shared.speckle.speckle import Speckle, speckle_field
 from support.files import ROOT, band_items, files_in, read_raster, write_raster
 from support.grd import BETA, Land, Pass, convert, earth_fixed, listed, real_product
 from support.jobs import outcome
@@ -156,9 +159,7 @@ def test_layover_and_shadow_lie_where_a_ridge_throws_them(tmp_path):
     values, results = opened(tmp_path, product, DEM=dem, **GAMMA, OUTPUT_GEOMETRY=tmp_path / "geometry.tif")
     codes, (east, north) = read_raster(results["OUTPUT_GEOMETRY"])[1], land.centres(results["OUTPUT"])
     across, first, last = east * way[0] + north * way[1], -300 / np.tan(angle), 300 * np.tan(angle)
-    is_clear = (np.abs(across[..., None] - [first, -140, 0, 140, last]).min(axis=-1) > 25) & (
-        np.hypot(east, north) < 900
-    )
+    is_clear = (np.abs(across[..., None] - [first, 0, 140, last]).min(axis=-1) > 25) & (np.hypot(east, north) < 900)
     np.testing.assert_array_equal(
         codes[is_clear], np.select([across < first, across < 0, across < last], [0, 1, 2])[is_clear]
     )
@@ -361,3 +362,70 @@ def test_what_cannot_be_done_is_refused_with_its_remedy(tmp_path):
         annotation.write_text(annotation.read_text().replace("orbitList", "other"))
     assert "no usable orbit" in refusal(DEM=dem)
     assert "DEM has no effect" in run("stackbands", LAYERS=[dem], DEM=dem, OUTPUT=out / "b.tif").warnings
+
+
+@pytest.mark.parametrize("names", ["VV,VH", "VH"])
+def test_two_downloads_and_a_dem_give_the_flood_and_neither_slopes_nor_the_lake(tmp_path, names):
+    def is_flood(east, north):
+        return np.hypot(east - 300, north + 300) < 400
+
+    land, dates = Land(tuple(ASCENDING.centre), hills, 1200), []
+    given = {"DEM": land.dem(tmp_path / "dem.tif", 30), "REMOVE_NOISE": True, "BAND_NAMES": names, **GAMMA}
+    for date, orbit in enumerate((ASCENDING, Pass(node=20.003))):
+        wet = land.beta_nought(orbit, lambda e, n, date=date: (n > 700) | (is_flood(e, n) & bool(date)))
+        dry, numbers = np.maximum(land.beta_nought(orbit, lambda e, n: 1) - wet, 0), {}
+        for seed, (name, levels) in enumerate({"VV": (0.1, 0.006), "VH": (0.02, 0.0007)}.items(), 2 * date):
+            speckle = speckle_field(Window(0, 0, 400, 400), Speckle(4.4, 0.45, 0.45), seed)
+            numbers[name] = np.sqrt((BETA**2 * (levels[0] * dry + levels[1] * wet) + orbit.noise(1500)) * speckle)
+        dates.append(
+            opened(tmp_path, orbit.write(tmp_path / f"{date}.SAFE", numbers, 1500), str(date), **given)[1]["OUTPUT"]
+        )
+    results = run("detectchange", BEFORE=dates[0], AFTER=dates[1], OUTPUT=tmp_path / "change.tif")
+    codes, truth = read_raster(results["OUTPUT"]), is_flood(*land.centres(results["OUTPUT"]))
+    assert (
+        (codes[truth] == 1).mean() > 0.93
+        and np.isin(codes[~truth], (1, 2)).mean() < 0.005
+        and "negative" not in results.warnings
+    )
+    sigma = opened(tmp_path, tmp_path / "1.SAFE", "sigma", **given | {"BACKSCATTER": 0})[1]["OUTPUT"]
+    assert (
+        "slopes show as change" in run("detectchange", BEFORE=dates[0], AFTER=sigma, OUTPUT=tmp_path / "b.tif").warnings
+    )
+
+
+def test_layover_in_rough_mountains_has_no_holes(tmp_path):
+    def rough(east, north):
+        return 600 + 400 * np.sin(east / 230 + np.sin(north / 170)) + 40 * np.sin(north / 45) * np.sin(east / 60)
+
+    land = Land(tuple(ASCENDING.centre), rough, 900)
+    given = {"DEM": land.dem(tmp_path / "dem.tif"), **GAMMA, "OUTPUT_GEOMETRY": tmp_path / "geometry.tif"}
+    results = opened(tmp_path, ramps(tmp_path, ASCENDING), **given)[1]
+    (east, north), way = land.centres(results["OUTPUT"]), 5 * range_direction(ASCENDING, land)
+    slopes = (rough(east + way[0], north + way[1]) - rough(east - way[0], north - way[1])) / 10
+    is_steep = (slopes > 1.1 * np.tan(ASCENDING.incidence(200))) & (np.maximum(abs(east), abs(north)) < 850)
+    codes = read_raster(results["OUTPUT_GEOMETRY"])[1][is_steep]
+    assert len(codes) > 5000 and (codes > 0).mean() > 0.9995
+
+
+def test_what_a_product_or_a_dem_leaves_uncertain_is_warned_of(tmp_path, data):
+    assert (
+        "heights from 131 to 1,388 m"
+        in opened(tmp_path, next((data / "products").glob("S1A*")), CRS="EPSG:32632")[1].warnings
+    )
+    dem, product = Land(tuple(ASCENDING.centre), flat, 300).dem(tmp_path / "dem.tif"), ramps(tmp_path, ASCENDING)
+    gdal.Warp(str(tmp_path / "feet.tif"), dem, dstSRS="+proj=utm +zone=33 +datum=WGS84 +units=us-ft").FlushCache()
+    assert "multiply them by 0.3048" in opened(tmp_path, product, DEM=tmp_path / "feet.tif")[1].warnings
+    assert not opened(tmp_path, product, CRS="EPSG:32633")[1].warnings
+
+
+def test_python_takes_a_choice_by_its_name(tmp_path):
+    dem, product = Land(tuple(ASCENDING.centre), flat, 300).dem(tmp_path / "dem.tif"), ramps(tmp_path, ASCENDING)
+    options = api.StackOptions(dem=dem, backscatter="gamma", dem_heights="ellipsoid")
+    api.stack_bands(product, tmp_path / "a.tif", options)
+    api.composite(product, tmp_path / "b.tif", api.CompositeOptions(stack=options))
+    for name in "ab":
+        np.testing.assert_equal(
+            read_raster(str(tmp_path / f"{name}.tif")), opened(tmp_path, product, DEM=dem, **GAMMA)[0]
+        )
+    with pytest.raises(api.NoisewiseError, match="Choose one of: sigma, gamma"):
+        api.stack_bands(product, tmp_path / "a.tif", api.StackOptions(backscatter="beta"))

@@ -43,11 +43,15 @@ def parse_crs(definition: str) -> str:
     """The horizontal WKT of a code, a PROJ string or WKT. Empty stays empty."""
     system = osr.SpatialReference()
     with quiet_gdal(), suppress(RuntimeError):
-        if definition and not system.SetFromUserInput(definition) and (system.IsGeographic() or system.IsProjected()):
+        if (
+            definition
+            and not system.SetFromUserInput(str(definition))
+            and (system.IsGeographic() or system.IsProjected())
+        ):
             return horizontal(system.ExportToWkt(["FORMAT=WKT2"]))
     if definition:
         raise NoisewiseError(
-            f"CRS cannot be “{definition[:60]}”. Give a projected or a geographic one, such as EPSG:32633."
+            f"CRS cannot be “{definition!s:.60}”. Give a projected or a geographic one, such as EPSG:32633."
         )
     return ""
 

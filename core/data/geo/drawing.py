@@ -21,6 +21,6 @@ def note_misdrawing(grid: Grid, remedy: str, progress: Progress) -> None:
     errors = np.nan_to_num(grid.to_pixels(drawn) - pixels)
     if np.hypot(*errors.T).max() > 1:
         progress.info(
-            f"QGIS will draw this image up to {np.hypot(*(errors * metres).T).max():,.0f} m from its true place, "
-            f"because it fits one polynomial to the control points. Features found in it are placed truly. {remedy}"
+            f"QGIS will draw this image up to {np.hypot(*(errors * metres).T).max():,.0f} m from where its control "
+            f"points put it, because it fits one polynomial to them all. {remedy}"
         )

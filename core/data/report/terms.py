@@ -35,7 +35,7 @@ _TERMS = (
     (r"PSNR", "PSNR", "Peak signal-to-noise ratio. The lower it is, the noisier the image."),
     (r"ROC\b", "ROC curve", "The share of targets found against the share of background marked, at every threshold."),
     (r"RX\b", "RX", "Reed and Xiaoli’s test of how far a pixel’s spectrum lies from the image’s mean."),
-    (r"σ", "σ", "The standard deviation of the noise, in the image’s units."),
+    (r"σ(?!⁰)", "σ", "The standard deviation of the noise, in the image’s units."),
 )  # fmt: skip
 
 

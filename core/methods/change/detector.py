@@ -28,6 +28,7 @@ _MOST_PIXELS, _FITTED_PIXELS = 60_000, 10_000
 _UNIFORM = 0.01  # of the weight is spread evenly, for dates that share no detail
 # Radar's water lies so many decibels below a quantile of the land. A difference counts fully from `_BANK` above that.
 _LAND, _WATER, _BANK = 0.8, 8.0, 3.0
+_DARKEST, _WIND = 0.005, 5.0  # and at most so many decibels above a quantile of all the ground
 _OF_AN_EDGE = 0.8  # of its range over 3 × 3 pixels: the difference that a shift of one pixel gives
 _USUAL_EDGE, _USUAL_SPECKLE = 0.75, 0.95  # quantiles of those ranges
 _BANDWIDTH = 3.0  # times the variance of unchanged ground, for each variate and two more
@@ -129,7 +130,7 @@ def fit_detector(
     if is_radar:
         # Shared detail finds the land. Changed ground may keep its detail in radar, so the fit takes all that is dry on
         # both dates.
-        water_levels = (np.quantile(pixels[..., fitted], _LAND, axis=2) - _WATER * _NEPERS).astype(np.float32)
+        water_levels = _water_levels(pixels, fitted)
         fitted = _resample((pixels - water_levels[..., None]).mean(axis=1).min(axis=0) > 0)
     alteration = fit_alteration(pixels[..., fitted], is_radar, progress.part(0, 0.5))
     ranges = picked([kernels.shared_range(*_variates(alteration, *sample)) for sample in samples])
@@ -157,6 +158,13 @@ def fit_detector(
     limits = np.maximum(np.array(_DECIBELS) * score_of_a_decibel(detector), (likely, rare))
     lowest, highest = limits if is_radar else (rare, _OPTICAL_RANGE * rare)
     return replace(detector, threshold=_threshold(scores, components, lowest, highest))
+
+
+def _water_levels(pixels: np.ndarray, land: np.ndarray) -> np.ndarray:
+    """Well below the land, and near the darkest ground of either date, since fields lie as far below a town."""
+    lands = np.quantile(pixels[..., land], _LAND, axis=2)
+    darkest = (np.quantile(pixels, _DARKEST, axis=2) - lands).min(axis=0)
+    return (lands + np.minimum(-_WATER * _NEPERS, darkest + _WIND * _NEPERS)).astype(np.float32)
 
 
 def _resample(weights: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from ...data.raster.opening import open_image
 from ...data.tiles.tile import Tile
 from ...shared.speckle.scale import Scale
 from ...shared.speckle.scale_choice import declared_scale, resolve_scales
+from ...shared.speckle.thermal_noise import removed_noise, with_noise
 from ...shared.spectral.roles import band_roles
 from .options import ChangeOptions, Kind
 from .speckle import has_speckle
@@ -71,7 +72,8 @@ def open_pair(before: Source, after: Source, progress: Progress) -> Pair:
             f"BEFORE is of {first.grid.dates[0]} and AFTER of {second.grid.dates[-1]}, so a fall shows as a rise. "
             "Swap them unless you meant that.",
         )
-    return Pair(*_with_common_bands(first, second, progress), (max(1 / ratio, 1) if order < 0 else 1, max(ratio, 1)))
+    first, second = _with_like_backscatter(*_with_common_bands(first, second, progress), progress)
+    return Pair(first, second, (max(1 / ratio, 1) if order < 0 else 1, max(ratio, 1)))
 
 
 def sample_pair(pair: Pair, halo: int, progress: Progress, within: Window | None = None) -> list[tuple[Tile, Tile]]:
@@ -155,6 +157,25 @@ def _with_common_bands(first: Image, second: Image, progress: Progress) -> tuple
             f"“{first.name}” has {len(first.bands)} usable bands and “{second.name}” has {len(second.bands)}, and "
             "their names do not say which correspond. Choose them in BANDS."
         )
+    return first, second
+
+
+def _with_like_backscatter(first: Image, second: Image, progress: Progress) -> tuple[Image, Image]:
+    """Add back the thermal noise that was removed: the same to both dates, so that equal ground stays equal."""
+    pairs = list(zip(first.bands, second.bands, strict=True))
+    if any(len({band.radar.backscatter for band in pair} - {""}) > 1 for pair in pairs):
+        progress.warn(
+            "backscatter_differs",
+            f"One of “{first.name}” and “{second.name}” is σ⁰ and the other is terrain-flattened γ⁰, so slopes show as "
+            "change. Open both with the same BACKSCATTER.",
+        )
+    noises = [max(map(removed_noise, pair)) for pair in pairs]
+    first, second = (
+        image.with_bands(
+            tuple(with_noise(b, n * bool(removed_noise(b))) for b, n in zip(image.bands, noises, strict=True))
+        )
+        for image in (first, second)
+    )
     return first, second
 
 

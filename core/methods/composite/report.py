@@ -65,16 +65,23 @@ class CompositeReport:
     coverage: Coverage
 
     def log(self, has_area: bool, progress: Progress) -> None:
-        coverage = self.coverage
+        coverage, cause, checks = self.coverage, "under cloud or outside every scene. More scenes fill it", "CLOUDS"
+        if self.scenes[0].stack.grd:
+            cause, checks = (
+                "outside every scene, or in layover or shadow. An opposite pass fills most of those",
+                "the DEM",
+            )
         if not coverage.ever_clear:
-            raise NoisewiseError("No scene has a clear pixel here. Add other dates, or check AREA, EXTENT and CLOUDS.")
+            raise NoisewiseError(
+                f"No scene has a clear pixel here. Add other dates, or check AREA, EXTENT and {checks}."
+            )
         progress.info(self._conclusion())
         if (blank := 1 - coverage.clear_share) >= 0.0005:
             # Without AREA, the corners of a rectangle around slanted scenes are blank too.
             progress.warn_if(
                 blank > (_NOTABLE if has_area else 0.5),
                 "never_clear",
-                f"{blank:.1%} of the composite is nodata, under cloud or outside every scene. More scenes fill it.",
+                f"{blank:.1%} of the composite is nodata, {cause}.",
             )
         gaps = 1 - coverage.by_period / coverage.ever_clear
         if gaps.any():

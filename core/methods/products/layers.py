@@ -39,7 +39,7 @@ def read_layers(sources: Sequence[Source], vrt: VrtWriter, may_coarsen: bool, pr
     images = [open_image(source, progress, as_stored=True) for source, _ in progress.each(sources)]
     if may_coarsen:
         images = [
-            image.with_bands(tuple(replace(b, radar=replace(b.radar, looks=0)) for b in image.bands))
+            image.with_bands(tuple(replace(b, radar=replace(b.radar, looks=0, correlation=0)) for b in image.bands))
             for image in images
         ]
         images = [_with_class_codes(*inspected(image, progress.part(1, 1)), progress) for image in images]

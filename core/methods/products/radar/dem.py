@@ -82,6 +82,12 @@ def open_dem(source: Source, heights: DemHeights, progress: Progress) -> Dem:
         raise NoisewiseError(f"The DEM “{image.name}” has no CRS, so it cannot be placed. Assign its CRS first.")
     system, band = crs.reference(image.grid.map_crs), image.bands[0]
     metres = _FEET.get(band.unit.lower(), system.GetTargetLinearUnits("VERT_CS") if system.IsCompound() else 1.0)
+    if system.IsProjected() and system.GetLinearUnits() != 1 and not (band.unit or system.IsCompound()):
+        progress.warn(
+            "assumed_height_unit",
+            f"The CRS of “{image.name}” is not in metres, and it gives no unit for its heights. They were taken as "
+            "metres. If they are feet, the image is far from its place: multiply them by 0.3048 first.",
+        )
     band = replace(band, scale=band.scale * metres, offset=band.offset * metres, palette=None)
     datums = (*[image.grid.map_crs] * system.IsCompound(), osr.GetUserInputAsWKT(_EGM96))
     is_ellipsoidal = heights == DemHeights.ELLIPSOID or (system.GetAxesCount() == 3 and not system.IsCompound())

@@ -66,9 +66,10 @@ class Illumination:
                 first = part.column - self.points.start
                 kernels.trace_profiles(patch.extended, patch.origin, self.nodes.at(part), profiles, first)
         corner = window.row, window.column
-        areas, layover = kernels.illuminate(profiles, tuple(self.acquisition.ground_ranges), corner, window.width)
-        is_known = ~np.isnan(areas)
-        planes = np.array([areas, (areas >= _LEAST_AREA) * (1 - layover), (areas > 0) * layover])
+        areas, folds = kernels.illuminate(profiles, tuple(self.acquisition.ground_ranges), corner, window.width)
+        is_layover = folds > np.where(areas > 0, np.float32(0), np.float32(0.5))
+        is_known = is_layover | ~np.isnan(areas)
+        planes = np.array([areas, (areas >= _LEAST_AREA) & ~is_layover, is_layover], np.float32)
         np.copyto(planes, np.float32(np.nan), where=~is_known)
         return Tile(window, 0, planes, is_known)
 

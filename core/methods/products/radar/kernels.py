@@ -171,14 +171,16 @@ def trace_profiles(
 
 @kernel
 def illuminate(profiles: np.ndarray, table: Ranges, corner: tuple[int, int], width: int) -> np.ndarray:
-    """For a window of the image: the illuminated area over the slant-range area, and 1 where there is layover.
+    """For a window of the image: the illuminated area over the slant-range area, and where the range folds back.
+
+    The second plane is 1 for a fold that is lit, and 0.5 for one in shadow.
 
     A facet between two points of a profile shows the sensor an area of R · Δ(look angle), less what nearer terrain
     hides. It is shared among the samples that its ranges span.
     """
     out, depths = np.zeros((2, profiles.shape[1], width), f32), np.empty(width, f32)
     for y in range(profiles.shape[1]):
-        ranges, looks, areas, layover = profiles[0, y], profiles[1, y], out[0, y], out[1, y]
+        ranges, looks, areas, folds = profiles[0, y], profiles[1, y], out[0, y], out[1, y]
         horizon, start, depths[:] = 0.0, np.nan, 0
         for point in range(len(ranges)):
             if np.isnan(ranges[point]):
@@ -192,7 +194,9 @@ def illuminate(profiles: np.ndarray, table: Ranges, corner: tuple[int, int], wid
                     part = (min(high, sample + 1) - max(low, sample)) * share
                     areas[sample] += part * area
                     depths[sample] += part * abs(depth)
-                    layover[sample] = max(layover[sample], f32(depth <= 0))
+                # A sample more on each side, since a map's pixel at the fold itself may round to that one.
+                for sample in range(int(max(low - 1, 0.0)), int(min(np.ceil(high) + 1, width)) if depth <= 0 else 0):
+                    folds[sample] = max(folds[sample], f32(1 if area > 0 else 0.5))
             horizon, start = max(horizon, looks[point]), end
         for sample in range(width):
             areas[sample] /= depths[sample]

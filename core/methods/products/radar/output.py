@@ -38,8 +38,9 @@ def warn_of_voids(name: str, share: float, progress: Progress) -> None:
     if share:
         progress.warn(
             "dem_voids",
-            f"The DEM “{name}” has voids: no heights for {max(100 * share, 0.01):.2g}% of the area, which is therefore "
-            "nodata. Fill them with “Fill nodata”, or with 0 at sea, or take the Copernicus DEM, which has none.",
+            f"The DEM “{name}” has no heights for {max(100 * share, 0.01):.2g}% of the area, so that is nodata. "
+            "Unless that is only its margin, fill the voids with “Fill nodata”, or with 0 at sea, or take the "
+            "Copernicus DEM, which has none.",
         )
 
 

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from ....base.errors import NoisewiseError
-from ....base.progress import Progress
+from ....base.progress import Progress, Severity
 from ....base.sources import Features
 from ....data.geo.crs import parse_crs
 from ....data.raster.writer import RasterWriter
@@ -21,6 +21,8 @@ from ..stack import SourceBand, Stack, warn_of_empty_bands
 from .grd import Grd
 from .output import GEOMETRY, RadarOutput, geometry_bands, in_unit, warn_of_voids
 from .reader import RadarReader
+
+_NOTABLE_RELIEF = 100  # metres
 
 
 def on_one_map(stacks: Sequence[Stack], options: StackOptions, progress: Progress) -> list[Stack | None]:
@@ -34,12 +36,27 @@ def on_one_map(stacks: Sequence[Stack], options: StackOptions, progress: Progres
             f"The DEM “{terrain.dem.image.name}” does not overlap “{stacks[0].title}”, whose centre is at latitude "
             f"{latitude:.2f}° and longitude {longitude:.2f}°. Give a DEM of that place, or check its CRS."
         )
+    if not grds[0].terrain:
+        _warn_of_relief(grds, progress)
     system = parse_crs(options.crs) or zones.most_common(1)[0][0]
     metres, mapped = options.resolution or min(grd.spacing for grd in grds), []
     for stack, outline in zip(stacks, outlines, strict=True):
         pieces = () if outline is None else (SourceBand("", grid_around(outline, system, metres)),)
         mapped.append(replace(stack, bands=tuple(replace(b, pieces=pieces) for b in stack.bands)) if pieces else None)
     return mapped
+
+
+def _warn_of_relief(grds: Sequence[Grd], progress: Progress) -> None:
+    """The control points lie on the terrain, so a point on a mountain drags the sea beside it too."""
+    heights = [height for grd in grds for _, _, height, _, _ in grd.swath.control_points]
+    if max(heights) - min(heights) > _NOTABLE_RELIEF:
+        progress.warn(
+            "placed_without_dem",
+            f"The control points lie at heights from {min(heights):,.0f} to {max(heights):,.0f} m. Ground or sea that "
+            "is higher or lower than the points around it is displaced across the track, by 1 to 2 times the "
+            "difference. For true places give a DEM, in which the sea is 0.",
+            Severity.MINOR,
+        )
 
 
 def lay_out_radar(stack: Stack, options: StackOptions, extent: Features | None, progress: Progress) -> Layout:
