@@ -210,7 +210,7 @@ def test_a_full_disk(tmp_path):
             Path(parameters[name]).write_bytes(EARLIER)
         runs += [(job.algorithm, parameters, max(sizes) * share // 10) for share in (1, 9)]
         folders += [(folder, files_in(folder), [Path(parameters[name]) for name in job.outputs])] * 2
-    printed, errors = start_python(WITHOUT_ROOM, runs).communicate()
+    printed, errors = start_python(WITHOUT_ROOM, runs).communicate(timeout=300)
     assert printed, errors.decode()[:3000]
     messages = json.loads(printed.splitlines()[-1])
     for message, (folder, before, outputs) in zip(messages, folders, strict=True):

@@ -23,7 +23,7 @@ from ..geo.window import Window
 from .conversion import convert, nodata_for, try_format
 
 MASK_NODATA = 255
-_BLOCK = 256
+_BLOCK, _PALETTE_BYTES = 256, 2**19
 _FLUSH_BYTES = 4 * 2**20
 _MOST_UNFLUSHED_BYTES = 96 * 2**20
 _REMEDY = "Check that the disk has room and that the format can hold this data; GeoTIFF (.tif) always can."
@@ -74,6 +74,8 @@ class RasterWriter:
             raise NoisewiseError(
                 f"{self._what}: it needs {size / 2**20:,.0f} MB, and the disk has no room. Choose another disk."
             )
+        if content.compress and content.annotate and dtype == np.uint16:
+            self._require_room_for_palette()
         # Without the photometric option, a fourth Byte band would be tagged as alpha.
         options = ["TILED=YES", "BIGTIFF=IF_SAFER"]
         options += ["INTERLEAVE=BAND", "PHOTOMETRIC=MINISBLACK"] if bands > 1 else []
@@ -149,6 +151,15 @@ class RasterWriter:
     def _close(self) -> None:
         # Not Dataset.Close(): when that fails, GDAL 3.10 frees the dataset twice and QGIS crashes.
         self._dataset = None
+
+    def _require_room_for_palette(self) -> None:
+        """If the disk fills up within a 16-bit palette, libtiff 4.5 never returns from closing the file."""
+        try:
+            Path(self._tiff).write_bytes(bytes(_PALETTE_BYTES))
+        except OSError as error:
+            raise NoisewiseError(f"{self._what}: {error.strerror}. {_REMEDY}") from None
+        finally:
+            Path(self._tiff).unlink(missing_ok=True)
 
     def _require_last_blocks(self) -> None:
         """GDAL 3.10 does not report a failure of the last, buffered write, and leaves the file cut short."""

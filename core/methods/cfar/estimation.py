@@ -176,7 +176,8 @@ def _is_near_removed_noise(image: Image, tiles: Sequence[Tile]) -> bool:
     band = image.bands[0]
     if not (band.radar.noise and declared_scale(band) == Scale.INTENSITY):
         return False
-    return bool(np.quantile(np.concatenate([tile.values[0][tile.valid] for tile in tiles]), 0.01) < band.radar.noise)
+    values = np.concatenate([tile.values[0][tile.valid] for tile in tiles])
+    return bool(values.min() < 0 or np.quantile(values, 0.01) < band.radar.noise)
 
 
 def _radar_models(options: TargetOptions) -> tuple[Model, ...]:

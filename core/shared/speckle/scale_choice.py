@@ -262,8 +262,6 @@ def _check_negatives(
     image: Image, tiles: Sequence[Tile], band: int, values: np.ndarray, scale: Scale, progress: Progress
 ) -> None:
     share, restore = np.mean(values < 0), "noise removal left them, use the image from before that step"
-    if image.bands[band].radar.noise and share < _FEW_NEGATIVES:
-        return
     is_calibrated = _are_fractions(values) and share < _MOST_SMALL_NEGATIVES and not has_negative_skew(tiles, band)
     if not (is_calibrated or _are_small(values)) and (share > _FEW_NEGATIVES or resembles_decibels(tiles, band)):
         remedy = restore if _are_fractions(values) else "they are decibels, set SCALE to decibels"
