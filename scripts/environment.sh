@@ -44,6 +44,9 @@ activate_conda() {
     for script in "$qgis_prefix"/etc/conda/activate.d/*.sh; do source "$script"; done
     set -u
     export PYTHONPATH="${PYTHONPATH%:}" # an empty entry would be the working folder
+    # Its PROJ has no grids and would download them. The tests need only the geoid, which Debian has.
+    export PROJ_NETWORK=OFF
+    [ ! -f /usr/share/proj/egm96_15.gtx ] || ln -sf /usr/share/proj/egm96_15.gtx "$qgis_prefix/share/proj/"
 }
 
 qgis_versions() {

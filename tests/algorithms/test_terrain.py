@@ -180,6 +180,8 @@ def geoid_height(longitude, latitude):
 def saved_dems(folder, land):
     """The same terrain as people have it. Each form gives its `gdal.Warp` and `gdal.Translate` options."""
     geoid, plain = geoid_height(*land.centre), land.dem(folder / "plain.tif")
+    if not geoid:
+        pytest.skip("PROJ lacks the grid of EGM96: install proj-data")
     assert 30 < geoid < 60
     lower = f"-scale 0 1 {-geoid} {1 - geoid}"
     return plain, {
