@@ -160,14 +160,13 @@ def _saved_classes(raster: str, path: Path, with_ramps: bool = True) -> tuple[St
 def _named_classes(layer: QgsRasterLayer, with_ramps: bool = True) -> tuple[StyledClass, ...]:
     """List a style's named classes, skipping numeric labels and removing the code from one like “1 - Water”."""
     entries = []
-    for code, name, colour in _entries(layer, with_ramps):
-        # One pattern for all: a 16-bit palette has 65,536 entries.
+    for code, name, colour in _entries(layer, with_ramps, only_named=True):
         match = re.match(r"(-?\d+)\s*[-–:.=]\s*(?=\D)", name)
         entries.append((code, name[match.end() :] if match and match[1] == str(code) else name, colour))
     return tuple(entry for entry in entries if not re.fullmatch(r"[-+\d.,\s]*(e[-+]\d+)?", entry[1]))
 
 
-def _entries(layer: QgsRasterLayer, with_ramps: bool) -> list[StyledClass]:
+def _entries(layer: QgsRasterLayer, with_ramps: bool, only_named: bool = False) -> list[StyledClass]:
     renderer, items = layer.renderer(), []
     if isinstance(renderer, QgsPalettedRasterRenderer):
         items = renderer.classes()
@@ -178,7 +177,9 @@ def _entries(layer: QgsRasterLayer, with_ramps: bool) -> list[StyledClass]:
             items = ramp.colorRampItemList()
         elif kind and with_ramps:
             return _ramp_entries(ramp.colorRampItemList(), kind == "DISCRETE")
-    return [(int(i.value), i.label.strip(), i.color.name()) for i in items if float(i.value).is_integer()]
+    # A 16-bit palette has 65,536 entries, and nearly all are only numbered.
+    kept = (item for item in items if not (only_named and item.label.isdigit()))
+    return [(int(i.value), i.label.strip(), i.color.name()) for i in kept if float(i.value).is_integer()]
 
 
 def _ramp_entries(items: list[QgsColorRampShader.ColorRampItem], is_discrete: bool) -> list[StyledClass]:
