@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from osgeo import osr
 from scipy.sparse.csgraph import connected_components
 
 from ...base.errors import NoisewiseError
@@ -56,8 +55,7 @@ def require_same_ground(scenes: Sequence[Scene], may_be_apart: bool) -> None:
         return
     corners = np.array([grid.to_map(grid.corners) for grid in grids])
     if all(crs.geographic_of(grid.map_crs) for grid in grids):
-        degrees = osr.GetUserInputAsWKT("WGS84")
-        angles = [crs.converter(grid.map_crs, degrees)(own) for grid, own in zip(grids, corners, strict=True)]
+        angles = [crs.converter(grid.map_crs, crs.wgs84())(own) for grid, own in zip(grids, corners, strict=True)]
         corners = crs.unit_vectors(np.array(angles), 360)
     centres = corners.mean(axis=1)
     radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
